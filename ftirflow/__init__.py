@@ -1,0 +1,16 @@
+"""Raw infrared data to spectra, at any scale. Importing this adds `.ftir` to xarray objects."""
+
+from ftirflow import accessor as _accessor
+from ftirflow._lazy import lazy_exports as _lazy_exports
+from ftirflow._version import __version__ as __version__
+
+__getattr__, __dir__, __all__ = _lazy_exports(
+    __name__,
+    {
+        "errors": ["FtirflowError", "InputError", "StoreError"],
+        "ingest.datasets": ["open_opus"],
+        "results": ["open_store"],
+    },
+)
+
+_accessor.register_with_xarray()

@@ -1,0 +1,1 @@
+"""Files to labelled arrays: OPUS, OPUS XML, text tables and ADC runs."""

@@ -1,0 +1,1 @@
+"""Whole jobs, the cluster and the command line."""

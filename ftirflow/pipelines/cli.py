@@ -1,0 +1,67 @@
+"""The command line. Only the chosen command's module is imported, so `--help` is instant."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from ftirflow._version import __version__
+from ftirflow.errors import FtirflowError
+
+COULD_NOT_RUN = 2
+INTERRUPTED = 130
+
+# Each is a module in `commands`, with `add_arguments(parser)` and `run(arguments) -> exit status`.
+COMMANDS = {
+    "demo": "simulate a small data set and run the real pipeline on it",
+    "batch": "turn many files into spectra, in a Zarr store with a table of metrics",
+    "single": "process one file: metrics and two plots",
+    "shots": "turn a run of ADC shots into sorted states and signals",
+    "kinetics": "integrate a band over a series and fit a rate law",
+    "ingest": "archive raw data in a Zarr store, unprocessed",
+    "export": "write a store's spectra as CSV, Parquet, .dpt, JCAMP-DX or netCDF",
+    "dashboard": "browse results in a web browser",
+    "report": "write results as one HTML file to send on",
+    "info": "say what a file or a store holds",
+    "verify": "check that a store is whole",
+    "simulate": "write synthetic raw data with a known truth",
+}
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ftirflow",
+        description="Raw infrared data to spectra, at any scale.",
+        epilog="Exit status: 0 all done; 1 finished, but some inputs failed; 2 could not run.",
+    )
+    parser.add_argument("--version", action="version", version=f"ftirflow {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        description = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(name, help=summary, description=description)
+        if name == chosen:
+            module = import_module(f"ftirflow.pipelines.commands.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run_command=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows console's code page may lack a character of a sample's name.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    arguments = _parser(words[0]).parse_args(words)
+    try:
+        return arguments.run_command(arguments)
+    except FtirflowError as error:
+        print(f"ftirflow: {error}", file=sys.stderr)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        print(f"ftirflow: {where}{error.strerror or error}", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("ftirflow: interrupted.", file=sys.stderr)
+        return INTERRUPTED
+    return COULD_NOT_RUN

@@ -1,0 +1,1 @@
+"""Synthetic instruments with a known truth, for the demo and the tests."""

@@ -1,0 +1,1 @@
+"""The Zarr schema, commits and export."""

@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real instrument files, which is not part of the repository."""
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("FTIRFLOW_TEST_DATA", default)).resolve()
+    if not folder.is_dir():
+        pytest.skip(f"no real instrument files at {folder}; set FTIRFLOW_TEST_DATA")
+    return folder
