@@ -1,0 +1,117 @@
+"""What the scikit-learn transformers share: validation, the axis and feature names."""
+
+import warnings
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ftirflow.errors import FtirflowError
+from ftirflow.preprocess.arrays import checked_axis
+from ftirflow.preprocess.recipe import Recipe
+from ftirflow.preprocess.steps import Step
+
+
+class StepTransformer(TransformerMixin, BaseEstimator):
+    """One step on a table of (spectra, points).
+
+    After `fit`, `wavenumbers_` is the input's axis and `wavenumbers_out_` the output's.
+    Both count points where no axis was given.
+    """
+
+    _needs_axis: ClassVar[bool] = False
+
+    def _step(self, has_axis: bool) -> Step | None:
+        """Return the step that the parameters describe, or None to pass the spectra through."""
+        raise NotImplementedError
+
+    def fit(self, X: ArrayLike, y: Any = None, wavenumbers: ArrayLike | None = None) -> Self:
+        """Check the parameters against the spectra, and learn what the step needs to."""
+        self._column_axis = _axis_from_columns(X)
+        rows = self._validated(X, reset=True)
+        if wavenumbers is None:
+            wavenumbers = getattr(self, "wavenumbers", None)
+        if wavenumbers is None and self._needs_axis:
+            wavenumbers = self._column_axis
+        self._has_axis = wavenumbers is not None
+        step = self._step(self._has_axis)
+        if step and self._needs_axis and not self._has_axis:
+            raise FtirflowError(
+                f"{type(self).__name__} needs the spectra's axis. Give wavenumbers= to it or to "
+                "fit(), or use a DataFrame whose column names are the wavenumbers."
+            )
+        points = rows.shape[1]
+        axis = checked_axis(np.arange(points) if wavenumbers is None else wavenumbers, points)
+        self._margin = self._margin_for(step, points)
+        self.recipe_ = Recipe((step,) if step else ()).fit(rows, axis)
+        self.wavenumbers_ = axis
+        self.wavenumbers_out_ = axis if self._margin else self.recipe_.axis_after(axis)
+        return self
+
+    def transform(self, X: ArrayLike) -> np.ndarray:
+        """Return the processed spectra. A NaN or a flat spectrum affects its own row alone."""
+        check_is_fitted(self, "recipe_")
+        rows = self._validated(X, reset=False)
+        columns = _axis_from_columns(X)
+        fitted = self._column_axis
+        if columns is not None and fitted is not None and not np.array_equal(columns, fitted):
+            raise FtirflowError(
+                "the columns are other wavenumbers than those seen in fit(). Resample first."
+            )
+        if not (margin := self._margin):
+            return self.recipe_.apply(rows, self.wavenumbers_)[0]
+        rows = np.pad(rows, [(0, 0), (margin, margin)], "reflect", reflect_type="odd")
+        axis = np.pad(self.wavenumbers_, margin, "reflect", reflect_type="odd")
+        return self.recipe_.apply(rows, axis)[0][:, margin:-margin]
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
+        """Return the input's names, or the new wavenumbers where the step changes the axis."""
+        check_is_fitted(self, "recipe_")
+        names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
+        axis = self.wavenumbers_out_
+        if hasattr(self, "feature_names_in_") and np.isin(axis, self.wavenumbers_).all():
+            order = np.argsort(self.wavenumbers_)
+            return names[order[np.searchsorted(self.wavenumbers_, axis, sorter=order)]]
+        if not self._has_axis:
+            if self._column_axis is None:
+                return np.array([f"x{place:.10g}" for place in axis], dtype=object)
+            axis = np.interp(axis, self.wavenumbers_, self._column_axis)
+        return np.array([np.format_float_positional(x, trim="-") for x in axis], dtype=object)
+
+    def _validated(self, X: ArrayLike, reset: bool) -> np.ndarray:
+        return validate_data(
+            self,
+            X,
+            reset=reset,
+            dtype=[np.float64, np.float32],
+            ensure_all_finite=False,
+            ensure_min_features=2 if reset else 1,
+        )
+
+    def _margin_for(self, step: Step | None, points: int) -> int:
+        """scikit-learn expects a transformer to take tables of a few columns, so pad those."""
+        if step is None or points >= step.fewest_points or getattr(step, "edges", "") == "trim":
+            return 0
+        warnings.warn(
+            f"{type(self).__name__} needs {step.fewest_points} points and the spectra have "
+            f"{points}, so they are extended by reflection. Is each row of X one spectrum?",
+            stacklevel=3,
+        )
+        return (step.fewest_points - points + 1) // 2
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def _axis_from_columns(table: Any) -> np.ndarray | None:
+    """Return a DataFrame's column names as numbers, unless they are words or merely count."""
+    try:
+        axis = np.array([float(name) for name in table.columns])
+    except (AttributeError, TypeError, ValueError):
+        return None
+    return None if np.array_equal(axis, np.arange(axis.size)) else axis

@@ -1,0 +1,109 @@
+"""Moving spectra to other wavenumbers, along the last axis."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ftirflow.errors import FtirflowError, InputError, unknown_choice
+from ftirflow.preprocess.arrays import (
+    AXIS_TOLERANCE,
+    as_floats,
+    ascending,
+    checked_axis,
+    on_finite_rows,
+)
+
+METHODS = ("linear", "cubic", "pchip")
+OUTSIDE = ("error", "nan")
+MAX_GRID_POINTS = 2_000_000
+
+
+def even_grid(start: float, stop: float, step: float) -> np.ndarray:
+    """Return points from `start` towards `stop`, which is included if a step lands on it."""
+    if not np.isfinite([start, stop, step]).all() or step == 0 or start == stop:
+        raise FtirflowError(
+            f"a grid cannot run from {start:g} to {stop:g} in steps of {step:g}. "
+            "Give two different wavenumbers and a step above zero."
+        )
+    steps = abs((stop - start) / step) + 1e-9
+    if steps >= MAX_GRID_POINTS:
+        raise FtirflowError(
+            f"a grid from {start:g} to {stop:g} in steps of {step:g} has more than "
+            f"{MAX_GRID_POINTS:,} points. Give a larger step."
+        )
+    return np.round(start + np.copysign(step, stop - start) * np.arange(int(steps) + 1), 10)
+
+
+def resample(
+    values: ArrayLike,
+    wavenumber: ArrayLike,
+    grid: ArrayLike,
+    method: str = "linear",
+    outside: str = "error",
+) -> np.ndarray:
+    """Interpolate onto `grid`. Either axis may rise or fall.
+
+    Nothing is extrapolated: a point beyond the measured range is an error, or NaN if `outside` is
+    "nan". A NaN spoils its neighbours (linear) or its row (cubic, pchip).
+    """
+    if method not in METHODS:
+        raise unknown_choice("resampling method", method, METHODS)
+    if outside not in OUTSIDE:
+        raise unknown_choice("value of outside", outside, OUTSIDE)
+    rows = as_floats(values)
+    axis = checked_axis(wavenumber, rows.shape[-1])
+    target = np.asarray(grid, dtype=np.float64)
+    if target.ndim != 1 or not target.size or not np.isfinite(target).all():
+        raise FtirflowError("the new wavenumbers must be a list of one or more finite numbers.")
+    low, high = axis.min(), axis.max()
+    reachable = np.clip(target, low, high)
+    beyond = np.abs(target - reachable) > AXIS_TOLERANCE * np.abs(axis).max()
+    if beyond.any() and outside == "error":
+        raise InputError(
+            f"the new wavenumbers run from {target.min():g} to {target.max():g}, but the spectrum "
+            f"was measured from {low:.8g} to {high:.8g}. Narrow them, or set outside to 'nan'.",
+            "range not measured",
+        )
+    if method == "linear" or axis.size == 1:
+        result = _linear(rows, axis, reachable)
+    else:
+        result = _spline(rows, axis, reachable, method)
+    result[..., beyond] = np.nan
+    return result
+
+
+def _linear(values: np.ndarray, axis: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    order = ascending(axis)
+    place = np.interp(grid, axis[order], np.arange(axis.size)[order])
+    # On a measured point both indices are that point's, so a NaN beside it does no harm.
+    before, after = np.floor(place).astype(np.intp), np.ceil(place).astype(np.intp)
+    start = values.take(before, axis=-1)
+    result = values.take(after, axis=-1)
+    with np.errstate(invalid="ignore"):
+        result -= start
+        result *= (place - before).astype(values.dtype)
+        result += start
+    return result
+
+
+def _spline(values: np.ndarray, axis: np.ndarray, grid: np.ndarray, method: str) -> np.ndarray:
+    from scipy.interpolate import CubicSpline, PchipInterpolator
+
+    spline = CubicSpline if method == "cubic" else PchipInterpolator
+    order = ascending(axis)
+    return on_finite_rows(
+        lambda rows: spline(axis[order], rows, axis=1)(grid), values[..., order], grid.size
+    )
+
+
+def points_between(wavenumber: np.ndarray, limits: tuple[float, ...]) -> slice:
+    """Return the points from one limit to the other, both included, given in either order."""
+    low, high = sorted(limits)
+    slack = AXIS_TOLERANCE * np.abs(wavenumber).max()
+    inside = np.flatnonzero((wavenumber >= low - slack) & (wavenumber <= high + slack))
+    if not inside.size:
+        raise InputError(
+            f"no point lies between {low:g} and {high:g}: the spectrum was measured from "
+            f"{wavenumber.min():.8g} to {wavenumber.max():.8g}. Give limits in that range.",
+            "range not measured",
+        )
+    return slice(inside[0], inside[-1] + 1)

@@ -1,0 +1,1 @@
+"""A store's spectra in the formats that other programs read."""
