@@ -1,0 +1,112 @@
+"""Members of zip files."""
+
+import calendar
+import io
+import os
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+
+from ftirflow.errors import InputError
+
+ZIP_MAGIC = b"PK\x03\x04"
+# Deflate cannot pass 1032 to 1 and measurements reach about 5 to 1. Small members may do anything.
+MAX_EXPANSION = 200
+_ALWAYS_UNPACKED_BYTES = 32 * 2**20
+_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
+
+
+class _UnheldFile(io.RawIOBase):
+    """A file that is open only during each read: Windows cannot move or delete an open one."""
+
+    def __init__(self, location: str, size: int) -> None:
+        self._location, self._size, self._position = location, size, 0
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        position = offset + (0, self._position, self._size)[whence]
+        if position < 0:
+            raise OSError("the file is too short")
+        self._position = position
+        return position
+
+    def read(self, size: int | None = -1) -> bytes:
+        left = max(self._size - self._position, 0)
+        with io.FileIO(self._location) as file:
+            file.seek(self._position)
+            data = file.read(left if size is None or size < 0 else min(size, left))
+        self._position += len(data)
+        return data
+
+
+@contextmanager
+def _zip_errors(what: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, FileNotFoundError, PermissionError):
+        raise
+    except Exception as error:  # each decompressor has error types of its own
+        raise InputError(
+            f"{what} cannot be read ({error}). The zip file is damaged or incomplete; "
+            "copy it again.",
+            "corrupt zip",
+        ) from None
+
+
+@lru_cache(maxsize=4)
+def _archive(
+    location: str, size: int, mtime_ns: int
+) -> tuple[zipfile.ZipFile, dict[str, zipfile.ZipInfo]]:
+    with _zip_errors("the list of members"):
+        archive = zipfile.ZipFile(_UnheldFile(location, size))
+    members: dict[str, zipfile.ZipInfo] = {}
+    for position, info in enumerate(archive.infolist()):
+        if info.filename and not info.filename.endswith(("/", "\\")):
+            repeated = info.filename in members
+            members[f"copy {position}/{info.filename}" if repeated else info.filename] = info
+    return archive, members
+
+
+def _open(location: str) -> tuple[zipfile.ZipFile, dict[str, zipfile.ZipInfo]]:
+    status = os.stat(location)  # noqa: PTH116
+    return _archive(location, status.st_size, status.st_mtime_ns)
+
+
+def _stamp(info: zipfile.ZipInfo) -> int:
+    """A zip keeps times to two seconds, so the checksum fills the fraction to reveal changes."""
+    try:
+        seconds = calendar.timegm(info.date_time)
+    except ValueError:
+        seconds = 0
+    return seconds * 10**9 + info.CRC % 10**9
+
+
+def list_members(location: str) -> list[tuple[str, int, int]]:
+    """Return the name, size and time of each file in a zip."""
+    return [(name, info.file_size, _stamp(info)) for name, info in _open(location)[1].items()]
+
+
+def read_member(location: str, member: str, limit: int, head: int = 0) -> tuple[bytes, int]:
+    """Return a member's bytes, or only the first `head` of them, and its time."""
+    archive, members = _open(location)
+    if member not in members:
+        raise FileNotFoundError(member)
+    info = members[member]
+    if info.flag_bits & 1 or info.compress_type not in _METHODS:
+        raise InputError(
+            "it is encrypted, or packed by a method that cannot be read. Unpack the zip first.",
+            "unsupported zip",
+        )
+    plausible = max(_ALWAYS_UNPACKED_BYTES, MAX_EXPANSION * info.compress_size)
+    if not head and info.file_size > min(limit, plausible):
+        raise InputError(
+            f"it claims to unpack from {info.compress_size} to {info.file_size} bytes, over the "
+            f"limit of {min(limit, plausible)}. If it is genuine, unpack the zip first.",
+            "file too large",
+        )
+    with _zip_errors("this member"), archive.open(info) as file:
+        # With a size, a member that holds more than it claims is not unpacked beyond its claim.
+        return file.read(head or info.file_size + 1), _stamp(info)

@@ -1,0 +1,1 @@
+"""Bruker's binary OPUS format: bytes to a `Measurement`."""

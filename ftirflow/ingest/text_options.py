@@ -1,0 +1,58 @@
+"""What a text file cannot say of itself."""
+
+import codecs
+import math
+from dataclasses import dataclass
+
+from ftirflow.errors import FtirflowError, unknown_choice
+
+KINDS = (
+    "interferogram",
+    "single_beam",
+    "absorbance",
+    "transmittance",
+    "reflectance",
+    "kubelka_munk",
+    "atr",
+    "raman",
+)
+X_UNITS = ("cm-1", "nm", "um")
+SWEEPS = ("DD", "SD", "DN", "SN")
+DECIMALS = (".", ",")
+
+
+@dataclass(frozen=True)
+class TextOptions:
+    """Options for .dpt, CSV, workbook and XML inputs. None leaves the matter to the file."""
+
+    kind: str | None = None  # what the values are
+    x_units: str | None = None
+    hfl: float | None = None  # cm-1; an interferogram's points are 1 / (2 hfl) cm apart
+    sweeps: str | None = None  # Double- or Single-sided; forward and backward (D), or one (N)
+    resolution: float | None = None  # cm-1
+    scan_interval: float | None = None  # seconds between the scans of an XML series
+    encoding: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        lists = {"kind": KINDS, "x_units": X_UNITS, "sweeps": SWEEPS, "decimal": DECIMALS}
+        for name, choices in lists.items():
+            if (given := getattr(self, name)) is not None:
+                spellings = {_plain(choice): choice for choice in choices}
+                if _plain(given) not in spellings:
+                    raise unknown_choice(name.replace("_", " "), given, map(repr, choices))
+                object.__setattr__(self, name, spellings[_plain(given)])
+        for name in ("hfl", "resolution", "scan_interval"):
+            if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
+                raise FtirflowError(f"--{name.replace('_', '-')} must be above 0, not {value}.")
+        if self.encoding is not None:
+            try:
+                codecs.lookup(self.encoding)
+                "a".encode(self.encoding)
+            except LookupError:
+                examples = ("utf-8", "utf-16", "cp1250", "cp1251", "cp1252", "cp932", "...")
+                raise unknown_choice("encoding", self.encoding, examples) from None
+
+
+def _plain(word: object) -> str:
+    return str(word).strip().lower().replace("-", "_").replace(" ", "_").replace("µ", "u")
