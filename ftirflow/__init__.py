@@ -9,7 +9,7 @@ __getattr__, __dir__, __all__ = _lazy_exports(
     {
         "errors": ["FtirflowError", "InputError", "StoreError"],
         "ingest.datasets": ["open_opus"],
-        "results": ["open_store"],
+        "results.reader": ["open_store"],
     },
 )
 

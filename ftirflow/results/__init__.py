@@ -1,0 +1,1 @@
+"""Reading what a run wrote. Use `ftirflow.open_store`."""

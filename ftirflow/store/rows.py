@@ -1,0 +1,73 @@
+"""Ledger rows as workers make them: plain dictionaries, with no need for Arrow."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from ftirflow._version import __version__
+
+OK = "OK"
+FAIL = "FAIL"
+SKIPPED = "SKIPPED"  # not ours to read; remembered so that a resumed run need not open it again
+AUXILIARY = "AUXILIARY"  # data of the run and not an input: a given reference, a background
+
+BASE_COLUMNS: dict[str, type] = {
+    "path": str,  # names the row: the source, with `#member` for one sample of many in a file
+    "status": str,
+    "error": str,
+    "cause": str,
+    "source": str,
+    "source_location": str,
+    "source_size": int,
+    "source_mtime_ns": int,
+    "source_hash": str,
+    "version": str,
+    "commit": int,
+}
+
+
+class Input(Protocol):
+    """What the ledger needs to know of an input before it is read."""
+
+    @property
+    def path(self) -> str: ...
+    @property
+    def location(self) -> str: ...
+    @property
+    def size(self) -> int: ...
+    @property
+    def mtime_ns(self) -> int: ...
+
+
+def new_row(source: Input, status: str = OK, content_hash: str = "") -> dict[str, Any]:
+    return {
+        "path": source.path,
+        "status": status,
+        "error": "",
+        "cause": "",
+        "source": source.path,
+        "source_location": source.location,
+        "source_size": source.size,
+        "source_mtime_ns": source.mtime_ns,
+        "source_hash": content_hash,
+        "version": __version__,
+    }
+
+
+def mark_failed(row: dict[str, Any], error: BaseException) -> dict[str, Any]:
+    """Turn a row into a FAIL row. An error without a `cause` is a fault of ours, and says so."""
+    cause, message = getattr(error, "cause", None), str(error)
+    if not isinstance(cause, str):
+        cause = "unexpected error"
+        message = f"{type(error).__name__}: {error}. Please report this, with the file."
+    if row["source"] not in message:
+        message = f"{row['path']}: {message}"
+    row.update(status=FAIL, error=message, cause=cause)
+    return row
+
+
+def to_columns(rows: Sequence[dict[str, Any]]) -> dict[str, list[Any]]:
+    """Turn rows into lists by column, with None where a row has no value."""
+    names: dict[str, Any] = {}
+    for row in rows:
+        names.update(row)
+    return {name: [row.get(name) for row in rows] for name in names}

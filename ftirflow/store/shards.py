@@ -1,0 +1,143 @@
+"""Rows to and from the bytes of a Zarr v3 shard: one checksummed inner chunk a row.
+
+Shards are encoded here and not by zarr, for three reasons: equal rows share their bytes, since
+index entries may point at one range, so a reused background is kept once; rows go to disk
+without a copy; and a worker need not import zarr. The tests read everything back with zarr.
+Nothing is compressed: interferograms shrink by a sixth, at more cost than writing that sixth.
+"""
+
+import struct
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import google_crc32c
+import numpy as np
+import xxhash
+
+TEXT = "string"  # the Zarr data type of a row given as UTF-8 bytes
+_ABSENT = 2**64 - 1
+_CHECKSUM = struct.Struct("<I")
+_TEXT_HEADER = struct.Struct("<II")  # vlen-utf8: how many strings, then the length of the one
+
+Row = np.ndarray | bytes
+
+
+class DamagedBytes(Exception):
+    """Bytes that do not match their checksum."""
+
+
+class Shard(NamedTuple):
+    pieces: list[Any]  # byte buffers, to be written in order
+    size: int
+    digest: str
+    only_row: str  # the hash of the row if all rows are equal, else ""
+
+
+def encode(rows: Sequence[Row], capacity: int) -> Shard:
+    """Lay out rows in a shard that has room for `capacity` of them."""
+    pieces: list[Any] = []
+    index = []
+    by_identity: dict[int, tuple[int, int]] = {}
+    by_content: dict[str, tuple[int, int]] = {}
+    end = 0
+    for row in rows:
+        span = by_identity.get(id(row))
+        if span is None:
+            data = _row_bytes(row)
+            content = xxhash.xxh3_128_hexdigest(data)
+            span = by_content.get(content)
+            if span is None:
+                span = by_content[content] = (end, len(data) + _CHECKSUM.size)
+                pieces += data, _CHECKSUM.pack(google_crc32c.value(data))
+                end += span[1]
+            by_identity[id(row)] = span
+        index.append(span)
+    index += [(_ABSENT, _ABSENT)] * (capacity - len(rows))
+    pieces.append(checksummed(np.array(index, "<u8").tobytes()))
+    only_row = next(iter(by_content)) if len(by_content) == 1 else ""
+    return Shard(pieces, end + len(pieces[-1]), digest(pieces), only_row)
+
+
+def digest(pieces: Sequence[Any]) -> str:
+    state = xxhash.xxh3_64()
+    for piece in pieces:
+        state.update(piece)
+    return state.hexdigest()
+
+
+def checksummed(data: bytes) -> bytes:
+    return data + _CHECKSUM.pack(google_crc32c.value(data))
+
+
+def index_size(capacity: int) -> int:
+    return 16 * capacity + _CHECKSUM.size
+
+
+def decode_index(data: bytes) -> list[list[int]]:
+    """Return the start and length of every row, from the last `index_size` bytes of a shard."""
+    return _checked(np.frombuffer(data, np.uint8)).view("<u8").reshape(-1, 2).tolist()
+
+
+def decode_row(data: np.ndarray, data_type: str, shape: Sequence[int]) -> Row:
+    """Return a read-only view of the row held in these bytes."""
+    content = _checked(data)
+    if data_type == TEXT:
+        return content[_TEXT_HEADER.size :].tobytes()
+    return content.view(np.dtype(data_type).newbyteorder("<")).reshape(shape)
+
+
+def array_metadata(
+    data_type: str,
+    shape: Sequence[int],
+    dims: Sequence[str],
+    attributes: dict[str, Any],
+    capacity: int | None = None,
+) -> dict[str, Any]:
+    """Return an array's `zarr.json`: shards of `capacity` rows, or else one plain chunk."""
+    plain = {"name": "bytes", "configuration": {"endian": "little"}}
+    checksum = {"name": "crc32c"}
+    codecs: list[Any] = [{"name": "vlen-utf8", "configuration": {}}, checksum]
+    if data_type != TEXT:
+        codecs[0] = plain
+    chunk = [max(1, length) for length in shape]
+    if capacity is not None:
+        chunk[0] = capacity
+        sharding = {
+            "chunk_shape": [1, *chunk[1:]],
+            "codecs": codecs,
+            "index_codecs": [plain, checksum],
+            "index_location": "end",
+        }
+        codecs = [{"name": "sharding_indexed", "configuration": sharding}]
+    kind = "U" if data_type == TEXT else np.dtype(data_type).kind
+    return {
+        "zarr_format": 3,
+        "node_type": "array",
+        "shape": list(shape),
+        "data_type": data_type,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+        "fill_value": {"U": "", "f": "NaN", "c": ["NaN", "NaN"], "b": False}.get(kind, 0),
+        "codecs": codecs,
+        "dimension_names": list(dims),
+        "attributes": attributes,
+    }
+
+
+def group_metadata(attributes: dict[str, Any]) -> dict[str, Any]:
+    return {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+
+
+def _row_bytes(row: Row) -> Any:
+    if isinstance(row, bytes):
+        return _TEXT_HEADER.pack(1, len(row)) + row
+    if row.dtype.byteorder == ">":
+        row = row.astype(row.dtype.newbyteorder("<"))
+    return row.ravel().view(np.uint8)
+
+
+def _checked(data: np.ndarray) -> np.ndarray:
+    content, tail = data[: -_CHECKSUM.size], data[-_CHECKSUM.size :]
+    if tail.tobytes() != _CHECKSUM.pack(google_crc32c.value(content)):
+        raise DamagedBytes
+    return content
