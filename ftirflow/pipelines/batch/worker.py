@@ -1,0 +1,129 @@
+"""A batch task: read some inputs once, archive them, compute their spectra and write those."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ftirflow.errors import InputError
+from ftirflow.fourier.options import Options
+from ftirflow.fourier.spectra import compute_spectra
+from ftirflow.ingest.formats import read_measurements
+from ftirflow.ingest.sources import Source
+from ftirflow.ingest.text_options import TextOptions
+from ftirflow.measurement import Measurement, Spectrum
+from ftirflow.pipelines.batch.describing import describe_measurement, describe_spectra
+from ftirflow.quality.measures import measure_interferogram_quality, measure_spectrum_quality
+from ftirflow.store import schema
+from ftirflow.store.chunks import Chunk, DamagedChunkError, capacity_for, write_records
+from ftirflow.store.location import Location
+from ftirflow.store.rows import OK, SKIPPED, mark_failed, new_row
+
+Row = dict[str, Any]
+
+_MEASUREMENTS_AT_ONCE = 1000  # a wide table may hold any number
+
+
+@dataclass(frozen=True)
+class Processing:
+    options: Options
+    reference: tuple[str, int] | None = None  # where the store holds the given reference
+
+
+def process_files(
+    processing: Processing | None, text: TextOptions, store: Location, sources: Sequence[Source]
+) -> list[Row]:
+    """Archive files and, unless `processing` is None, compute their spectra."""
+    read = [pair for source in sources for pair in _read(source, text)]
+    rows = [row for row, measurement in read if measurement]
+    measurements = [measurement for _, measurement in read if measurement]
+    capacity = capacity_for(max(source.size for source in sources))
+    records = list(map(schema.measurement_record, measurements))
+    write_records(store, schema.RAW, records, rows, capacity)
+    for row, quality in zip(rows, measure_interferogram_quality(measurements), strict=True):
+        row.update(quality)
+    if processing:
+        _process(processing, store, measurements, rows, capacity)
+    return [row for row, _ in read]
+
+
+def process_archived(
+    processing: Processing | None, archive: Location, store: Location, rows: list[Row]
+) -> list[Row]:
+    """Take over the raw data that these rows point at in an earlier store, and process it."""
+    by_chunk: dict[str, list[Row]] = {}
+    for row in rows:
+        if key := row.pop(schema.RAW.chunk_column, None):
+            by_chunk.setdefault(key, []).append(row)
+    for key, members in by_chunk.items():
+        slots = [row[schema.RAW.slot_column] for row in members]
+        try:
+            chunk = Chunk(archive, key)
+            measurements = schema.read_measurements(chunk, slots, extras=False)
+            new_key = chunk.copy_to(store)
+        except DamagedChunkError as error:
+            for row in members:
+                mark_failed(row, InputError(str(error), "damaged archive"))
+            continue
+        for row in members:
+            row.update({"status": OK, "error": "", "cause": "", schema.RAW.chunk_column: new_key})
+        if processing:
+            _process(processing, store, measurements, members, chunk.capacity)
+    return rows
+
+
+def _read(source: Source, text: TextOptions) -> Iterator[tuple[Row, Measurement | None]]:
+    try:
+        loaded = read_measurements(source, text)
+    except Exception as error:  # whatever one file does, the others go on
+        yield mark_failed(new_row(source), error), None
+        return
+    if loaded is None:
+        yield new_row(source, SKIPPED), None
+        return
+    for measurement in loaded.measurements:
+        row = new_row(source, OK, loaded.content_hash)
+        row["source_size"], row["source_mtime_ns"] = loaded.size, loaded.mtime_ns
+        if measurement.member:
+            row["path"] = f"{source.path}#{measurement.member}"
+        row.update(describe_measurement(measurement))
+        yield row, measurement
+
+
+def _process(
+    processing: Processing,
+    store: Location,
+    measurements: list[Measurement],
+    rows: list[Row],
+    capacity: int,
+) -> None:
+    reference = None
+    if processing.reference:
+        key, slot = processing.reference
+        (reference,) = schema.read_measurements(Chunk(store, key), [slot], extras=False)
+    for start in range(0, len(rows), _MEASUREMENTS_AT_ONCE):
+        part = slice(start, start + _MEASUREMENTS_AT_ONCE)
+        results = _compute(measurements[part], processing.options, reference)
+        done, sources, spectra = [], [], []
+        for row, measurement, result in zip(rows[part], measurements[part], results, strict=True):
+            if isinstance(result, Spectrum):
+                done.append(row)
+                sources.append(measurement)
+                spectra.append(result)
+            else:
+                mark_failed(row, result)
+        describe_spectra(spectra, done)
+        for row, quality in zip(done, measure_spectrum_quality(sources, spectra), strict=True):
+            row.update(quality)
+        records = list(map(schema.spectrum_record, spectra))
+        write_records(store, schema.SPECTRA, records, done, capacity)
+
+
+def _compute(
+    measurements: list[Measurement], options: Options, reference: Measurement | None
+) -> Sequence[Spectrum | Exception]:
+    try:
+        return compute_spectra(measurements, options, reference)
+    except Exception as error:  # find the one that raised, so that the others go on
+        if len(measurements) == 1:
+            return [error]
+        return [_compute([one], options, reference)[0] for one in measurements]

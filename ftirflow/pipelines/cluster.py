@@ -1,0 +1,214 @@
+"""Starting a local Dask cluster or joining a running one, and checking its workers."""
+
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ftirflow._version import __version__
+from ftirflow.errors import FtirflowError
+from ftirflow.pipelines.dask_settings import apply_dask_settings, load_dask_settings
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_CLOSE_SECONDS = 3
+
+
+@dataclass(frozen=True)
+class ClusterOptions:
+    workers: int | None = None  # of a local cluster; None is one a core
+    scheduler: str | None = None  # the address or scheduler file of a running one
+
+
+def warm_up(options: ClusterOptions, modules: Sequence[str]) -> None:
+    """Begin importing what local workers need, once for all of them, while the caller goes on.
+
+    Linux only: elsewhere, forking a process that has loaded system libraries is unsafe.
+    """
+    if options.scheduler or not _forks():
+        return
+    import multiprocessing
+    from multiprocessing import forkserver
+
+    environment = load_dask_settings()["distributed"]["nanny"]["pre-spawn-environ"]
+    os.environ.update(
+        {name: str(value) for name, value in environment.items() if value is not None}
+    )
+    multiprocessing.set_forkserver_preload(["distributed", *modules, f"{__package__}.preload"])
+    with _children_ignore_interrupts():
+        forkserver.ensure_running()
+
+
+@contextmanager
+def connect(
+    options: ClusterOptions, tasks: int, modules: Sequence[str] = ()
+) -> Iterator["Client"]:
+    """Yield a client that has workers, whose tasks need these modules."""
+    warm_up(options, modules)
+    apply_dask_settings()
+    with _join(options.scheduler) if options.scheduler else _local(options, tasks) as client:
+        print(f"Dask dashboard: {client.dashboard_link}", flush=True)
+        wait_for_a_worker(client)
+        yield client
+
+
+def check_workers(client: "Client", paths: Sequence[str]) -> None:
+    """Refuse workers that have another version of ftirflow or cannot see these paths or URLs."""
+    found = client.run(_inspector(), __version__, list(paths), on_error="return")
+    problems = [f"  {worker} {problem}" for worker, problem in sorted(found.items()) if problem]
+    if problems:
+        raise FtirflowError(
+            "these workers cannot take part:\n" + "\n".join(problems) + "\nEvery worker needs "
+            f"ftirflow {__version__}, and must see the data and the output under the same paths."
+        )
+
+
+def wait_for_a_worker(client: "Client") -> None:
+    import dask.config
+    from dask.utils import parse_timedelta
+
+    patience = dask.config.get("ftirflow.worker-wait")
+    start, told = time.monotonic(), False
+    while not client.nthreads():
+        waited = time.monotonic() - start
+        if waited > parse_timedelta(patience):
+            raise FtirflowError(
+                f"the cluster has had no worker for {patience}. Start workers with `dask worker`, "
+                "then run again with --resume."
+            )
+        if waited > 5 and not told:
+            print("Waiting for a worker to join the cluster.", flush=True)
+            told = True
+        time.sleep(0.1)
+
+
+def _forks() -> bool:
+    import dask.config
+
+    chosen = dask.config.get("distributed.worker.multiprocessing-method", None, dask.config.collect())
+    return sys.platform == "linux" and chosen is None
+
+
+@contextmanager
+def _children_ignore_interrupts() -> Iterator[None]:
+    """Ctrl-C reaches every process of the terminal, but only this one should act on it."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+@contextmanager
+def _local(options: ClusterOptions, tasks: int) -> Iterator["Client"]:
+    import dask.config
+    import distributed
+    from dask.system import CPU_COUNT
+
+    settings = {}
+    if _forks():
+        settings["distributed.worker.multiprocessing-method"] = "forkserver"
+        # `warm_up` has chosen the modules; Dask would import its own list, pandas among them.
+        distributed.utils._forkserver_preload_set = True
+    with dask.config.set(settings):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Port .* is already in use")
+            cluster = distributed.LocalCluster(
+                n_workers=options.workers or max(1, min(CPU_COUNT, tasks)),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=dask.config.get("ftirflow.dashboard-address"),
+                silence_logs="CRITICAL",  # the run reports lost workers and failed tasks itself
+            )
+        try:
+            with _closing(distributed.Client(cluster, set_as_default=False)) as client:
+                yield client
+        finally:
+            _stop(cluster)
+
+
+def _stop(cluster: Any) -> None:
+    """Workers hold nothing that is not committed, so they need not finish their tasks."""
+    import psutil
+
+    for nanny in cluster.workers.values():
+        nanny.status = type(nanny.status).closing_gracefully  # so that it starts no new worker
+        if pid := nanny.pid:
+            with suppress(psutil.Error):
+                psutil.Process(pid).kill()
+    with suppress(Exception):
+        cluster.close(timeout=_CLOSE_SECONDS)
+
+
+@contextmanager
+def _join(scheduler: str) -> Iterator["Client"]:
+    from distributed import Client
+
+    address = scheduler
+    if Path(scheduler).suffix == ".json" or os.path.isfile(scheduler):  # noqa: PTH113
+        address = _address_in(Path(scheduler))
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
+        raise FtirflowError(
+            f"cannot reach a Dask scheduler at {address} ({error}). Give the address that "
+            "`dask scheduler` prints, such as tcp://host:8786, or its scheduler file."
+        ) from error
+    with _closing(client):
+        yield client
+
+
+def _address_in(scheduler_file: Path) -> str:
+    """Wait for the file, since a job script starts the scheduler and the run together."""
+    import json
+
+    import dask.config
+    from dask.utils import parse_timedelta
+
+    patience = parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+    deadline = time.monotonic() + patience
+    while time.monotonic() < deadline:
+        with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
+            return json.loads(scheduler_file.read_bytes())["address"]
+        time.sleep(0.1)
+    raise FtirflowError(
+        f"{scheduler_file} is missing or is not a scheduler file. "
+        "Give the file that `dask scheduler --scheduler-file` writes."
+    )
+
+
+@contextmanager
+def _closing(client: "Client") -> Iterator["Client"]:
+    try:
+        yield client
+    finally:
+        with suppress(Exception):  # the scheduler may be gone
+            client.close(timeout=_CLOSE_SECONDS)
+
+
+def _inspector() -> Callable[[str, list[str]], str]:
+    """Return a nested function, which travels by value and so runs where ftirflow is missing."""
+
+    def inspect(version: str, paths: list[str]) -> str:
+        try:
+            import ftirflow
+        except ImportError:
+            return "does not have ftirflow installed"
+        if ftirflow.__version__ != version:
+            return f"has ftirflow {ftirflow.__version__}"
+        from ftirflow.store.location import locate
+
+        return next((f"cannot see {path}" for path in paths if not locate(path).exists()), "")
+
+    return inspect

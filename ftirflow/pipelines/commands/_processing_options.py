@@ -1,0 +1,46 @@
+"""The options of every command that transforms interferograms."""
+
+import argparse
+
+from ftirflow.fourier.options import METHODS, NONLINEARITY_MODES, PHASES, WINDOWS, Options
+
+
+def add_processing_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `processing_options` reads, and `--reference`."""
+    group = parser.add_argument_group("processing (by default, as each file's own settings say)")
+    group.add_argument(
+        "--method",
+        default="opus",
+        metavar="|".join(METHODS),
+        help="opus (default) computes as OPUS does; pw is the plain power spectrum of two "
+        "double-sided sweeps, with window b3 and zero fill 2",
+    )
+    group.add_argument(
+        "--apod",
+        metavar="WINDOW",
+        help=f"the window: {', '.join(WINDOWS)}, or a SciPy window such as kaiser:8",
+    )
+    group.add_argument("--zf", metavar="N", help="the zero-fill factor")
+    group.add_argument("--phase", metavar="MODE", help=f"phase correction: {', '.join(PHASES)}")
+    group.add_argument("--phase-resolution", metavar="CM-1", help="resolution of the Mertz phase")
+    group.add_argument(
+        "--nonlinearity",
+        default="file",
+        metavar="|".join(NONLINEARITY_MODES),
+        help="correction of the detector's nonlinearity (default: where the file asks for it)",
+    )
+    group.add_argument(
+        "--reference", metavar="FILE", help="a background to use in place of each file's own"
+    )
+
+
+def processing_options(arguments: argparse.Namespace) -> Options:
+    """Return the checked options. A mistyped one raises an error that lists the choices."""
+    return Options(
+        method=arguments.method,
+        apod=arguments.apod,
+        zf=arguments.zf,
+        phase=arguments.phase,
+        phase_resolution=arguments.phase_resolution,
+        nonlinearity=arguments.nonlinearity,
+    )

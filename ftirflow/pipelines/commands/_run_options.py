@@ -1,0 +1,43 @@
+"""The options of every command that writes a store on a cluster."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ftirflow.pipelines.run import RunOptions
+
+_MOST_WORKERS = 1024
+
+
+def add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("running")
+    group.add_argument(
+        "--workers",
+        type=_worker_count,
+        metavar="N",
+        help="processes of the local cluster (default: one a core)",
+    )
+    group.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="use a running Dask cluster: its address or scheduler file",
+    )
+    existing = group.add_mutually_exclusive_group()
+    existing.add_argument(
+        "--resume", action="store_true", help="do only new, changed and failed inputs"
+    )
+    existing.add_argument("--overwrite", action="store_true", help="replace existing results")
+
+
+def run_options(arguments: argparse.Namespace) -> "RunOptions":
+    from ftirflow.pipelines.cluster import ClusterOptions
+    from ftirflow.pipelines.run import RunOptions
+
+    cluster = ClusterOptions(arguments.workers, arguments.scheduler)
+    return RunOptions(cluster, arguments.resume, arguments.overwrite)
+
+
+def _worker_count(text: str) -> int:
+    if not (text.isdecimal() and 1 <= int(text) <= _MOST_WORKERS):
+        raise argparse.ArgumentTypeError(f"give a whole number from 1 to {_MOST_WORKERS}")
+    return int(text)

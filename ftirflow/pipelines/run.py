@@ -1,0 +1,158 @@
+"""One run against one store: what is left to do, doing it on the cluster, and committing it."""
+
+import errno
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from ftirflow.errors import InputError, StoreError
+from ftirflow.pipelines import cluster
+from ftirflow.pipelines.cluster import ClusterOptions
+from ftirflow.pipelines.scheduling import Outcome, run_tasks
+from ftirflow.pipelines.tasks import Work, run_on_worker
+from ftirflow.store.location import Location
+from ftirflow.store.root import METADATA
+from ftirflow.store.rows import mark_failed, new_row, to_columns
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from ftirflow.store.writing import Writer
+
+_COMMIT_SECONDS = 1.0  # the most finished work that a kill can cost
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    cluster: ClusterOptions = ClusterOptions()  # noqa: RUF009
+    resume: bool = False
+    overwrite: bool = False
+
+
+@contextmanager
+def open_run(
+    location: Location,
+    kind: str,
+    settings: Mapping[str, Any],
+    options: RunOptions,
+    worker_modules: Sequence[str] = (),
+) -> Iterator["Run"]:
+    """Lock a store for a run. A cluster starts only if a task is submitted.
+
+    `worker_modules` are imported ahead by local workers.
+    """
+    from ftirflow.store.writing import writing
+
+    try:
+        with (
+            writing(
+                location, kind, settings, resume=options.resume, overwrite=options.overwrite
+            ) as writer,
+            ExitStack() as cleanup,
+        ):
+            yield Run(writer, options.cluster, worker_modules, cleanup)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, getattr(errno, "EDQUOT", errno.ENOSPC), errno.EFBIG):
+            raise
+        raise StoreError(
+            f"{location}: the disk is full ({error.strerror}). What was finished is kept: "
+            "make room, then run again with --resume."
+        ) from error
+
+
+class Run:
+    def __init__(
+        self, writer: "Writer", options: ClusterOptions, modules: Sequence[str], cleanup: ExitStack
+    ) -> None:
+        self.writer = writer
+        self.location = writer.location
+        self.ledger = writer.ledger
+        self.done: Counter[str] = Counter()  # rows by status that `execute` has committed
+        self._options, self._modules, self._cleanup = options, modules, cleanup
+        self._client: Client | None = None
+
+    def start(self, tasks: int, must_see: Sequence[str] = ()) -> "Client":
+        """Get workers that see these paths, and only then clear any results to be overwritten."""
+        if self._client is None:
+            connection = cluster.connect(self._options, tasks, self._modules)
+            client = self._cleanup.enter_context(connection)
+            if self._options.scheduler:
+                cluster.check_workers(client, [*must_see, f"{self.location}/{METADATA}"])
+            self.writer.begin()
+            self._client = client
+        return self._client
+
+    def commit(self, rows: Sequence[dict[str, Any]]) -> None:
+        """Commit rows made by the client itself."""
+        self.writer.begin()
+        self._commit([to_columns(rows)])
+
+    def execute(
+        self,
+        name: str,
+        work: Work,
+        tasks: Sequence[Sequence[Any]],
+        must_see: Sequence[str] = (),
+        rows_of: Callable[[Any], list[dict[str, Any]]] = lambda source: [new_row(source)],
+    ) -> None:
+        """Run `work(location, inputs) -> rows` on every list of inputs and commit the rows.
+
+        `rows_of` gives the rows to mark as failed for an input that kills its worker.
+        """
+        if not tasks:
+            return
+        self.start(len(tasks), must_see)
+        task = partial(run_on_worker, work, self.location, self.writer.store.attributes["id"])
+        finished: list[dict[str, list[Any]]] = []
+        due = 0.0
+        try:
+            for inputs, columns, killed in self.outcomes(name, task, tasks):
+                if killed:
+                    columns = to_columns([_killer(row) for row in rows_of(inputs[0])])
+                if columns:
+                    finished.append(columns)
+                    self.done.update(columns["status"])
+                if time.monotonic() >= due:
+                    finished, ready = [], finished
+                    self._commit(ready)
+                    due = time.monotonic() + _COMMIT_SECONDS
+        finally:
+            self._commit(finished)
+
+    def outcomes(
+        self, name: str, work: Callable[[Sequence[Any]], Any], tasks: Sequence[Sequence[Any]]
+    ) -> Iterator[Outcome]:
+        """Run `work(inputs)` on every list of inputs under a progress bar, committing nothing."""
+        from tqdm import tqdm
+
+        client = self.start(len(tasks))
+        label = name.replace("-", " ").capitalize()
+        interval = 0.2 if sys.stderr.isatty() else 10  # a log file needs few lines
+        with tqdm(total=sum(map(len, tasks)), desc=label, unit="", mininterval=interval) as bar:
+            for outcome in run_tasks(client, name, work, tasks):
+                yield outcome
+                bar.update(len(outcome.inputs))
+
+    def finish(self) -> None:
+        """Mark the store as up to date. Write whatever else derives from the ledger first."""
+        self.writer.begin()
+        self.writer.finish()
+
+    def _commit(self, parts: Sequence[dict[str, list[Any]]]) -> None:
+        from ftirflow.store.ledger import table_of
+
+        if any(parts):
+            self.ledger.commit(table_of(parts))
+
+
+def _killer(row: dict[str, Any]) -> dict[str, Any]:
+    message = (
+        "the worker died each time it took this input, most likely for want of memory. "
+        "Run again with --resume and fewer --workers."
+    )
+    return mark_failed(row, InputError(message, "killed its worker"))

@@ -1,0 +1,40 @@
+"""The few lines that end a run, and its exit status."""
+
+from collections import Counter
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ftirflow.store.rows import FAIL, OK, SKIPPED
+
+ALL_DONE, SOME_FAILED = 0, 1
+_EXAMPLES_A_CAUSE = 2
+
+
+def print_summary(rows: pa.Table, done_now: int) -> int:
+    """Print counts and the failures by cause, for the whole store; return the exit status."""
+    counts = count_values(rows["status"])
+    parts = [f"{counts[OK]} OK", f"{counts[FAIL]} failed"]
+    if counts[SKIPPED]:
+        parts.append(f"{plural(counts[SKIPPED], 'other file')} skipped")
+    if (earlier := counts[OK] - done_now) > 0:
+        parts[0] += f" ({earlier} from earlier runs)"
+    print(", ".join(parts))
+    if not counts[FAIL]:
+        return ALL_DONE
+    failures = rows.filter(pc.equal(rows["status"], FAIL)).sort_by("path")
+    for cause, count in count_values(failures["cause"]).most_common():
+        print(f"  {cause}: {count}")
+        errors = failures["error"].filter(pc.equal(failures["cause"], cause))
+        for message in errors[:_EXAMPLES_A_CAUSE].to_pylist():
+            print(f"    {message}")
+    return SOME_FAILED
+
+
+def count_values(column: pa.ChunkedArray) -> Counter[str]:
+    pairs = column.drop_null().value_counts().to_pylist()
+    return Counter({pair["values"]: pair["counts"] for pair in pairs})
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -1,0 +1,56 @@
+"""Cutting inputs into tasks, and what surrounds every task on a worker."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import groupby
+from typing import Any, TypeVar
+
+from ftirflow._version import __version__
+from ftirflow.errors import StoreError
+from ftirflow.store.location import Location
+from ftirflow.store.root import read_attributes
+from ftirflow.store.rows import Input, to_columns
+
+# Reads the inputs, writes their records, and returns a ledger row for each.
+Work = Callable[[Location, Sequence[Any]], list[dict[str, Any]]]
+AnyInput = TypeVar("AnyInput", bound=Input)
+
+_SIZE_CLASSES_AN_OCTAVE = 16
+
+
+def cut_into_tasks(inputs: Sequence[AnyInput]) -> list[list[AnyInput]]:
+    """Make tasks of a hundred inputs, or fewer of large ones.
+
+    Files of about one size go together, since they likely have one layout and fill one chunk.
+    Among those the order is kept, since neighbours likely share a reference.
+    """
+    from ftirflow.store.chunks import capacity_for
+
+    def size_class(source: Input) -> int:
+        return int(math.log2(source.size + 1) * _SIZE_CLASSES_AN_OCTAVE)
+
+    capacities = {size: capacity_for(size) for size in {source.size for source in inputs}}
+    ordered = sorted(inputs, key=lambda source: (-capacities[source.size], size_class(source)))
+    tasks = []
+    for capacity, group in groupby(ordered, lambda source: capacities[source.size]):
+        alike = list(group)
+        tasks += [alike[start : start + capacity] for start in range(0, len(alike), capacity)]
+    return tasks
+
+
+def run_on_worker(
+    work: Work, location: Location, store_id: str, inputs: Sequence[Any]
+) -> dict[str, list[Any]]:
+    """Do one task, unless this worker joined late and is unfit, or outlived its run."""
+    attributes = read_attributes(location) or {}
+    if attributes.get("id") != store_id:
+        raise StoreError(
+            f"{location}: a worker does not see this run's store there. "
+            "Every worker must see the output under the same path."
+        )
+    if attributes["written_by"] != __version__:
+        raise StoreError(
+            f"a worker has ftirflow {__version__}, and the run has {attributes['written_by']}. "
+            "Install one version everywhere, then run again with --resume."
+        )
+    return to_columns(work(location, inputs))
