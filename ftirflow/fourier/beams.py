@@ -1,0 +1,248 @@
+"""The fused path from interferograms to single beams: many sweeps a transform, in reused buffers.
+
+A result never depends on its neighbours: every transform has the same number of rows, and all
+other arithmetic is done on one sweep at a time.
+"""
+
+import math
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ftirflow.errors import InputError
+from ftirflow.fourier import geometry, nonlinearity, phase, sweeps, transform
+from ftirflow.fourier.axes import Axis, extent, locate, values_of
+from ftirflow.fourier.metrics import rms
+from ftirflow.fourier.parameters import Settings
+from ftirflow.measurement import Block
+
+_KEPT_BUFFER = 2**21  # points; larger buffers are not kept between calls
+# No mid- or near-infrared beam splitter and detector pass anything below this, in cm-1.
+_GENERAL_CUTOFF = 400.0
+_per_thread = threading.local()
+
+
+class Plan(NamedTuple):
+    """How to make a single beam."""
+
+    settings: Settings
+    sweeps: int
+    length: int
+    axis: Axis  # a run of the transform's bins, in either order
+
+
+class Job(NamedTuple):
+    """One interferogram to transform."""
+
+    values: np.ndarray
+    scale: float
+    plan: Plan
+    stored_phase: Block | None = None
+
+
+class Beam(NamedTuple):
+    """A single beam, with what only the transform can tell of it."""
+
+    values: np.ndarray
+    axis: Axis
+    diagnostics: dict[str, float | str]
+
+
+@dataclass(slots=True)
+class _Progress:
+    """A job whose sweeps are on their way through the buffer."""
+
+    index: int
+    job: Job
+    bins: slice
+    direction: int
+    dark_bins: slice | None
+    scale: float
+    double_sided: bool = True
+    spectra: list[np.ndarray] = field(default_factory=list)
+    dark: float = 0.0
+
+
+class _Sweep(NamedTuple):
+    owner: _Progress
+    values: np.ndarray
+    offset: float
+    burst: int
+    points: slice
+    weights: np.ndarray
+    phase: np.ndarray | None
+
+
+def single_beams(jobs: Sequence[Job]) -> list[Beam | InputError]:
+    """Return each job's single beam in single precision, or the reason why it has none."""
+    results: dict[int, Beam | InputError] = {}
+    groups: dict[tuple[int, type], list[int]] = {}
+    for index, job in enumerate(jobs):
+        groups.setdefault((job.plan.length, _precision(job.plan.settings)), []).append(index)
+    with np.errstate(all="ignore"):  # overflow shows as a spectrum that is not finite
+        for (length, dtype), indices in groups.items():
+            filled, spectra = _buffers(length, dtype)
+            block: list[_Sweep] = []
+            for index in indices:
+                try:
+                    ready = list(_prepare(index, jobs[index]))
+                except InputError as error:
+                    results[index] = error
+                    continue
+                for sweep in ready:
+                    _fill(filled[len(block)], sweep)
+                    block.append(sweep)
+                    if len(block) == len(filled):
+                        _transform(block, filled, spectra, results)
+            if block:
+                _transform(block, filled, spectra, results)
+    return [results[index] for index in range(len(jobs))]
+
+
+def _precision(settings: Settings) -> type:
+    # pw promises its recipe's numbers even where a beam is at the noise floor.
+    return np.float64 if settings.method == "pw" else np.float32
+
+
+def _buffers(length: int, dtype: type) -> tuple[np.ndarray, np.ndarray]:
+    # The FFT runs four rows at once in vector registers, and 8 short ones still fit the cache.
+    rows = 8 if length <= 2**15 else 4 if length <= 2**19 else 1
+    kept = getattr(_per_thread, "buffers", None)
+    if kept and kept[0].shape == (rows, length) and kept[0].dtype == dtype:
+        return kept
+    complex_type = np.result_type(dtype, np.complex64)
+    buffers = np.zeros((rows, length), dtype), np.empty((rows, length // 2 + 1), complex_type)
+    if rows * length <= _KEPT_BUFFER:
+        _per_thread.buffers = buffers
+    return buffers
+
+
+def _prepare(index: int, job: Job) -> Iterator[_Sweep]:
+    settings, count, length, axis = job.plan
+    grid = transform.transform_axis(length, settings)
+    found = locate(grid, axis)
+    assert found, "a plan's axis is a run of its bins"
+    scale = transform.spectrum_scale(length, settings) / count
+    owner = _Progress(index, job, *found, _dark_bins(grid, settings), scale)
+    rows = sweeps.split(np.require(job.values, _precision(settings), "CA"), count)
+    if nonlinearity.applied_mode(settings) == "off":
+        owner.scale *= abs(job.scale)
+        rows = -rows if job.scale < 0 else rows
+    else:
+        rows = nonlinearity.linearise(rows * job.scale, settings)
+    for number, offset in enumerate(sweeps.offset(rows).tolist()):
+        row = rows[number]
+        _refuse_empty(row, offset)
+        burst = settings.bursts[number]
+        burst = int(sweeps.find_burst(row)) if burst is None else burst
+        shape = geometry.sweep_geometry(row.size, burst, settings)
+        owner.double_sided &= not shape.long_wing
+        if settings.method == "pw" and (count != 2 or shape.long_wing):
+            raise InputError(
+                "method pw needs two double-sided sweeps, and this interferogram has "
+                f"{('one', 'two')[count - 1]} {'single' if shape.long_wing else 'double'}-sided. "
+                "Use --method opus.",
+                "unfit for pw",
+            )
+        angles = None
+        if settings.phase == "stored" and job.stored_phase and number == 0:
+            angles = _stored_phase(job.stored_phase, grid, owner.bins)
+        elif settings.phase not in ("magnitude", "none"):
+            reach = geometry.phase_reach(shape, settings)
+            centre = row[burst - reach : burst + reach] - offset
+            coarse = phase.measure_phase(centre, reach, reach, settings.phase == "signed-mertz")
+            angles = phase.phase_at_bins(coarse, owner.bins, length)
+        points, weights = geometry.weighted_points(shape, settings, length)
+        yield _Sweep(owner, row, offset, burst, points, weights, angles)
+
+
+def _refuse_empty(sweep: np.ndarray, offset: float) -> None:
+    if not math.isfinite(offset):
+        raise _not_finite()
+    middle = sweep.size // 2
+    if sweep[middle] == sweep[middle - 1] and sweep.min() == sweep.max():
+        raise InputError(
+            "the interferogram is flat, so it holds no spectrum. Check the detector and measure "
+            "again.",
+            "flat interferogram",
+        )
+
+
+def _not_finite() -> InputError:
+    return InputError(
+        "the interferogram holds NaN, infinite or absurdly large values. It is probably damaged.",
+        "non-finite interferogram",
+    )
+
+
+def _stored_phase(block: Block, grid: Axis, bins: slice) -> np.ndarray:
+    values = np.ravel(block.scaled())
+    if values.size < 2 or block.first == block.last or block.values.ndim > 1:
+        raise InputError("the stored phase is not one curve. Use --phase mertz.", "no stored phase")
+    step = (block.last - block.first) / (values.size - 1)
+    return phase.interpolate_phase(values, (values_of(grid)[bins] - block.first) / step)
+
+
+def _dark_bins(grid: Axis, settings: Settings) -> slice | None:
+    """Return the bins from a quarter to three quarters of the detector's cut-off."""
+    cutoff = settings.cutoff or min(_GENERAL_CUTOFF, (settings.wanted or (math.inf,))[0])
+    if settings.low_limit or not 0 < cutoff < extent(grid)[1] / 2:
+        return None
+    # The offset that is left spreads over a few resolution elements.
+    start = max(0.25 * cutoff, 3 * (settings.resolution or 0))
+    first, stop = math.ceil(start / grid.step), math.ceil(0.75 * cutoff / grid.step)
+    return slice(first, stop) if first < stop else None
+
+
+def _fill(row: np.ndarray, sweep: _Sweep) -> None:
+    points = sweep.values[sweep.points]
+    if sweep.owner.job.plan.settings.phase == "magnitude":  # which no rotation changes
+        part = np.subtract(points, sweep.offset, out=row[: points.size])
+        part *= sweep.weights
+        row[points.size :] = 0
+    else:
+        weighted = (points - sweep.offset) * sweep.weights
+        transform.rotate(weighted, sweep.burst - sweep.points.start, row)
+
+
+def _transform(
+    block: list[_Sweep],
+    filled: np.ndarray,
+    spectra: np.ndarray,
+    results: dict[int, Beam | InputError],
+) -> None:
+    """Transform and empty the block, and finish each job whose last sweep was in it."""
+    transform.fft(filled, out=spectra)
+    for sweep, spectrum in zip(block, spectra, strict=False):
+        owner = sweep.owner
+        plan = owner.job.plan
+        real = phase.correct_phase(spectrum[owner.bins], plan.settings.phase, sweep.phase)
+        owner.spectra.append(real)
+        if owner.dark_bins:
+            dark = np.abs(spectrum[owner.dark_bins])
+            owner.dark += float(np.add.reduce(dark)) / dark.size
+        if len(owner.spectra) == plan.sweeps:
+            results[owner.index] = _finish(owner)
+    block.clear()
+
+
+def _finish(progress: _Progress) -> Beam | InputError:
+    plan = progress.job.plan
+    both = plan.sweeps == 2
+    total = progress.spectra[0] + progress.spectra[1] if both else progress.spectra[0]
+    highest = float(total.max() if plan.settings.phase == "magnitude" else np.abs(total).max())
+    if not 0 < highest * progress.scale < 1e38:
+        return _not_finite()
+    diagnostics: dict[str, float | str] = {
+        "layout": ("D" if progress.double_sided else "S") + ("D" if both else "N")
+    }
+    if both:
+        difference = progress.spectra[0] - progress.spectra[1]
+        diagnostics["sweep_mismatch"] = 2 * rms(difference) / highest
+    if progress.dark_bins:
+        diagnostics["below_cutoff"] = progress.dark / highest
+    values = (total[:: progress.direction] * progress.scale).astype(np.float32, copy=False)
+    return Beam(values, plan.axis, diagnostics)

@@ -1,0 +1,43 @@
+"""A second detector channel: processed as a measurement of its own, then joined to the first."""
+
+from dataclasses import replace
+
+from ftirflow.errors import InputError
+from ftirflow.fourier.axes import resample
+from ftirflow.measurement import Measurement, Spectrum
+
+SUFFIX = "_channel2"
+
+
+def separate(measurement: Measurement) -> tuple[Measurement, Measurement | None]:
+    """Return each channel under the plain block names."""
+    if SUFFIX not in " ".join(measurement.blocks):
+        return measurement, None
+    blocks = measurement.blocks.items()
+    first = {name: block for name, block in blocks if SUFFIX not in name}
+    second = {name.replace(SUFFIX, ""): block for name, block in blocks if SUFFIX in name}
+    # Both channels share the mirror, and so the bursts; the nonlinearity is the first detector's.
+    linear = {"nli": 0}
+    own = measurement.reference_parameters
+    return replace(measurement, blocks=first), replace(
+        measurement,
+        blocks=second,
+        parameters=measurement.parameters | linear,
+        reference_parameters=own and own | linear,
+    )
+
+
+def join(first: Spectrum | InputError, second: Spectrum | InputError) -> Spectrum | InputError:
+    """Add the second channel's variables on the first's axis. Its failure is only a note."""
+    if isinstance(second, InputError):
+        if isinstance(first, Spectrum):
+            notes = first.metrics.get("note"), f"channel 2 was left out: {second}"
+            first.metrics["note"] = "; ".join(filter(None, notes))
+        return first
+    if isinstance(first, InputError):
+        if first.cause != "no data":
+            return first
+        first = replace(second, variables={})
+    for name, values in second.variables.items():
+        first.variables[name + SUFFIX] = resample(values, second.wavenumber, first.wavenumber)
+    return first

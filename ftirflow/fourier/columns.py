@@ -1,0 +1,26 @@
+"""The names in `Spectrum.metrics`, in table order, with their types."""
+
+METRIC_COLUMNS: dict[str, type] = {
+    "apod": str,
+    "zf": int,
+    "lwn": float,
+    "hfq": float,
+    "lfq": float,
+    "points": int,
+    "mean_dnu_cm-1": float,
+    "peak_cm-1": float,
+    "peak_A": float,
+    "rms_vs_opus": float,
+    "mae_vs_opus": float,
+    "maxabs_vs_opus": float,
+    "phase": str,
+    "nonlinearity": str,
+    "layout": str,
+    "compared_with": str,
+    "sample_single_beam_error": float,
+    "reference_single_beam_error": float,
+    "opus_post_processed": bool,
+    "sweep_mismatch": float,
+    "below_cutoff": float,
+    "note": str,
+}

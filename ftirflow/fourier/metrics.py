@@ -1,0 +1,124 @@
+"""Figures that describe a finished spectrum, and its agreement with what OPUS stored.
+
+This is the only use of stored values beside an interferogram, other than a stored reference.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ftirflow.errors import InputError
+from ftirflow.fourier import ratio
+from ftirflow.fourier.axes import AnyAxis, axis_of, extent, resample, values_of
+from ftirflow.fourier.options import as_number
+from ftirflow.fourier.results import REFERENCE_BEAM, SAMPLE_BEAM, as_absorbance
+from ftirflow.measurement import POST_PROCESSED, Block
+
+# Below this part of its maximum a beam is noise, and OPUS does not write the plain ratio.
+_LIT = 1e-3
+_POST_PROCESSING = 1e-4  # absorbance; rounding to single precision stays under 1e-6
+
+
+def rms(values: np.ndarray) -> float:
+    """Return the root mean square of a 1-D array."""
+    # Not a BLAS dot product, whose rounding depends on the number of threads.
+    return math.sqrt(np.einsum("i,i->", values, values) / values.size)
+
+
+def describe(
+    absorbance: np.ndarray | None, axis: AnyAxis, parameters: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return the header's range, the size of the axis, and the highest point of the absorbance."""
+    metrics: dict[str, Any] = {}
+    for code in ("lwn", "hfq", "lfq"):
+        if math.isfinite(value := as_number(parameters.get(code, math.nan))):
+            metrics[code] = value
+    metrics["points"] = axis.size
+    if axis.size > 1:
+        low, high = extent(axis)
+        metrics["mean_dnu_cm-1"] = (high - low) / (axis.size - 1)
+    if absorbance is not None:
+        peak = absorbance.argmax()
+        if math.isnan(absorbance.flat[peak]):
+            if np.isnan(absorbance).all():
+                return metrics
+            peak = np.nanargmax(absorbance)
+        metrics["peak_cm-1"] = float(values_of(axis)[peak % axis.size])
+        metrics["peak_A"] = float(absorbance.flat[peak])
+    return metrics
+
+
+def _on_axis_of(block: Block, values: np.ndarray, axis: AnyAxis) -> np.ndarray | None:
+    """Return `values` on the block's axis, or None if the two cannot be compared."""
+    if values.ndim > 1 and values.shape[:-1] != block.values.shape[:-1]:
+        return None
+    try:
+        return resample(values, axis, axis_of(block))
+    except InputError:
+        return None
+
+
+def _finite_with_rms(difference: np.ndarray) -> tuple[np.ndarray, float]:
+    difference = difference.ravel()
+    spread = rms(difference) if difference.size < 2**16 else math.nan
+    if not math.isfinite(spread):
+        difference = difference[np.isfinite(difference)].astype(float)
+        spread = rms(difference) if difference.size else math.nan
+    return difference, spread
+
+
+def single_beam_error(values: np.ndarray, axis: AnyAxis, stored: Block | None) -> float | None:
+    """Return the RMS difference from a stored single beam, over that beam's maximum."""
+    if stored is None or values.ndim != stored.values.ndim:
+        return None
+    ours = _on_axis_of(stored, values, axis)
+    if ours is None:
+        return None
+    theirs = stored.scaled()
+    highest = float(np.fmax.reduce(theirs, axis=None))
+    spread = _finite_with_rms(ours - theirs)[1]
+    return spread / highest if highest > 0 and math.isfinite(spread) else None
+
+
+def compare_result(
+    absorbance: np.ndarray, axis: AnyAxis, blocks: Mapping[str, Block], name: str
+) -> dict[str, Any]:
+    """Return the differences from the stored result `name`, in absorbance, on its axis."""
+    ours = _on_axis_of(blocks[name], absorbance, axis)
+    theirs = None if ours is None else as_absorbance(blocks[name])
+    if ours is None or theirs is None:
+        return {}
+    difference, spread = _finite_with_rms(ours - theirs)
+    if not difference.size:
+        return {}
+    distance = np.abs(difference, out=difference)
+    return {
+        "rms_vs_opus": spread,
+        "mae_vs_opus": float(np.add.reduce(distance)) / distance.size,
+        "maxabs_vs_opus": float(distance.max()),
+        "compared_with": name,
+    } | post_processing(theirs, blocks, name)
+
+
+def post_processing(stored: np.ndarray, blocks: Mapping[str, Block], name: str) -> dict[str, bool]:
+    """Say whether `stored`, the absorbance of block `name`, is not the ratio of the stored beams.
+
+    Without both beams, only the file's own word can tell.
+    """
+    result = blocks[name]
+    beams = []
+    for block in (blocks.get(SAMPLE_BEAM), blocks.get(REFERENCE_BEAM)):
+        try:
+            beams.append(block and _on_axis_of(result, block.scaled(), axis_of(block)))
+        except InputError:
+            beams.append(None)
+    sample, reference = beams
+    if sample is None or reference is None or sample.shape != stored.shape:
+        return {"opus_post_processed": True} if result.processing == POST_PROCESSED else {}
+    changed = np.abs(ratio.absorbance(ratio.transmittance(sample, reference)) - stored)
+    changed = changed > _POST_PROCESSING
+    for beam in (sample, reference):
+        changed &= beam > _LIT * np.fmax.reduce(beam, axis=None)
+    return {"opus_post_processed": bool(changed.any())}

@@ -1,0 +1,185 @@
+"""Finding a measurement's reference, and transforming each distinct one only once."""
+
+import math
+import threading
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xxhash
+
+from ftirflow.errors import InputError
+from ftirflow.fourier.axes import AnyAxis, Axis, axis_of, extent, locate, resample
+from ftirflow.fourier.beams import Beam, Job, Plan, single_beams
+from ftirflow.fourier.options import Options
+from ftirflow.fourier.parameters import of_reference, read_settings
+from ftirflow.fourier.plans import plan_transform
+from ftirflow.fourier.results import REFERENCE_BEAM, SAMPLE_BEAM
+from ftirflow.fourier.series import series_beams
+from ftirflow.fourier.transform import transform_axis
+from ftirflow.measurement import Block, Measurement
+
+# A reference on another grid is zero-filled this much further, and then interpolated.
+_REFINEMENT = 8
+_MAX_REFINED_LENGTH = 2**22
+_CACHE_ENTRIES = 64
+_CACHE_BYTES = 2**25
+_cache: dict[Hashable, Beam] = {}
+_cache_lock = threading.Lock()
+
+
+class Reference(NamedTuple):
+    """Where a reference comes from."""
+
+    label: str  # as in `Spectrum.reference`
+    block: Block  # an interferogram or a stored single beam
+    parameters: Mapping[str, Any]
+    stored: Block | None = None  # what OPUS made of the interferogram
+    stored_phase: Block | None = None
+
+
+def interferogram_of(measurement: Measurement, role: str) -> Block | None:
+    """Return the "sample" or "reference" interferogram. Raman files keep CCD readouts there."""
+    block = measurement.blocks.get(f"{role}_interferogram")
+    if block is None or block.kind != "interferogram" or measurement.parameters.get("aqm") == "RA":
+        return None
+    return block
+
+
+def own_reference(measurement: Measurement) -> Reference | None:
+    """Return the file's reference interferogram, or else its stored reference spectrum."""
+    stored = measurement.blocks.get(REFERENCE_BEAM)
+    if block := interferogram_of(measurement, "reference"):
+        parameters = of_reference(measurement.parameters, measurement.reference_parameters)
+        phase = measurement.blocks.get("stored_reference_phase")
+        return Reference("interferogram", block, parameters, stored, phase)
+    return Reference("stored spectrum", stored, {}) if stored else None
+
+
+def given_reference(measurement: Measurement) -> Reference:
+    """Return the background in a file given as the reference: its own, or else its sample."""
+    if own := own_reference(measurement):
+        return own._replace(label="given file", stored=None)
+    if block := interferogram_of(measurement, "sample") or measurement.blocks.get(SAMPLE_BEAM):
+        phase = measurement.blocks.get("stored_sample_phase")
+        return Reference("given file", block, measurement.parameters, None, phase)
+    raise InputError(
+        "the file given as the reference holds neither an interferogram nor a single beam. "
+        "Give the background measurement.",
+        "bad reference",
+    )
+
+
+def _blame(error: InputError) -> InputError:
+    return InputError(f"in the reference, {error}", error.cause)
+
+
+class ReferenceBeams:
+    """The references of one call: ask for each, `transform` all the new ones, then look them up."""
+
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._digests: dict[int, bytes] = {}  # by id: the caller keeps every array alive
+        self._beams: dict[Hashable, Beam | InputError] = {}
+        self._jobs: dict[Hashable, Job] = {}
+
+    def request(self, reference: Reference, target: AnyAxis) -> tuple[Hashable, AnyAxis]:
+        """Return the key of the reference's beam, and the axis that this will have."""
+        block = reference.block
+        try:
+            if block.kind != "interferogram":
+                return None, axis_of(block)
+            settings = read_settings(reference.parameters, self._options)
+            plan = _covering(plan_transform(block, settings, reference.stored), target)
+        except InputError as error:
+            raise _blame(error) from None
+        phase = reference.stored_phase if settings.phase == "stored" else None
+        key = self._digest(block), block.scale, plan, phase and self._digest(phase)
+        if key not in self._beams and key not in self._jobs:
+            if cached := _cache.get(key):
+                self._beams[key] = cached
+            else:
+                self._jobs[key] = Job(block.values, block.scale, plan, phase)
+        return key, plan.axis
+
+    def transform(self) -> None:
+        """Transform all that were asked for and are not yet known."""
+        single = {key: job for key, job in self._jobs.items() if job.values.ndim == 1}
+        self._beams.update(zip(single, single_beams(list(single.values())), strict=True))
+        for key, job in self._jobs.items():
+            if key not in single:
+                try:
+                    self._beams[key] = series_beams(job)
+                except InputError as error:
+                    self._beams[key] = error
+            if isinstance(beam := self._beams[key], Beam):
+                _remember(key, beam)
+        self._jobs.clear()
+
+    def beam(self, key: Hashable) -> Beam:
+        """Return a transformed reference."""
+        beam = self._beams[key]
+        if isinstance(beam, InputError):
+            raise _blame(beam)
+        return beam
+
+    def on_axis(
+        self, reference: Reference, key: Hashable, target: AnyAxis, scans: tuple[int, ...]
+    ) -> np.ndarray:
+        """Return the reference's single beam on `target`, for a sample with these `scans`."""
+        if key is None:
+            values = resample(reference.block.scaled(), axis_of(reference.block), target, True)
+            if not (np.isfinite(values) & (values != 0)).any():
+                raise InputError("the stored reference spectrum is empty.", "bad reference")
+        else:
+            beam = self.beam(key)
+            values = resample(beam.values, beam.axis, target)
+        if values.ndim > 1 and values.shape[:-1] != scans:  # repeated backgrounds
+            return values[np.isfinite(values).any(axis=-1)].mean(axis=0)
+        return values
+
+    def _digest(self, block: Block) -> Hashable:
+        values = block.values
+        if id(values) not in self._digests:
+            self._digests[id(values)] = xxhash.xxh3_128_digest(np.ascontiguousarray(values).data)
+        return self._digests[id(values)], values.dtype, values.shape, block.first, block.last
+
+
+def _covering(plan: Plan, target: AnyAxis) -> Plan:
+    """Widen a plan to the sample's axis, and refine it if that lies between its bins."""
+    if isinstance(target, Axis) and locate(plan.axis, target):
+        return plan
+    length = plan.length
+    grid = transform_axis(length, plan.settings)
+    if not (isinstance(target, Axis) and locate(grid, target)):
+        length *= max(1, min(_REFINEMENT, _MAX_REFINED_LENGTH // length))
+        # All of it: samples with slightly different lasers then share one transform.
+        return plan._replace(length=length, axis=transform_axis(length, plan.settings))
+    ends = (*extent(plan.axis), *extent(target))
+    axis = grid.within(min(ends), max(ends), slack=0.5) or grid
+    return plan._replace(axis=axis.descending())
+
+
+def shared_range(axis: Axis, reference: AnyAxis) -> Axis:
+    """Return the part of the sample's axis that the reference covers."""
+    if isinstance(reference, Axis) and locate(reference, axis):
+        return axis
+    low, high = extent(reference)
+    shared = axis.within(low, high)
+    if shared is None:
+        start, end = extent(axis)
+        raise InputError(
+            f"the reference covers {low:.0f} to {math.ceil(high)} cm-1 and the sample {start:.0f} "
+            f"to {math.ceil(end)} cm-1. Give a reference measured over the same range.",
+            "bad reference",
+        )
+    return shared
+
+
+def _remember(key: Hashable, beam: Beam) -> None:
+    beam.values.flags.writeable = False  # many spectra share it
+    with _cache_lock:
+        _cache[key] = beam
+        size = sum(kept.values.nbytes for kept in _cache.values())
+        while len(_cache) > _CACHE_ENTRIES or size > _CACHE_BYTES:
+            size -= _cache.pop(next(iter(_cache))).values.nbytes

@@ -1,0 +1,174 @@
+"""From measurements to spectra: the whole recipe, fused for speed."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ftirflow.errors import InputError
+from ftirflow.fourier import channels, metrics, ratio
+from ftirflow.fourier.axes import values_of
+from ftirflow.fourier.beams import Beam, Job, single_beams
+from ftirflow.fourier.nonlinearity import applied_mode
+from ftirflow.fourier.options import Options
+from ftirflow.fourier.parameters import read_settings
+from ftirflow.fourier.plans import plan_transform
+from ftirflow.fourier.references import (
+    Reference,
+    ReferenceBeams,
+    given_reference,
+    interferogram_of,
+    own_reference,
+    shared_range,
+)
+from ftirflow.fourier.results import SAMPLE_BEAM, stored_result
+from ftirflow.fourier.series import series_beams
+from ftirflow.fourier.stored import stored_spectrum
+from ftirflow.measurement import Block, Measurement, Spectrum
+
+
+class _Task(NamedTuple):
+    """A measurement whose interferogram waits for its transform."""
+
+    measurement: Measurement
+    role: str  # of that interferogram: "sample", or "reference" in a file that has only that
+    job: Job
+    times: np.ndarray | None
+    result: str | None = None  # the stored block to compare with
+    reference: Reference | None = None
+    reference_key: Hashable = None
+
+
+def compute_spectra(
+    measurements: Sequence[Measurement],
+    options: Options | None = None,
+    reference: Measurement | None = None,
+) -> list[Spectrum | InputError]:
+    """Return each measurement's spectrum, or the reason why it has none.
+
+    A given `reference` is used in place of each file's own. Results do not depend on which
+    measurements share a call. Treat their arrays as read-only: some are shared.
+    """
+    options = options or Options()
+    pairs = [channels.separate(measurement) for measurement in measurements]
+    given_first, given_second = channels.separate(reference) if reference else (None, None)
+    with np.errstate(all="ignore"):  # damaged values end as NaN or as an InputError
+        spectra = _compute([first for first, _ in pairs], options, given_first)
+        for index, (_, second) in enumerate(pairs):
+            if second:
+                [other] = _compute([second], options, given_second)
+                spectra[index] = channels.join(spectra[index], other)
+    return spectra
+
+
+def check_reference(reference: Measurement, options: Options) -> None:
+    """Raise InputError now if a given reference would fail every measurement later."""
+    source = given_reference(channels.separate(reference)[0])
+    if source.block.kind == "interferogram":
+        alone = Measurement({"reference_interferogram": source.block}, dict(source.parameters))
+        [outcome] = compute_spectra([alone], options)
+        if isinstance(outcome, InputError):
+            raise outcome
+
+
+def _compute(
+    measurements: list[Measurement], options: Options, given: Measurement | None
+) -> list[Spectrum | InputError]:
+    references = ReferenceBeams(options)
+    outcomes: dict[int, Spectrum | InputError] = {}
+    tasks: dict[int, _Task] = {}
+    for index, measurement in enumerate(measurements):
+        try:
+            reference = given_reference(given) if given else own_reference(measurement)
+            if task := _sample_task(measurement, options, reference, references) or (
+                _reference_task(measurement, options)
+            ):
+                tasks[index] = task
+            else:
+                outcomes[index] = stored_spectrum(measurement, reference, references)
+        except InputError as error:
+            outcomes[index] = error
+    references.transform()
+    single = {index: task.job for index, task in tasks.items() if task.job.values.ndim == 1}
+    beams = dict(zip(single, single_beams(list(single.values())), strict=True))
+    for index, task in tasks.items():
+        try:
+            beam = beams.pop(index) if index in single else series_beams(task.job)
+            outcomes[index] = _finish(task, beam, references) if isinstance(beam, Beam) else beam
+        except InputError as error:
+            outcomes[index] = error
+    return [outcomes[index] for index in range(len(measurements))]
+
+
+def _sample_task(
+    measurement: Measurement,
+    options: Options,
+    reference: Reference | None,
+    references: ReferenceBeams,
+) -> _Task | None:
+    block = interferogram_of(measurement, "sample")
+    if block is None:
+        return None
+    blocks = measurement.blocks
+    settings = read_settings(measurement.parameters, options)
+    phase = blocks.get("stored_sample_phase")
+    if settings.phase == "stored" and phase is None:
+        raise InputError("the file has no stored phase. Use --phase mertz.", "no stored phase")
+    result = stored_result(blocks, block.values.shape[:-1])
+    plan = plan_transform(block, settings, blocks.get(SAMPLE_BEAM) or blocks.get(result or ""))
+    key = None
+    if reference:
+        key, covered = references.request(reference, plan.axis)
+        if (axis := shared_range(plan.axis, covered)) is not plan.axis:
+            plan = plan._replace(axis=axis)
+    job = Job(block.values, block.scale, plan, phase)
+    return _Task(measurement, "sample", job, block.times, result, reference, key)
+
+
+def _reference_task(measurement: Measurement, options: Options) -> _Task | None:
+    """Return the task of a file that holds a background and nothing of a sample."""
+    own = own_reference(measurement)
+    if own is None or own.label != "interferogram":
+        return None
+    if SAMPLE_BEAM in measurement.blocks or stored_result(measurement.blocks):
+        return None
+    plan = plan_transform(own.block, read_settings(own.parameters, options), own.stored)
+    job = Job(own.block.values, own.block.scale, plan, own.stored_phase)
+    return _Task(measurement, "reference", job, own.block.times)
+
+
+def _finish(task: _Task, beam: Beam, references: ReferenceBeams) -> Spectrum:
+    measurement, reference = task.measurement, task.reference
+    settings = task.job.plan.settings
+    figures: dict[str, Any] = {
+        "apod": settings.window,
+        "zf": settings.zero_fill,
+        "phase": settings.phase,
+        "nonlinearity": applied_mode(settings),
+        **beam.diagnostics,
+    }
+    _add_error(figures, task.role, beam, measurement.blocks.get(f"stored_{task.role}_single_beam"))
+    variables = {f"{task.role}_single_beam": beam.values}
+    label = "interferogram" if task.role == "reference" else "none"
+    absorbance = None
+    if reference:
+        label, key = reference.label, task.reference_key
+        background = references.on_axis(reference, key, beam.axis, beam.values.shape[:-1])
+        absorbance = ratio.absorbance(ratio.transmittance(beam.values, background))
+        absorbance = absorbance.astype(np.float32, copy=False)
+        variables = {"absorbance": absorbance, **variables, "reference_single_beam": background}
+        if reference.stored:
+            _add_error(figures, "reference", references.beam(key), reference.stored)
+        if task.result:
+            figures |= metrics.compare_result(
+                absorbance, beam.axis, measurement.blocks, task.result
+            )
+    parameters = measurement.parameters or measurement.reference_parameters
+    figures |= metrics.describe(absorbance, beam.axis, parameters)
+    return Spectrum(variables, values_of(beam.axis), "recomputed", label, figures, task.times)
+
+
+def _add_error(figures: dict[str, Any], role: str, beam: Beam, stored: Block | None) -> None:
+    error = metrics.single_beam_error(beam.values, beam.axis, stored)
+    if error is not None:
+        figures[f"{role}_single_beam_error"] = error

@@ -1,0 +1,38 @@
+"""Zero filling and the Fourier transform."""
+
+import numpy as np
+
+from ftirflow.fourier.axes import Axis
+from ftirflow.fourier.parameters import Settings
+
+# OPUS scales a spectrum by this over the bandwidth, so that its height does not depend on the
+# sampling. Fitted to stored spectra; it is an eighth of the helium-neon laser's wavenumber.
+OPUS_SCALE = 1974.7487
+
+
+def rotate(points: np.ndarray, burst: int, out: np.ndarray) -> np.ndarray:
+    """Write `points` into the longer `out` with the burst first and zeros in the middle."""
+    after = points.shape[-1] - burst
+    gap_end = out.shape[-1] - burst
+    out[..., :after] = points[..., burst:]
+    out[..., after:gap_end] = 0
+    out[..., gap_end:] = points[..., :burst]
+    return out
+
+
+def fft(filled: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """Return the transform of real rows, divided by their length."""
+    # With any other norm NumPy works in double precision, at a fifth of the speed.
+    return np.fft.rfft(filled, norm="forward", out=out)
+
+
+def spectrum_scale(length: int, settings: Settings) -> float:
+    """Return the factor from what `fft` gives to OPUS's single-beam units."""
+    return length * OPUS_SCALE / settings.bandwidth
+
+
+def transform_axis(length: int, settings: Settings) -> Axis:
+    """Return the wavenumber of every bin. Every other folded band comes out mirrored."""
+    ends = settings.low_limit, settings.high_limit
+    first, last = reversed(ends) if round(settings.low_limit / settings.bandwidth) % 2 else ends
+    return Axis(first, last, length // 2 + 1)
