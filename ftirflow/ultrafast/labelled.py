@@ -1,1 +1,26 @@
-__all__: list[str] = []
+"""The lazy xarray functions of this package, which are also `.ftir` methods."""
+
+from ftirflow.ultrafast.channels import decode_states, probe_transmission
+from ftirflow.ultrafast.difference import (
+    average_phases,
+    combine_scans,
+    pump_probe,
+    shot_to_shot,
+    viper,
+)
+from ftirflow.ultrafast.sorting import fluctuations, sort_states
+from ftirflow.ultrafast.two_dimensional import ft2dir, ft_viper
+
+__all__ = [
+    "average_phases",
+    "combine_scans",
+    "decode_states",
+    "fluctuations",
+    "ft2dir",
+    "ft_viper",
+    "probe_transmission",
+    "pump_probe",
+    "shot_to_shot",
+    "sort_states",
+    "viper",
+]

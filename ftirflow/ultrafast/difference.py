@@ -1,0 +1,200 @@
+"""From sorted states to pump-probe and VIPER signals, on labelled arrays."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ftirflow.errors import FtirflowError, unknown_choice
+from ftirflow.hardware.levels import UNLABELLED
+from ftirflow.ultrafast import averaging, cycles
+from ftirflow.ultrafast.averaging import Estimate
+from ftirflow.ultrafast.moments import Moments, inverse_variance, sort_shots
+from ftirflow.ultrafast.sorting import (
+    checked_states,
+    is_lazy,
+    on_shots,
+    reduce_moments,
+    shot_labels,
+)
+
+_OD = {"units": "OD"}
+_NUMBER = {"units": "1"}
+
+
+def average_phases(
+    states: xr.Dataset, dim: str = "interleave", require_all: bool | None = None
+) -> xr.Dataset:
+    """Cancel scatter by the plain mean of sorted transmissions over interleaves or the wobbler.
+
+    With `require_all`, a state that lacks a phase is NaN. That is the default but for
+    `dim="wobbler"`, since a chopper in step with the wobbler meets only some of its states.
+    """
+    require_all = dim != "wobbler" if require_all is None else require_all
+    return _average(states, dim, partial(averaging.phase_mean, require_all=require_all))
+
+
+def combine_scans(states: xr.Dataset, dim: str = "scan", weighting: str = "counts") -> xr.Dataset:
+    """Average sorted states over scans: by "counts", "inverse_variance" or "equal".
+
+    Adds `standard_error`. Inverse variance adds noise unless a state has some 50 shots a scan.
+    """
+    if weighting not in averaging.WEIGHTINGS:
+        raise unknown_choice("weighting", weighting, averaging.WEIGHTINGS)
+    return _average(states, dim, partial(averaging.scan_mean, weighting=weighting))
+
+
+def pump_probe(states: xr.Dataset, chopper: str | None = None) -> xr.Dataset:
+    """Return `signal`, the absorbance pumped minus unpumped, and `signal_error`, in OD.
+
+    `chopper` may be left out if just one dimension's name ends in "chopper".
+    """
+    found = [str(dim) for dim in states.dims if str(dim).endswith("chopper")]
+    return _difference(states, [chopper or (found[0] if len(found) == 1 else "chopper")], "signal")
+
+
+def viper(states: xr.Dataset, ir: str = "ir_chopper", vis: str = "vis_chopper") -> xr.Dataset:
+    """Return `signal`, A11 - A10 - A01 + A00, in OD; and each pump's own signal, with errors.
+
+    `ir_signal` is the IR pump-probe spectrum and `vis_signal` the transient (TRIR) spectrum.
+    """
+    parts = [_difference(states, [ir, vis], "signal")]
+    parts.append(_difference(states.isel({vis: 0}, drop=True), [ir], "ir_signal"))
+    parts.append(_difference(states.isel({ir: 0}, drop=True), [vis], "vis_signal"))
+    return xr.merge(parts, compat="override", combine_attrs="drop_conflicts").drop_attrs(deep=False)
+
+
+def shot_to_shot(transmission: Any, *choppers: Any, dim: str = "shot") -> xr.Dataset:
+    """Return the signal of neighbouring shots, from each chopper's recorded states (0, 1 or -1).
+
+    One chopper gives pump-probe and two give VIPER. With none, odd minus even shots give a
+    pseudo-signal that shows the noise. Returns, in OD, `signal`, `std` and `standard_error` for
+    each pixel, `amplitude` (largest minus smallest signal) and `mean_noise` (mean of `std`);
+    and the number of `cycles` used and of `dropped` shots.
+    """
+    data = on_shots(transmission, dim)
+    if len(choppers) > 6:
+        raise FtirflowError("shot_to_shot takes at most 6 choppers.")
+    labels = [shot_labels("chopper", chopper, data, dim) for chopper in choppers]
+    labels = labels or [np.arange(data.sizes[dim]) % 2]
+    kinds = 2 ** len(labels)
+    if is_lazy(data.data):
+        moments, dropped = _cycles_lazily(data.data, labels, kinds)
+    else:
+        states = _joint_states(*map(np.asarray, labels))
+        moments = _moments_of_cycles(kinds, data.values, states, 1)
+        dropped = cycles.count_dropped(states[None])[0]
+
+    rows = data.isel({dim: slice(0, 0)}).sum(dim).drop_attrs(deep=False)
+    signal, variance, used = (
+        rows.copy(data=values[..., 0]) for values in (moments.mean, moments.variance, moments.n)
+    )
+    std = variance**0.5
+    known = std.notnull().sum()
+    extremes = signal.fillna(-np.inf).max() - signal.fillna(np.inf).min()
+    figures = {
+        "signal": signal,
+        "std": std,
+        "standard_error": (variance / used.where(used > 0)) ** 0.5,
+        "amplitude": extremes.where(extremes >= 0),
+        "mean_noise": std.sum() / known.where(known > 0),
+    }
+    result = xr.Dataset({name: figure.assign_attrs(_OD) for name, figure in figures.items()})
+    return result.assign(cycles=used.astype(int).assign_attrs(_NUMBER), dropped=((), dropped, _NUMBER))
+
+
+def _joint_states(*labels: np.ndarray) -> np.ndarray:
+    bits = np.array([checked_states("chopper", label, 2, UNLABELLED) for label in labels])
+    return np.where(bits.min(0) < 0, UNLABELLED, 2 ** np.arange(len(bits))[::-1] @ bits)
+
+
+def _moments_of_cycles(kinds: int, values: np.ndarray, states: np.ndarray, _: int) -> Moments:
+    found = cycles.find_cycles(states[None], kinds)
+    rows = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
+    signals = cycles.cycle_signals(rows, found).reshape(*values.shape[:-1], len(found))
+    return sort_shots(signals, np.zeros(len(found), int), 1)
+
+
+def _cycles_lazily(values: Any, labels: list[Any], kinds: int) -> tuple[Moments, Any]:
+    """Cut the chunks where cycles end, so that the answer does not depend on the chunking.
+
+    That takes the chopper states, a byte a shot, up front; the pixels stay lazy.
+    """
+    import dask
+    import dask.array as da
+
+    states = _joint_states(*dask.compute(*labels)).astype(np.int8)
+    ends = np.r_[0, cycles.find_cycles(states[None], kinds).max(1) + 1]
+    cuts = ends[np.searchsorted(ends, np.cumsum(values.chunks[-1]), side="right") - 1]
+    chunks = tuple(np.diff(np.unique([0, *cuts, states.size])).tolist()) or (0,)
+    packed = reduce_moments(
+        partial(_moments_of_cycles, kinds),
+        values.rechunk({values.ndim - 1: chunks}),
+        da.from_array(states, chunks=(chunks,)),
+        1,
+    )
+    return Moments(*packed), cycles.count_dropped(states[None])[0]
+
+
+def _estimate(states: xr.Dataset, dims: Sequence[str]) -> list[xr.DataArray]:
+    """Return mean, variance and count, broadcast against each other, with `dims` in one chunk."""
+    for name in ("mean", "variance", "count"):
+        if name not in getattr(states, "data_vars", ()):
+            raise FtirflowError(f"expected a Dataset from sort_states, with a variable {name!r}.")
+    for dim in dims:
+        if dim not in states["mean"].dims:
+            raise unknown_choice("dimension", dim, states["mean"].dims)
+    count = states.get("valid_count", states["count"])
+    parts = xr.broadcast(states["mean"], states["variance"], count)
+    return [part.chunk(dict.fromkeys(dims, -1)) if part.chunks else part for part in parts]
+
+
+def _average(states: xr.Dataset, dim: str, kernel: Callable[[Estimate], Estimate]) -> xr.Dataset:
+    mean, variance, valid = xr.apply_ufunc(
+        lambda *parts: tuple(kernel(Estimate(*parts))),
+        *xr.unify_chunks(*(part.astype(float) for part in _estimate(states, [dim]))),
+        input_core_dims=[[dim]] * 3,
+        output_core_dims=[[]] * 3,
+        dask="parallelized",
+        output_dtypes=[float] * 3,
+        keep_attrs=True,
+    )
+    count = states["count"]
+    count = count.sum(dim) if dim in count.dims else count * states.sizes[dim]
+    units = {"units": mean.attrs.get("units", "1")}
+    weight = variance.copy(data=inverse_variance(variance.data))
+    return xr.Dataset(
+        {
+            "mean": mean,
+            "variance": variance.assign_attrs(states["variance"].attrs),
+            "weight": weight.assign_attrs(states.get("weight", count).attrs),
+            "standard_error": ((variance / valid.where(valid > 0)) ** 0.5).assign_attrs(units),
+            "valid_count": valid.astype(int).assign_attrs(_NUMBER),
+            "count": count.assign_attrs(_NUMBER),
+        }
+    )
+
+
+def _difference(states: xr.Dataset, choppers: list[str], name: str) -> xr.Dataset:
+    parts = _estimate(states, choppers)
+    for chopper in choppers:
+        if states.sizes[chopper] != 2:
+            raise FtirflowError(f"{chopper!r} has {states.sizes[chopper]} states; a chopper has 2.")
+
+    def kernel(*blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        shape = (*blocks[0].shape[: -len(choppers)], 2 ** len(choppers))
+        estimate = Estimate(*(block.reshape(shape) for block in blocks))
+        return averaging.difference_absorbance(estimate.mean, estimate.error)
+
+    signal, error = xr.apply_ufunc(
+        kernel,
+        *xr.unify_chunks(*parts),
+        input_core_dims=[choppers] * 3,
+        output_core_dims=[[], []],
+        dask="parallelized",
+        output_dtypes=[float, float],
+        keep_attrs=False,
+    )
+    return xr.Dataset({name: signal.assign_attrs(_OD), f"{name}_error": error.assign_attrs(_OD)})
