@@ -137,5 +137,5 @@ def _saturated_fraction(
         lit = np.isfinite(absorbance[row])
         if reference is not None:
             lit &= reference[row] > _LIT * np.fmax.reduce(reference[row])
-        fractions[row] = np.count_nonzero(dark[row] & lit) / max(1, np.count_nonzero(lit))
+        fractions[row] = dark[row][lit].mean() if lit.any() else 0
     return fractions
