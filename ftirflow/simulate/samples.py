@@ -1,0 +1,144 @@
+"""Simulated experiments, saved as true OPUS files: plates of soils, and a reaction."""
+
+import math
+import os
+from collections.abc import Iterator
+from datetime import timedelta
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ftirflow.measurement import Measurement
+from ftirflow.simulate.opus_file import opus_bytes
+from ftirflow.simulate.spectrometer import SOIL, START, Band, Spectrometer, atmosphere
+
+ROUTINE = Spectrometer(noise=1e-7)  # about 260 kB a file
+SMALL = Spectrometer(resolution=64, noise=1e-7)  # about 18 kB a file
+
+_CONSTITUENTS = {
+    "clay": (Band(3695, 0.35, 30), Band(3620, 0.45, 45), Band(1030, 0.5, 110), Band(915, 0.3, 40)),
+    "quartz": (Band(1985, 0.2, 70), Band(1870, 0.3, 70), Band(1090, 0.6, 130), Band(790, 0.5, 45)),
+    "carbonate": (Band(2515, 0.3, 70), Band(1795, 0.2, 30), Band(1430, 0.8, 140)),
+    "organic": (Band(2925, 0.4, 55), Band(2853, 0.25, 40), Band(1650, 0.5, 120)),
+}
+_WELLS = 96
+_SECONDS_A_SAMPLE = 45
+REACTANT = Band(1780.0, 0.8, 30.0)
+PRODUCT = Band(1710.0, 0.6, 35.0)
+_SOLVENT = (Band(2950, 0.5, 90), Band(1450, 0.25, 50), Band(1070, 0.4, 70))
+
+
+class Sample(NamedTuple):
+    """A simulated file and the truth about it."""
+
+    path: Path
+    bands: list[Band]  # of the sample and of the air that its background did not see
+
+
+def write_samples(
+    folder: str | os.PathLike[str],
+    count: int,
+    instrument: Spectrometer = ROUTINE,
+    *,
+    per_reference: int = 24,
+    seed: int = 0,
+    stored: bool = True,
+) -> list[Sample]:
+    """Write `count` different soils as `plate1/A01.0`, `plate1/A02.0`, ..., 96 to a plate.
+
+    A new background is measured every `per_reference` samples. Without `stored`, the files hold
+    interferograms only. A sample does not depend on `count`.
+    """
+    samples = []
+    for name, bands, measurement in _measure(count, instrument, per_reference, seed, stored):
+        path = Path(folder, name)
+        _save(path, measurement)
+        samples.append(Sample(path, bands))
+    return samples
+
+
+def write_reaction(
+    path: str | os.PathLike[str],
+    instrument: Spectrometer = ROUTINE,
+    *,
+    scans: int = 40,
+    interval: float = 5.0,
+    rate: float = 0.02,
+    seed: int = 0,
+) -> list[Path]:
+    """Write a first-order reaction, `REACTANT` to `PRODUCT`, with `rate` in 1/s.
+
+    A `path` with a numbered extension becomes one file that holds the series. Any other is a
+    folder, with one file a scan, `interval` seconds apart.
+    """
+    path = Path(path)
+    times = [interval * scan for scan in range(scans)]
+    mixtures = [reaction_bands(time, rate) for time in times]
+    background = instrument.background(seed)
+    if path.suffix[1:].isdecimal():
+        _save(path, instrument.measure_series(mixtures, times, background, seed=seed))
+        return [path]
+    paths = [path / f"reaction.{scan:04d}" for scan in range(scans)]
+    for scan, file in enumerate(paths):
+        measurement = instrument.measure(
+            mixtures[scan],
+            background,
+            seed=_own_seed(seed, scan),
+            name="reaction",
+            acquired=START + timedelta(seconds=times[scan]),
+        )
+        _save(file, measurement)
+    return paths
+
+
+def reaction_bands(time: float, rate: float) -> list[Band]:
+    """Return what absorbs `time` seconds into the reaction."""
+    left = math.exp(-rate * time)
+    return [
+        *_SOLVENT,
+        REACTANT._replace(height=REACTANT.height * left),
+        PRODUCT._replace(height=PRODUCT.height * (1 - left)),
+    ]
+
+
+def _measure(
+    count: int, instrument: Spectrometer, per_reference: int, seed: int, stored: bool
+) -> Iterator[tuple[str, list[Band], Measurement]]:
+    for index in range(count):
+        own_seed = _own_seed(seed, index)
+        if index % per_reference == 0:
+            background = instrument.background(own_seed, stored=stored)
+        bands = _soil(np.random.default_rng(own_seed), (index % per_reference + 1) / per_reference)
+        plate, well = divmod(index, _WELLS)
+        position = f"{'ABCDEFGH'[well // 12]}{well % 12 + 1:02d}"
+        measurement = instrument.measure(
+            bands,
+            background,
+            seed=own_seed,
+            name=f"soil {plate + 1}-{position}",
+            acquired=START + timedelta(seconds=_SECONDS_A_SAMPLE * index),
+            stored=stored,
+        )
+        yield f"plate{plate + 1}/{position}.0", bands, measurement
+
+
+def _soil(rng: np.random.Generator, staleness: float) -> list[Band]:
+    """Return a random mixture. The air has changed more, the staler the background is."""
+    bands = [band._replace(height=0.5 * band.height) for band in SOIL]
+    amounts = rng.dirichlet(np.full(len(_CONSTITUENTS), 2.0))
+    for amount, constituent in zip(amounts, _CONSTITUENTS.values(), strict=True):
+        shift = rng.normal(0, 1.5)
+        bands += [Band(b.centre + shift, 1.5 * amount * b.height, b.width) for b in constituent]
+    bands.append(Band(rng.uniform(3000, 5000), rng.uniform(0.1, 0.3), 6000))  # scattering
+    water, co2 = staleness * rng.uniform(0.5, 1, 2) * (0.004, 0.01)
+    return bands + atmosphere(water, co2)
+
+
+def _own_seed(seed: int, index: int) -> int:
+    return seed << 32 | index
+
+
+def _save(path: Path, measurement: Measurement) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(opus_bytes(measurement))
