@@ -1,1 +1,0 @@
-"""A store's spectra in the formats that other programs read."""
