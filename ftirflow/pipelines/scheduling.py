@@ -44,7 +44,7 @@ def run_tasks(
 
     def submit(inputs: Sequence[Any]) -> "Future":
         # In an opaque wrapper, so that Dask does not search the inputs for futures.
-        return client.submit(_Call(work, inputs), key=f"{name}-{uuid.uuid4().hex}")
+        return client.submit(_Call(work, list(inputs)), key=f"{name}-{uuid.uuid4().hex}")
 
     with _scheduler_loss_reported(client):
         room = _room(client)
@@ -94,7 +94,7 @@ def _some_finished(client: "Client", futures: Iterable["Future"]) -> list["Futur
 
     futures = list(futures)
     if not any(future.done() for future in futures):
-        with suppress(TimeoutError):
+        with suppress(TimeoutError), client.as_current():
             wait(futures, timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED")
     if client.status != "running":
         raise ConnectionError

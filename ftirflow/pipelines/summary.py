@@ -1,6 +1,7 @@
 """The few lines that end a run, and its exit status."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,7 +12,7 @@ ALL_DONE, SOME_FAILED = 0, 1
 _EXAMPLES_A_CAUSE = 2
 
 
-def print_summary(rows: pa.Table, done_now: int) -> int:
+def print_summary(rows: pa.Table, done_now: int, remarks: Sequence[str] = ()) -> int:
     """Print counts and the failures by cause, for the whole store; return the exit status."""
     counts = count_values(rows["status"])
     parts = [f"{counts[OK]} OK", f"{counts[FAIL]} failed"]
@@ -20,11 +21,13 @@ def print_summary(rows: pa.Table, done_now: int) -> int:
     if (earlier := counts[OK] - done_now) > 0:
         parts[0] += f" ({earlier} from earlier runs)"
     print(", ".join(parts))
+    for remark in remarks:
+        print(f"  {remark}")
     if not counts[FAIL]:
         return ALL_DONE
     failures = rows.filter(pc.equal(rows["status"], FAIL)).sort_by("path")
     for cause, count in count_values(failures["cause"]).most_common():
-        print(f"  {cause}: {count}")
+        print(f"  {count} failed: {cause}")
         errors = failures["error"].filter(pc.equal(failures["cause"], cause))
         for message in errors[:_EXAMPLES_A_CAUSE].to_pylist():
             print(f"    {message}")

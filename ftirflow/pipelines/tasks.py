@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from itertools import groupby
 from typing import Any, TypeVar
 
@@ -16,6 +17,16 @@ Work = Callable[[Location, Sequence[Any]], list[dict[str, Any]]]
 AnyInput = TypeVar("AnyInput", bound=Input)
 
 _SIZE_CLASSES_AN_OCTAVE = 16
+
+
+class ByName:
+    """A function and its first arguments. Only workers import it, which spares the client that."""
+
+    def __init__(self, module: str, function: str, first: tuple[Any, ...] = ()) -> None:
+        self.module, self.function, self.first = module, function, first
+
+    def __call__(self, *rest: Any) -> Any:
+        return getattr(import_module(self.module), self.function)(*self.first, *rest)
 
 
 def cut_into_tasks(inputs: Sequence[AnyInput]) -> list[list[AnyInput]]:

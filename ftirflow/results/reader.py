@@ -164,7 +164,7 @@ class SpectraStore:
         if not row.get(family.chunk_column):
             reason = f"It failed: {row['error']}" if row["error"] else self._advice()
             raise StoreError(f"{self._location} has no such data of {row['path']}. {reason}")
-        return row[family.chunk_column], row[family.slot_column]
+        return family.place(row)
 
     def _measurement(self, row: dict[str, Any]) -> Measurement:
         key, slot = self._place(row, schema.RAW)
@@ -187,7 +187,7 @@ class SpectraStore:
         return rows.filter(keep)
 
     def _advice(self) -> str:
-        if not self._store.settings:
+        if "method" not in self._store.settings:
             return f"It is only an archive: run `ftirflow batch --data {self._location}`."
         return "Its catalog shows each input's status and variables."
 

@@ -50,6 +50,10 @@ class Family:
     def slot_column(self) -> str:
         return f"{self.name}_slot"
 
+    def place(self, row: Mapping[str, Any]) -> tuple[str, int]:
+        """Return the chunk and slot that a ledger row points at."""
+        return row[self.chunk_column], row[self.slot_column]
+
 
 def capacity_for(row_bytes: int) -> int:
     """Return how many rows of that size go in a task, and so in a chunk: 100, 50, 25, ... 1."""

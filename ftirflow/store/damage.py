@@ -1,6 +1,6 @@
 """Finding damage in a store, and the report through which the next resumed run mends it."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
@@ -44,9 +44,14 @@ def inspect(store: Store) -> Findings:
             if found:
                 findings.damaged_chunks.add(key)
                 findings.problems.append(f"part of chunk {key} is {found}")
-    findings.inputs_affected = sorted(sources_in(ledger.rows, findings.damaged_chunks))
-    if store.attributes["published"] == ledger.last and not findings.problems:
-        findings.problems += _derived_problems(location, ledger.rows)
+    affected = sources_in(ledger.rows, findings.damaged_chunks)
+    if store.is_finished and not findings.problems:
+        for group, members in publish.groups(ledger.rows):
+            if problems := list(_label_problems(location, group, members)):
+                findings.problems += problems
+                affected.update(members["path"].to_pylist())
+        findings.problems += _dataset_problems(location)
+    findings.inputs_affected = sorted(affected)
     return findings
 
 
@@ -74,18 +79,21 @@ def write_report(location: Location, chunks: Collection[str] | None) -> None:
         location.put(_REPORT, orjson.dumps(sorted(chunks)))
 
 
-def _derived_problems(location: Location, rows: pa.Table) -> Iterator[str]:
-    def compare(key: str, expected: object, measure: Callable[[bytes], object]) -> Iterator[str]:
-        try:
-            if measure(location.read(key)) != expected:
-                yield f"{key} is altered"
-        except FileNotFoundError:
-            yield f"{key} is missing"
+def _label_problems(location: Location, group: str, members: pa.Table) -> Iterator[str]:
+    for key, data in publish.group_objects(location, group, members):
+        if data is not None:
+            yield from _compare(location, key, shards.digest([data]))
 
-    for group, members in publish.groups(rows):
-        for key, data in publish.group_objects(location, group, members):
-            if data is not None:
-                yield from compare(key, data, bytes)
+
+def _dataset_problems(location: Location) -> Iterator[str]:
     for name in group_names(location):
         for key, digest in group_digests(location, name).items():
-            yield from compare(key, digest, lambda data: shards.digest([data]))
+            yield from _compare(location, key, digest)
+
+
+def _compare(location: Location, key: str, digest: str) -> Iterator[str]:
+    try:
+        if shards.digest([location.read(key)]) != digest:
+            yield f"{key} is altered"
+    except FileNotFoundError:
+        yield f"{key} is missing"

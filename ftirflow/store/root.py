@@ -58,6 +58,11 @@ class Store:
             return Ledger(self.location)
         return Ledger.read(self.location, self.attributes["published"])
 
+    @property
+    def is_finished(self) -> bool:
+        """Whether the last run reached its end, so that plain Zarr readers see every row."""
+        return 0 < self.attributes["published"] == self.ledger.last
+
     def whole_ledger(self) -> "Ledger":
         """Return the ledger, refusing one that would show only some of the rows."""
         if self.ledger.problems:
@@ -114,3 +119,11 @@ def find_store(address: "str | os.PathLike[str]", *names: str) -> Store | None:
         if attributes is not None:
             return Store(place, attributes)
     return None
+
+
+def find_stores(address: "str | os.PathLike[str]") -> list[Store]:
+    """Return the store at an address, or else those that runs wrote into that folder."""
+    if store := find_store(address):
+        return [store]
+    found = (find_store(address, name) for name in ("spectra.zarr", "shots.zarr"))
+    return [store for store in found if store]

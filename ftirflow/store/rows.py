@@ -8,6 +8,7 @@ from ftirflow._version import __version__
 OK = "OK"
 FAIL = "FAIL"
 SKIPPED = "SKIPPED"  # not ours to read; remembered so that a resumed run need not open it again
+WITHDRAWN = "WITHDRAWN"  # it had failed or was skipped, and has since been removed
 AUXILIARY = "AUXILIARY"  # data of the run and not an input: a given reference, a background
 
 BASE_COLUMNS: dict[str, type] = {

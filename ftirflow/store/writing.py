@@ -92,8 +92,7 @@ class Writer:
     @property
     def is_finished(self) -> bool:
         """Whether everything derived from the ledger is up to date."""
-        published = self.store.attributes["published"]
-        return 0 < published == self.ledger.last and self.damaged is None
+        return self.store.is_finished and self.damaged is None
 
     def finish(self) -> None:
         """Tidy up and show the committed rows to plain Zarr readers. Call it last."""

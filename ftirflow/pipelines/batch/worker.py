@@ -1,9 +1,9 @@
 """A batch task: read some inputs once, archive them, compute their spectra and write those."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
+from ftirflow._version import __version__
 from ftirflow.errors import InputError
 from ftirflow.fourier.options import Options
 from ftirflow.fourier.spectra import compute_spectra
@@ -12,6 +12,7 @@ from ftirflow.ingest.sources import Source
 from ftirflow.ingest.text_options import TextOptions
 from ftirflow.measurement import Measurement, Spectrum
 from ftirflow.pipelines.batch.describing import describe_measurement, describe_spectra
+from ftirflow.pipelines.batch.request import Processing
 from ftirflow.quality.measures import measure_interferogram_quality, measure_spectrum_quality
 from ftirflow.store import schema
 from ftirflow.store.chunks import Chunk, DamagedChunkError, capacity_for, write_records
@@ -21,12 +22,6 @@ from ftirflow.store.rows import OK, SKIPPED, mark_failed, new_row
 Row = dict[str, Any]
 
 _MEASUREMENTS_AT_ONCE = 1000  # a wide table may hold any number
-
-
-@dataclass(frozen=True)
-class Processing:
-    options: Options
-    reference: tuple[str, int] | None = None  # where the store holds the given reference
 
 
 def process_files(
@@ -47,9 +42,11 @@ def process_files(
 
 
 def process_archived(
-    processing: Processing | None, archive: Location, store: Location, rows: list[Row]
+    processing: Processing | None, archive: Location, store: Location, sources: list[list[Row]]
 ) -> list[Row]:
     """Take over the raw data that these rows point at in an earlier store, and process it."""
+    # Copied, since Dask may run a task again with the very same objects.
+    rows = [{**row, "version": __version__} for source in sources for row in source]
     by_chunk: dict[str, list[Row]] = {}
     for row in rows:
         if key := row.pop(schema.RAW.chunk_column, None):

@@ -1,6 +1,7 @@
 """The options of every command that writes a store on a cluster."""
 
 import argparse
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -29,11 +30,15 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     existing.add_argument("--overwrite", action="store_true", help="replace existing results")
 
 
-def run_options(arguments: argparse.Namespace) -> "RunOptions":
-    from ftirflow.pipelines.cluster import ClusterOptions
-    from ftirflow.pipelines.run import RunOptions
+def run_options(arguments: argparse.Namespace, worker_modules: Sequence[str] = ()) -> "RunOptions":
+    """Return the options. Local workers begin to import `worker_modules`, if sure to be needed."""
+    from ftirflow.pipelines.cluster import ClusterOptions, warm_up
 
     cluster = ClusterOptions(arguments.workers, arguments.scheduler)
+    if worker_modules and not arguments.resume:
+        warm_up(cluster, worker_modules)
+    from ftirflow.pipelines.run import RunOptions
+
     return RunOptions(cluster, arguments.resume, arguments.overwrite)
 
 

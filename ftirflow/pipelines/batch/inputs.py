@@ -1,0 +1,138 @@
+"""What a batch reads: files, or the raw data in an earlier store."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from xxhash import xxh3_128_hexdigest
+
+from ftirflow._version import __version__
+from ftirflow.errors import FtirflowError, InputError
+from ftirflow.ingest.sources import Source, find_sources, read_bytes
+from ftirflow.ingest.text_options import TextOptions
+from ftirflow.pipelines.batch.describing import MEASUREMENT_COLUMNS
+from ftirflow.pipelines.batch.request import TABLES, WORKER_MODULE, Processing
+from ftirflow.pipelines.ledger_tasks import LedgerTask, positions_by_source, tasks_of
+from ftirflow.pipelines.resuming import pending
+from ftirflow.pipelines.run import Run
+from ftirflow.pipelines.tasks import ByName, cut_into_tasks
+from ftirflow.quality.measures import INTERFEROGRAM_COLUMNS
+from ftirflow.store import schema
+from ftirflow.store.location import Location, locate
+from ftirflow.store.root import METADATA, Store, find_store
+from ftirflow.store.rows import BASE_COLUMNS, FAIL, OK
+
+_CARRIED_OVER = (
+    *(name for name in BASE_COLUMNS if name not in ("commit", "version")),
+    *MEASUREMENT_COLUMNS,
+    *INTERFEROGRAM_COLUMNS,
+    schema.RAW.chunk_column,
+    schema.RAW.slot_column,
+)
+_FILES_WORKERS_MUST_SEE = 16
+
+
+def open_inputs(
+    data: str, text: TextOptions, store: Location, outputs: Collection[str]
+) -> "Files | Archive":
+    """Find the inputs of a run that writes `store` and the files `outputs`."""
+    earlier = find_store(data) or _store_alone_in(data)
+    if earlier is None:
+        return Files(data, text, outputs)
+    if earlier.location.address == store.address:
+        raise FtirflowError(f"{store} is both the data and the output. Choose another output.")
+    return Archive(earlier, text)
+
+
+class Files:
+    def __init__(self, data: str, text: TextOptions, outputs: Collection[str]) -> None:
+        if "://" in data:
+            raise FtirflowError(
+                f"{data} is not an ftirflow store, and only a store can be read from a URL. "
+                "Mount or download the files."
+            )
+        self._sources = [s for s in find_sources(data) if s.location not in outputs]
+        if not self._sources:
+            raise FtirflowError(f"{data} holds no files. Give the folder that has the data.")
+        self._text = text
+        self.text_settings = _text_settings(text)
+        self.must_see = _spread([s.location for s in self._sources if s.size])
+
+    def tasks(self, run: Run) -> Sequence[Sequence[Source]]:
+        return cut_into_tasks(pending(run.writer, self._sources, content_hash))
+
+    def execute(self, run: Run, tasks: Sequence[Any], processing: Processing | None) -> None:
+        work = ByName(WORKER_MODULE, "process_files", (processing, self._text))
+        run.execute("process-files" if processing else "archive-files", work, tasks)
+
+
+class _Archived(NamedTuple):
+    path: str
+    location: str
+    size: int
+    mtime_ns: int
+    content_hash: str
+
+
+class Archive:
+    def __init__(self, store: Store, text: TextOptions) -> None:
+        if store.kind != schema.KIND:
+            raise FtirflowError(f"{store.location} holds {store.kind}. Use `ftirflow shots`.")
+        self.store = store
+        self.text_settings = store.settings.get("text")
+        if _text_settings(text) not in (None, self.text_settings):
+            raise FtirflowError(
+                f"{store.location} has its text files read already, so the options for text "
+                "inputs cannot apply. Leave them out, or give --data the files themselves."
+            )
+        rows = store.whole_ledger().rows
+        rows = rows.select([name for name in _CARRIED_OVER if name in rows.column_names])
+        self._rows = rows.filter(pc.is_in(rows["status"], pa.array([OK, FAIL])))
+        if schema.RAW.chunk_column not in rows.column_names:
+            raise FtirflowError(f"{store.location} holds no raw data. Give --data the files.")
+        self.must_see = [f"{store.location}/{METADATA}"]
+
+    def tasks(self, run: Run) -> list[LedgerTask]:
+        """Make a task of each archived chunk, which then moves over whole."""
+        positions = positions_by_source(self._rows)
+        names = ("source", "source_location", "source_size", "source_mtime_ns", "source_hash")
+        stamps = zip(*(self._rows[name].to_pylist() for name in names), strict=True)
+        sources = list({stamp[0]: _Archived(*stamp) for stamp in stamps}.values())
+        chunks = self._rows[schema.RAW.chunk_column].to_pylist()
+        by_chunk: dict[str | None, list[list[int]]] = {}
+        for source in pending(run.writer, sources, lambda source: source.content_hash):
+            own = positions[source.path]
+            by_chunk.setdefault(chunks[own[0]], []).append(own)
+        return tasks_of(self._rows, by_chunk.values())
+
+    def execute(self, run: Run, tasks: Sequence[Any], processing: Processing | None) -> None:
+        work = ByName(WORKER_MODULE, "process_archived", (processing, self.store.location))
+        run.execute("reprocess-archive", work, tasks, rows_of=_without_raw_data)
+
+
+def _without_raw_data(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [{**row, schema.RAW.chunk_column: None, "version": __version__} for row in rows]
+
+
+def _store_alone_in(data: str) -> Store | None:
+    """A folder of results stands for its store, unless data lies beside that."""
+    store = find_store(data, schema.STORE_NAME)
+    ours = (".zarr", ".html", *TABLES)
+    return store if store and all(name.endswith(ours) for name in locate(data).names()) else None
+
+
+def _text_settings(text: TextOptions) -> dict[str, Any] | None:
+    return {name: value for name, value in asdict(text).items() if value is not None} or None
+
+
+def _spread(locations: list[str]) -> list[str]:
+    return locations[:: max(1, len(locations) // _FILES_WORKERS_MUST_SEE)]
+
+
+def content_hash(source: Source) -> str | None:
+    try:
+        return xxh3_128_hexdigest(read_bytes(source))
+    except InputError:
+        return None

@@ -1,0 +1,73 @@
+"""A reference given for the whole run. It goes into the store, where workers find it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ftirflow._version import __version__
+from ftirflow.errors import FtirflowError, InputError
+from ftirflow.ingest.sources import file_source
+from ftirflow.measurement import Measurement
+from ftirflow.pipelines.batch.inputs import Archive, Files, content_hash
+from ftirflow.pipelines.batch.request import Request
+from ftirflow.pipelines.run import Run
+from ftirflow.store import schema
+from ftirflow.store.chunks import Chunk, write_records
+from ftirflow.store.rows import AUXILIARY, BASE_COLUMNS, new_row
+
+_NAME = "//reference"  # no input's path has two slashes in a row
+
+
+@dataclass(frozen=True)
+class GivenReference:
+    measurement: Measurement
+    row: dict[str, Any]
+
+    @property
+    def content_hash(self) -> str:
+        return self.row["source_hash"]
+
+    def place_in(self, run: Run) -> tuple[str, int]:
+        """Return its chunk and slot, archiving it first if the store lacks a whole copy."""
+        row = _reference_row(run.ledger.rows)
+        if row is None or row[schema.RAW.chunk_column] in (run.writer.damaged or ()):
+            row = {**self.row, "version": __version__}
+            run.writer.begin()
+            record = schema.measurement_record(self.measurement)
+            write_records(run.location, schema.RAW, [record], [row], capacity=1)
+            run.commit([row])
+        return schema.RAW.place(row)
+
+
+def choose_reference(request: Request, inputs: Files | Archive) -> GivenReference | None:
+    """Return the reference asked for, or else the one that an earlier store was given."""
+    if request.reference:
+        return _read(request.reference, request)
+    if isinstance(inputs, Archive) and (row := _reference_row(inputs.store.ledger.rows)):
+        print(f"Using the reference that the earlier store was given: {row['source_location']}")
+        chunk = Chunk(inputs.store.location, row[schema.RAW.chunk_column])
+        (measurement,) = schema.read_measurements(chunk, [row[schema.RAW.slot_column]])
+        return GivenReference(measurement, {name: row[name] for name in BASE_COLUMNS})
+    return None
+
+
+def _reference_row(rows: pa.Table) -> dict[str, Any] | None:
+    return next(iter(rows.filter(pc.equal(rows["status"], AUXILIARY)).to_pylist()), None)
+
+
+def _read(path: str, request: Request) -> GivenReference:
+    from ftirflow.fourier.spectra import check_reference
+    from ftirflow.ingest.formats import read_file
+
+    try:
+        measurements = read_file(path, request.text)
+        if len(measurements) != 1:
+            raise InputError(f"it holds {len(measurements)} samples. Give a file with one.")
+        check_reference(measurements[0], request.options)
+    except InputError as error:
+        raise FtirflowError(f"--reference {path} cannot be used: {error}") from None
+    source = file_source(path)
+    row = new_row(source._replace(path=_NAME), AUXILIARY, content_hash(source) or "")
+    return GivenReference(measurements[0], row)

@@ -1,0 +1,27 @@
+"""What a batch is asked to do. Light, so that workers can start before the client's imports."""
+
+from dataclasses import dataclass, field
+
+from ftirflow.fourier.options import Options
+from ftirflow.ingest.text_options import TextOptions
+
+METRICS_TABLE, FAILURES_TABLE = TABLES = ("batch_metrics.csv", "batch_failures.csv")
+WORKER_MODULE = "ftirflow.pipelines.batch.worker"
+
+
+@dataclass(frozen=True)
+class Request:
+    data: str
+    out: str
+    options: Options = field(default_factory=Options)
+    text: TextOptions = field(default_factory=TextOptions)
+    reference: str | None = None
+    recipe: str | None = None
+
+
+@dataclass(frozen=True)
+class Processing:
+    """What a worker needs to compute spectra."""
+
+    options: Options
+    reference: tuple[str, int] | None = None  # where the store holds the given reference

@@ -1,0 +1,42 @@
+"""`ftirflow batch`."""
+
+import argparse
+
+from ftirflow.pipelines.batch.request import WORKER_MODULE, Request
+from ftirflow.pipelines.commands._processing_options import (
+    add_processing_arguments,
+    processing_options,
+)
+from ftirflow.pipelines.commands._run_options import add_run_arguments, run_options
+from ftirflow.pipelines.commands._text_options import add_text_arguments, text_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--data",
+        default="Data",
+        metavar="SRC",
+        help="a folder, a file, a quoted pattern, a zip or an earlier store (default: Data)",
+    )
+    parser.add_argument(
+        "--out", default="Results", metavar="DIR", help="a folder or fsspec URL (default: Results)"
+    )
+    parser.add_argument("--recipe", metavar="FILE", help="preprocessing steps, in YAML or JSON")
+    add_processing_arguments(parser)
+    add_run_arguments(parser)
+    add_text_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    request = Request(
+        arguments.data,
+        arguments.out,
+        processing_options(arguments),
+        text_options(arguments),
+        arguments.reference,
+        arguments.recipe,
+    )
+    how = run_options(arguments, [WORKER_MODULE])
+    from ftirflow.pipelines.batch.job import run_batch
+
+    return run_batch(request, how)
