@@ -1,0 +1,1 @@
+"""Figures for notebooks, the dashboard and the report."""

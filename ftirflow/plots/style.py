@@ -1,0 +1,98 @@
+"""The look that all figures share. Importing this adds `.hvplot` to pandas objects."""
+
+from typing import Any
+
+import holoviews as hv
+import hvplot.pandas  # noqa: F401
+import numpy as np
+import pandas as pd
+
+# Okabe and Ito's colours, which readers with any kind of colour blindness can tell apart.
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+RED = "#d55e00"
+GREEN = "#009e73"
+GREY = "#8a94a0"
+INK = "#1f2933"
+_GRID = "#e9edf1"
+
+SEQUENTIAL = "viridis"
+DIVERGING = "RdBu_r"
+HEIGHT = 280
+
+WAVENUMBER = "Wavenumber (cm⁻¹)"
+_LABELS = {
+    "absorbance": "Absorbance (AU)",
+    "sample_single_beam": "Single beam (arb. units)",
+    "reference_single_beam": "Reference beam (arb. units)",
+    "raman": "Raman intensity (arb. units)",
+    "kubelka_munk": "Kubelka-Munk (dimensionless)",
+    "atr": "ATR absorbance (AU)",
+}
+
+
+def variable_label(variable: str) -> str:
+    """Return the axis label of one of a store's variables."""
+    return _LABELS.get(variable, f"{variable.replace('_', ' ').capitalize()} (arb. units)")
+
+
+def styled(figure: Any, title: str = "", height: int = HEIGHT, **options: Any) -> Any:
+    """Give an element or overlay the shared look. It fills the width that it is given."""
+    hooks = [_tidy, *options.pop("hooks", ())]
+    defaults = {"responsive": True, "show_grid": True, "toolbar": "above", "framewise": True}
+    # HoloViews takes a title for a format string.
+    title = title.replace("{", "{{").replace("}", "}}")
+    return figure.opts(title=title, height=height, hooks=hooks, **defaults | options)
+
+
+def line(x: np.ndarray, y: np.ndarray, names: tuple[str, str], **options: Any) -> hv.Curve:
+    """Return a curve. Figures whose axes have the same `names` zoom together."""
+    frame = pd.DataFrame({names[0]: x, names[1]: np.where(np.isfinite(y), y, np.nan)})
+    options = {"color": BLUE, "line_width": 1.3, "responsive": True, "height": HEIGHT} | options
+    return frame.hvplot.line(*names, **options).opts(framewise=True)
+
+
+def finite_range(values: np.ndarray, tail: float = 0.0) -> tuple[float, float]:
+    """Return limits that are never equal, leaving out `tail` per cent at each end."""
+    finite = values[np.isfinite(values)]
+    low, high = np.percentile(finite, [tail, 100 - tail]) if finite.size else (0.0, 1.0)
+    margin = 0.0 if high > low else abs(high) / 10 or 1.0
+    return float(low - margin), float(high + margin)
+
+
+def _tidy(plot: Any, _: Any) -> None:
+    figure = plot.state
+    if "tidy" in figure.tags:  # hooks run again each time that the data change
+        return
+    figure.tags = [*figure.tags, "tidy"]
+    figure.outline_line_color = None
+    figure.toolbar.logo = None
+    figure.toolbar.active_scroll = None  # the wheel scrolls the page
+    for tool in figure.toolbar.tools:
+        if type(tool).__name__ == "BoxZoomTool" and not hasattr(figure.toolbar.active_drag, "mode"):
+            figure.toolbar.active_drag = tool
+    if figure.title:
+        figure.title.update(text_font_size="14px", text_color=INK, text_font_style="bold")
+    for grid in figure.grid:
+        grid.grid_line_color = grid.grid_line_color and _GRID
+    for axis in figure.axis:
+        axis.update(
+            axis_label_text_font_style="normal",
+            axis_label_text_font_size="12px",
+            axis_line_color=GREY,
+            major_tick_line_color=GREY,
+            minor_tick_line_color=None,
+        )
+    for legend in figure.legend:
+        legend.update(
+            label_text_font_size="11px",
+            border_line_color=None,
+            background_fill_alpha=0.75,
+            padding=4,
+            spacing=8 if legend.orientation == "horizontal" else 0,
+            margin=4,
+            title=None,
+        )
+    for bar in figure.right:
+        if hasattr(bar, "color_mapper"):
+            bar.update(width=12, title_text_font_style="normal", bar_line_color=None)
