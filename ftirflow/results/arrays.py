@@ -80,16 +80,27 @@ def many_spectra(
 def with_preprocessed(
     dataset: "xr.Dataset", location: Location, rows: pa.Table, grid: np.ndarray | None
 ) -> "xr.Dataset":
-    """Add the recipe's result if every input has one that fits beside the other variables."""
+    """Add the recipe's result if it lies on one axis, with NaN for an input that has none."""
     family = schema.PREPROCESSED
-    if family.chunk_column not in rows.column_names or rows[family.chunk_column].null_count:
+    if family.chunk_column not in rows.column_names:
         return dataset
-    if grid is None and not _share_an_axis(rows, family):
+    has_result = rows[family.chunk_column].is_valid()
+    done = rows.filter(has_result)
+    if not done.num_rows or (grid is None and not _share_an_axis(done, family)):
         return dataset
-    result = many_spectra(location, rows, family, None, grid)
-    if not result.wavenumber.equals(dataset.wavenumber):
-        result = result.rename(wavenumber="preprocessed_wavenumber")
-    return dataset.assign(result.data_vars)
+    result = many_spectra(location, done, family, None, grid).reset_coords(drop=True)
+    if done.num_rows < rows.num_rows:
+        present = np.repeat(has_result.to_numpy(), rows["scans"].to_numpy())
+        result = result.assign_coords(spectrum=np.flatnonzero(present))
+        result = result.reindex(spectrum=np.arange(present.size)).drop_vars("spectrum")
+    return joined(dataset, result)
+
+
+def joined(dataset: "xr.Dataset", preprocessed: "xr.Dataset") -> "xr.Dataset":
+    """Put a recipe's result beside the spectra, on a dimension of its own if its axis differs."""
+    if not preprocessed.wavenumber.equals(dataset.wavenumber):
+        preprocessed = preprocessed.rename(wavenumber="preprocessed_wavenumber")
+    return dataset.assign(preprocessed.data_vars)
 
 
 def blocks(

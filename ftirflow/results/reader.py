@@ -104,9 +104,7 @@ class SpectraStore:
         dataset = arrays.one_spectrum(self._location, *self._place(row, schema.SPECTRA))
         if row.get(schema.PREPROCESSED.chunk_column):
             result = arrays.one_spectrum(self._location, *self._place(row, schema.PREPROCESSED))
-            if not result.wavenumber.equals(dataset.wavenumber):
-                result = result.rename(wavenumber="preprocessed_wavenumber")
-            dataset = dataset.assign(result.data_vars)
+            dataset = arrays.joined(dataset, result)
         return dataset.assign_attrs({name: row[name] for name in _ATTRIBUTES if row.get(name)})
 
     def spectra(

@@ -38,7 +38,11 @@ def open_inputs(
     data: str, text: TextOptions, store: Location, outputs: Collection[str]
 ) -> "Files | Archive":
     """Find the inputs of a run that writes `store` and the files `outputs`."""
-    earlier = find_store(data) or _store_alone_in(data)
+    earlier = find_store(data, schema.STORE_NAME)
+    if earlier and not _stands_for(data, earlier):
+        if earlier.location.address != store.address:
+            print(f"Reading the files in {data}. To read the store there, give {earlier.location}.")
+        earlier = None
     if earlier is None:
         return Files(data, text, outputs)
     if earlier.location.address == store.address:
@@ -116,11 +120,10 @@ def _without_raw_data(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [{**row, schema.RAW.chunk_column: None, "version": __version__} for row in rows]
 
 
-def _store_alone_in(data: str) -> Store | None:
-    """A folder of results stands for its store, unless data lies beside that."""
-    store = find_store(data, schema.STORE_NAME)
-    ours = (".zarr", ".html", *TABLES)
-    return store if store and all(name.endswith(ours) for name in locate(data).names()) else None
+def _stands_for(data: str, store: Store) -> bool:
+    """A folder of results stands for its store, unless data may lie beside that."""
+    place, ours = locate(data), (".zarr", ".html", *TABLES)
+    return place.address == store.location.address or all(n.endswith(ours) for n in place.names())
 
 
 def _text_settings(text: TextOptions) -> dict[str, Any] | None:
