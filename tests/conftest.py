@@ -16,3 +16,17 @@ def real_data():
     if not folder.is_dir():
         pytest.skip(f"no real instrument files at {folder}; set FTIRFLOW_TEST_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def make_store():
+    """Run `batch` in this process on one worker, and return the opened store."""
+    from ftirflow import open_store
+    from ftirflow.pipelines.cli import main
+
+    def make(data, out, *options):
+        words = ["batch", "--data", data, "--out", out, "--workers", 1, *options]
+        assert main([str(word) for word in words]) in (0, 1)
+        return open_store(out)
+
+    return make
