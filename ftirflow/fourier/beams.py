@@ -8,6 +8,7 @@ import math
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,8 @@ import numpy as np
 from ftirflow.errors import InputError
 from ftirflow.fourier import geometry, nonlinearity, phase, sweeps, transform
 from ftirflow.fourier.axes import Axis, extent, locate, values_of
-from ftirflow.fourier.metrics import rms
 from ftirflow.fourier.parameters import Settings
+from ftirflow.fourier.reductions import highest, rms
 from ftirflow.measurement import Block
 
 _KEPT_BUFFER = 2**21  # points; larger buffers are not kept between calls
@@ -64,6 +65,7 @@ class _Progress:
     double_sided: bool = True
     spectra: list[np.ndarray] = field(default_factory=list)
     dark: float = 0.0
+    note: str = ""
 
 
 class _Sweep(NamedTuple):
@@ -114,6 +116,7 @@ def _buffers(length: int, dtype: type) -> tuple[np.ndarray, np.ndarray]:
     if kept and kept[0].shape == (rows, length) and kept[0].dtype == dtype:
         return kept
     complex_type = np.result_type(dtype, np.complex64)
+    buffers: tuple[np.ndarray, np.ndarray]
     buffers = np.zeros((rows, length), dtype), np.empty((rows, length // 2 + 1), complex_type)
     if rows * length <= _KEPT_BUFFER:
         _per_thread.buffers = buffers
@@ -121,24 +124,28 @@ def _buffers(length: int, dtype: type) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _prepare(index: int, job: Job) -> Iterator[_Sweep]:
-    settings, count, length, axis = job.plan
-    grid = transform.transform_axis(length, settings)
-    found = locate(grid, axis)
-    assert found, "a plan's axis is a run of its bins"
-    scale = transform.spectrum_scale(length, settings) / count
-    owner = _Progress(index, job, *found, _dark_bins(grid, settings), scale)
-    rows = sweeps.split(np.require(job.values, _precision(settings), "CA"), count)
+    settings, count, length, _ = job.plan
+    owner = _Progress(index, job, *_bins_and_scale(job.plan))
+    values, scale = job.values, job.scale
+    if settings.method == "pw":  # whose recipe starts from values scaled in the file's precision
+        values, scale = values * scale, 1.0
+    rows = sweeps.split(np.require(values, _precision(settings), ["C", "A"]), count)
     if nonlinearity.applied_mode(settings) == "off":
-        owner.scale *= abs(job.scale)
-        rows = -rows if job.scale < 0 else rows
+        owner.scale *= abs(scale)
+        rows = -rows if scale < 0 else rows
     else:
-        rows = nonlinearity.linearise(rows * job.scale, settings)
+        rows = nonlinearity.linearise(rows * scale, settings)
     for number, offset in enumerate(sweeps.offset(rows).tolist()):
         row = rows[number]
         _refuse_empty(row, offset)
-        burst = settings.bursts[number]
-        burst = int(sweeps.find_burst(row)) if burst is None else burst
-        shape = geometry.sweep_geometry(row.size, burst, settings)
+        burst = stated = settings.bursts[number]
+        if burst is None or not geometry.is_possible_burst(row.size, burst, settings):
+            burst = int(sweeps.find_burst(row))
+            if stated not in (None, burst):
+                owner.note = (
+                    f"the centre burst is at point {burst}, not {stated} as the header says"
+                )
+        shape, points, weights = _layout(row.size, burst, settings, length)
         owner.double_sided &= not shape.long_wing
         if settings.method == "pw" and (count != 2 or shape.long_wing):
             raise InputError(
@@ -149,14 +156,31 @@ def _prepare(index: int, job: Job) -> Iterator[_Sweep]:
             )
         angles = None
         if settings.phase == "stored" and job.stored_phase and number == 0:
+            grid = transform.transform_axis(length, settings)
             angles = _stored_phase(job.stored_phase, grid, owner.bins)
         elif settings.phase not in ("magnitude", "none"):
             reach = geometry.phase_reach(shape, settings)
             centre = row[burst - reach : burst + reach] - offset
             coarse = phase.measure_phase(centre, reach, reach, settings.phase == "signed-mertz")
             angles = phase.phase_at_bins(coarse, owner.bins, length)
-        points, weights = geometry.weighted_points(shape, settings, length)
         yield _Sweep(owner, row, offset, burst, points, weights, angles)
+
+
+@lru_cache(maxsize=64)
+def _bins_and_scale(plan: Plan) -> tuple[slice, int, slice | None, float]:
+    settings, count, length, axis = plan
+    grid = transform.transform_axis(length, settings)
+    found = locate(grid, axis)
+    assert found, "a plan's axis is a run of its bins"
+    return *found, _dark_bins(grid, settings), transform.spectrum_scale(length, settings) / count
+
+
+@lru_cache(maxsize=16)
+def _layout(
+    size: int, burst: int, settings: Settings, length: int
+) -> tuple[geometry.Geometry, slice, np.ndarray]:
+    shape = geometry.sweep_geometry(size, burst, settings)
+    return shape, *geometry.weighted_points(shape, settings, length)
 
 
 def _refuse_empty(sweep: np.ndarray, offset: float) -> None:
@@ -233,16 +257,18 @@ def _finish(progress: _Progress) -> Beam | InputError:
     plan = progress.job.plan
     both = plan.sweeps == 2
     total = progress.spectra[0] + progress.spectra[1] if both else progress.spectra[0]
-    highest = float(total.max() if plan.settings.phase == "magnitude" else np.abs(total).max())
-    if not 0 < highest * progress.scale < 1e38:
+    height = highest(total if plan.settings.phase == "magnitude" else np.abs(total))
+    if not 0 < height * progress.scale < 1e38:
         return _not_finite()
     diagnostics: dict[str, float | str] = {
         "layout": ("D" if progress.double_sided else "S") + ("D" if both else "N")
     }
     if both:
         difference = progress.spectra[0] - progress.spectra[1]
-        diagnostics["sweep_mismatch"] = 2 * rms(difference) / highest
+        diagnostics["sweep_mismatch"] = 2 * rms(difference) / height
     if progress.dark_bins:
-        diagnostics["below_cutoff"] = progress.dark / highest
+        diagnostics["below_cutoff"] = progress.dark / height
+    if progress.note:
+        diagnostics["note"] = progress.note
     values = (total[:: progress.direction] * progress.scale).astype(np.float32, copy=False)
     return Beam(values, plan.axis, diagnostics)

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 from ftirflow.errors import InputError
 from ftirflow.fourier.axes import resample
+from ftirflow.fourier.results import DERIVED_KINDS, PLAIN_KINDS
 from ftirflow.measurement import Measurement, Spectrum
 
 SUFFIX = "_channel2"
+_DETECTOR_KINDS = ("interferogram", "single_beam", *PLAIN_KINDS, *DERIVED_KINDS)
 
 
 def separate(measurement: Measurement) -> tuple[Measurement, Measurement | None]:
@@ -16,6 +18,9 @@ def separate(measurement: Measurement) -> tuple[Measurement, Measurement | None]
     blocks = measurement.blocks.items()
     first = {name: block for name, block in blocks if SUFFIX not in name}
     second = {name.replace(SUFFIX, ""): block for name, block in blocks if SUFFIX in name}
+    # Reports and camera frames use the channel's bits too, with other meanings.
+    if not any(block.kind in _DETECTOR_KINDS for block in second.values()):
+        return replace(measurement, blocks=first), None
     # Both channels share the mirror, and so the bursts; the nonlinearity is the first detector's.
     linear = {"nli": 0}
     own = measurement.reference_parameters

@@ -58,6 +58,12 @@ def _nominal_reach(size: int, settings: Settings) -> int | None:
     return reach
 
 
+def is_possible_burst(size: int, burst: int, settings: Settings) -> bool:
+    """Say whether a sweep of this kind can have its centre burst where a header puts it."""
+    margin = size // 4 if settings.double_sided else _MIN_REACH
+    return margin <= burst < size - margin
+
+
 def sweep_geometry(size: int, burst: int, settings: Settings) -> Geometry:
     """Return the layout of a sweep. Without a resolution, the window takes all that there is."""
     reach = _nominal_reach(size, settings)

@@ -13,18 +13,14 @@ from ftirflow.errors import InputError
 from ftirflow.fourier import ratio
 from ftirflow.fourier.axes import AnyAxis, axis_of, extent, resample, values_of
 from ftirflow.fourier.options import as_number
+from ftirflow.fourier.reductions import highest, highest_number, rms
 from ftirflow.fourier.results import REFERENCE_BEAM, SAMPLE_BEAM, as_absorbance
 from ftirflow.measurement import POST_PROCESSED, Block
 
 # Below this part of its maximum a beam is noise, and OPUS does not write the plain ratio.
 _LIT = 1e-3
+_WELL_LIT = 0.02
 _POST_PROCESSING = 1e-4  # absorbance; rounding to single precision stays under 1e-6
-
-
-def rms(values: np.ndarray) -> float:
-    """Return the root mean square of a 1-D array."""
-    # Not a BLAS dot product, whose rounding depends on the number of threads.
-    return math.sqrt(np.einsum("i,i->", values, values) / values.size)
 
 
 def describe(
@@ -40,14 +36,19 @@ def describe(
         low, high = extent(axis)
         metrics["mean_dnu_cm-1"] = (high - low) / (axis.size - 1)
     if absorbance is not None:
-        peak = absorbance.argmax()
-        if math.isnan(absorbance.flat[peak]):
+        peak = int(absorbance.argmax())
+        if math.isnan(absorbance.item(peak)):
             if np.isnan(absorbance).all():
                 return metrics
-            peak = np.nanargmax(absorbance)
-        metrics["peak_cm-1"] = float(values_of(axis)[peak % axis.size])
-        metrics["peak_A"] = float(absorbance.flat[peak])
+            peak = int(np.nanargmax(absorbance))
+        metrics["peak_cm-1"] = values_of(axis).item(peak % axis.size)
+        metrics["peak_A"] = absorbance.item(peak)
     return metrics
+
+
+def is_lit(beam: np.ndarray) -> np.ndarray:
+    """Return where a single beam is strong enough for a ratio to mean something."""
+    return beam > _WELL_LIT * highest_number(beam)
 
 
 def _on_axis_of(block: Block, values: np.ndarray, axis: AnyAxis) -> np.ndarray | None:
@@ -77,9 +78,9 @@ def single_beam_error(values: np.ndarray, axis: AnyAxis, stored: Block | None) -
     if ours is None:
         return None
     theirs = stored.scaled()
-    highest = float(np.fmax.reduce(theirs, axis=None))
+    height = highest_number(theirs)
     spread = _finite_with_rms(ours - theirs)[1]
-    return spread / highest if highest > 0 and math.isfinite(spread) else None
+    return spread / height if height > 0 and math.isfinite(spread) else None
 
 
 def compare_result(
@@ -94,31 +95,48 @@ def compare_result(
     if not difference.size:
         return {}
     distance = np.abs(difference, out=difference)
+    worst = int(distance.argmax())
     return {
         "rms_vs_opus": spread,
         "mae_vs_opus": float(np.add.reduce(distance)) / distance.size,
-        "maxabs_vs_opus": float(distance.max()),
+        "maxabs_vs_opus": distance.item(worst),
         "compared_with": name,
-    } | post_processing(theirs, blocks, name)
+    } | post_processing(theirs, blocks, name, worst)
 
 
-def post_processing(stored: np.ndarray, blocks: Mapping[str, Block], name: str) -> dict[str, bool]:
+def post_processing(
+    stored: np.ndarray, blocks: Mapping[str, Block], name: str, suspect: int | None = None
+) -> dict[str, bool]:
     """Say whether `stored`, the absorbance of block `name`, is not the ratio of the stored beams.
 
-    Without both beams, only the file's own word can tell.
+    Without both beams, only the file's own word can tell. The point `suspect` is tried first.
     """
     result = blocks[name]
-    beams = []
-    for block in (blocks.get(SAMPLE_BEAM), blocks.get(REFERENCE_BEAM)):
-        try:
-            beams.append(block and _on_axis_of(result, block.scaled(), axis_of(block)))
-        except InputError:
-            beams.append(None)
-    sample, reference = beams
+    sample, reference = (
+        _beam_at(result, blocks, SAMPLE_BEAM),
+        _beam_at(result, blocks, REFERENCE_BEAM),
+    )
     if sample is None or reference is None or sample.shape != stored.shape:
         return {"opus_post_processed": True} if result.processing == POST_PROCESSED else {}
-    changed = np.abs(ratio.absorbance(ratio.transmittance(sample, reference)) - stored)
-    changed = changed > _POST_PROCESSING
-    for beam in (sample, reference):
-        changed &= beam > _LIT * np.fmax.reduce(beam, axis=None)
+    sample_floor, reference_floor = _LIT * highest_number(sample), _LIT * highest_number(reference)
+    if suspect is not None and sample.ndim == 1:
+        above, below = sample.item(suspect), reference.item(suspect)
+        lit = math.inf > above > sample_floor > 0 and math.inf > below > reference_floor > 0
+        if lit and abs(math.log10(below / above) - stored.item(suspect)) > _POST_PROCESSING:
+            return {"opus_post_processed": True}
+    distance = np.abs(ratio.absorbance_of(sample, reference) - stored)
+    if highest(distance) <= _POST_PROCESSING:
+        return {"opus_post_processed": False}
+    changed = (
+        (distance > _POST_PROCESSING) & (sample > sample_floor) & (reference > reference_floor)
+    )
     return {"opus_post_processed": bool(changed.any())}
+
+
+def _beam_at(result: Block, blocks: Mapping[str, Block], name: str) -> np.ndarray | None:
+    """Return a stored single beam on the axis of a stored result, if that can be done."""
+    block = blocks.get(name)
+    try:
+        return _on_axis_of(result, block.scaled(), axis_of(block)) if block else None
+    except InputError:
+        return None

@@ -25,13 +25,17 @@ def measure_phase(sweep: np.ndarray, burst: int, reach: int, signed: bool = Fals
 def _phase_without_signs(coarse: np.ndarray) -> np.ndarray:
     """Return the phase less the jumps of pi that negative bands cause.
 
-    Squaring removes the signs, and gives the straight line from which the instrument's own phase
-    is taken to stray by less than a quarter turn. The strongest band counts as positive.
+    Squaring removes the signs. The square is smoothed with long tails, which carry the phase
+    across dark gaps, and followed continuously. The strongest band counts as positive.
     """
-    squared = coarse**2
-    line = np.angle(np.sum(squared[1:] * squared[:-1].conj())) / 2 * np.arange(coarse.size)
-    line += np.angle(np.sum(squared * np.exp(-2j * line))) / 2
-    phase = line + _wrapped(np.angle(coarse) - line, np.pi)
+    index = np.arange(coarse.size)
+    doubled = np.abs(coarse) * np.exp(2j * np.angle(coarse))
+    line = np.angle(np.sum(doubled[1:] * doubled[:-1].conj())) * index
+    size = 2 * power_of_two(coarse.size)
+    tails = np.fft.fft(1 / (1 + np.fft.fftfreq(size, 1 / size) ** 2))
+    smooth = np.fft.ifft(np.fft.fft(doubled * np.exp(-1j * line), size) * tails)[: coarse.size]
+    guide = (line + np.unwrap(np.angle(smooth))) / 2
+    phase = guide + _wrapped(np.angle(coarse) - guide, np.pi)
     strongest = np.abs(coarse).argmax()
     return phase if (coarse[strongest] * np.exp(-1j * phase[strongest])).real > 0 else phase + np.pi
 

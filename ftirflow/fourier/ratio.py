@@ -1,6 +1,10 @@
 """From single beams to transmittance and absorbance."""
 
+import math
+
 import numpy as np
+
+from ftirflow.fourier.reductions import highest, lowest
 
 OPAQUE = 6.0  # the absorbance that OPUS writes where no light is left
 
@@ -20,3 +24,12 @@ def absorbance(ratio: np.ndarray) -> np.ndarray:
         result = -np.log10(ratio)
     dark = ratio <= 0
     return np.where(dark, OPAQUE, result) if dark.any() else result
+
+
+def absorbance_of(sample: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Return `absorbance(transmittance(...))`, more quickly where every point has light."""
+    with np.errstate(all="ignore"):
+        ratio = sample / reference
+    if lowest(ratio) > 0 and highest(ratio) < math.inf:
+        return np.negative(np.log10(ratio, out=ratio), out=ratio)
+    return absorbance(transmittance(sample, reference))

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import xxhash
 from ftirflow.errors import InputError
 from ftirflow.fourier.axes import AnyAxis, Axis, axis_of, extent, locate, resample
 from ftirflow.fourier.beams import Beam, Job, Plan, single_beams
+from ftirflow.fourier.metrics import single_beam_error
 from ftirflow.fourier.options import Options
 from ftirflow.fourier.parameters import of_reference, read_settings
 from ftirflow.fourier.plans import plan_transform
@@ -82,6 +83,7 @@ class ReferenceBeams:
         self._digests: dict[int, bytes] = {}  # by id: the caller keeps every array alive
         self._beams: dict[Hashable, Beam | InputError] = {}
         self._jobs: dict[Hashable, Job] = {}
+        self._errors: dict[Hashable, float | None] = {}
 
     def request(self, reference: Reference, target: AnyAxis) -> tuple[Hashable, AnyAxis]:
         """Return the key of the reference's beam, and the axis that this will have."""
@@ -94,27 +96,31 @@ class ReferenceBeams:
         except InputError as error:
             raise _blame(error) from None
         phase = reference.stored_phase if settings.phase == "stored" else None
-        key = self._digest(block), block.scale, plan, phase and self._digest(phase)
-        if key not in self._beams and key not in self._jobs:
+        key = self._digest(block), block.scale, plan, phase and (self._digest(phase), phase.scale)
+        if key not in self._jobs and key not in self._beams:
             if cached := _cache.get(key):
                 self._beams[key] = cached
             else:
                 self._jobs[key] = Job(block.values, block.scale, plan, phase)
         return key, plan.axis
 
-    def transform(self) -> None:
-        """Transform all that were asked for and are not yet known."""
+    def transform(self, others: Sequence[Job] = ()) -> list[Beam | InputError]:
+        """Transform all that were asked for and are not yet known.
+
+        `others` fill up the same blocks, and their beams are returned.
+        """
         single = {key: job for key, job in self._jobs.items() if job.values.ndim == 1}
-        self._beams.update(zip(single, single_beams(list(single.values())), strict=True))
+        beams = single_beams([*single.values(), *others])
+        self._beams.update(zip(single, beams, strict=False))
         for key, job in self._jobs.items():
             if key not in single:
                 try:
                     self._beams[key] = series_beams(job)
                 except InputError as error:
                     self._beams[key] = error
-            if isinstance(beam := self._beams[key], Beam):
-                _remember(key, beam)
+        _remember({key: self._beams[key] for key in self._jobs})
         self._jobs.clear()
+        return beams[len(single) :]
 
     def beam(self, key: Hashable) -> Beam:
         """Return a transformed reference."""
@@ -122,6 +128,14 @@ class ReferenceBeams:
         if isinstance(beam, InputError):
             raise _blame(beam)
         return beam
+
+    def error(self, key: Hashable, stored: Block) -> float | None:
+        """Return a transformed reference's single-beam error."""
+        pair = key, self._digest(stored), stored.scale
+        if pair not in self._errors:
+            beam = self.beam(key)
+            self._errors[pair] = single_beam_error(beam.values, beam.axis, stored)
+        return self._errors[pair]
 
     def on_axis(
         self, reference: Reference, key: Hashable, target: AnyAxis, scans: tuple[int, ...]
@@ -176,10 +190,12 @@ def shared_range(axis: Axis, reference: AnyAxis) -> Axis:
     return shared
 
 
-def _remember(key: Hashable, beam: Beam) -> None:
-    beam.values.flags.writeable = False  # many spectra share it
+def _remember(beams: Mapping[Hashable, Beam | InputError]) -> None:
     with _cache_lock:
-        _cache[key] = beam
+        for key, beam in beams.items():
+            if isinstance(beam, Beam):
+                beam.values.flags.writeable = False  # many spectra share it
+                _cache[key] = beam
         size = sum(kept.values.nbytes for kept in _cache.values())
         while len(_cache) > _CACHE_ENTRIES or size > _CACHE_BYTES:
             size -= _cache.pop(next(iter(_cache))).values.nbytes

@@ -1,17 +1,18 @@
 """From measurements to spectra: the whole recipe, fused for speed."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ftirflow.errors import InputError
 from ftirflow.fourier import channels, metrics, ratio
-from ftirflow.fourier.axes import values_of
-from ftirflow.fourier.beams import Beam, Job, single_beams
+from ftirflow.fourier.axes import axis_of, values_of
+from ftirflow.fourier.beams import Beam, Job
 from ftirflow.fourier.nonlinearity import applied_mode
 from ftirflow.fourier.options import Options
-from ftirflow.fourier.parameters import read_settings
+from ftirflow.fourier.parameters import Settings, read_settings
 from ftirflow.fourier.plans import plan_transform
 from ftirflow.fourier.references import (
     Reference,
@@ -64,9 +65,13 @@ def compute_spectra(
 def check_reference(reference: Measurement, options: Options) -> None:
     """Raise InputError now if a given reference would fail every measurement later."""
     source = given_reference(channels.separate(reference)[0])
-    if source.block.kind == "interferogram":
+    if source.block.kind != "interferogram":
+        axis_of(source.block)
+    else:
         alone = Measurement({"reference_interferogram": source.block}, dict(source.parameters))
-        [outcome] = compute_spectra([alone], options)
+        # A reference without a stored phase is given Mertz's.
+        tried = replace(options, phase="mertz") if options.phase == "stored" else options
+        [outcome] = compute_spectra([alone], tried)
         if isinstance(outcome, InputError):
             raise outcome
 
@@ -88,9 +93,8 @@ def _compute(
                 outcomes[index] = stored_spectrum(measurement, reference, references)
         except InputError as error:
             outcomes[index] = error
-    references.transform()
     single = {index: task.job for index, task in tasks.items() if task.job.values.ndim == 1}
-    beams = dict(zip(single, single_beams(list(single.values())), strict=True))
+    beams = dict(zip(single, references.transform(list(single.values())), strict=True))
     for index, task in tasks.items():
         try:
             beam = beams.pop(index) if index in single else series_beams(task.job)
@@ -111,9 +115,7 @@ def _sample_task(
         return None
     blocks = measurement.blocks
     settings = read_settings(measurement.parameters, options)
-    phase = blocks.get("stored_sample_phase")
-    if settings.phase == "stored" and phase is None:
-        raise InputError("the file has no stored phase. Use --phase mertz.", "no stored phase")
+    phase = _checked_phase(blocks.get("stored_sample_phase"), settings)
     result = stored_result(blocks, block.values.shape[:-1])
     plan = plan_transform(block, settings, blocks.get(SAMPLE_BEAM) or blocks.get(result or ""))
     key = None
@@ -133,8 +135,15 @@ def _reference_task(measurement: Measurement, options: Options) -> _Task | None:
     if SAMPLE_BEAM in measurement.blocks or stored_result(measurement.blocks):
         return None
     plan = plan_transform(own.block, read_settings(own.parameters, options), own.stored)
-    job = Job(own.block.values, own.block.scale, plan, own.stored_phase)
+    phase = _checked_phase(own.stored_phase, plan.settings)
+    job = Job(own.block.values, own.block.scale, plan, phase)
     return _Task(measurement, "reference", job, own.block.times)
+
+
+def _checked_phase(stored: Block | None, settings: Settings) -> Block | None:
+    if settings.phase == "stored" and stored is None:
+        raise InputError("the file has no stored phase. Use --phase mertz.", "no stored phase")
+    return stored
 
 
 def _finish(task: _Task, beam: Beam, references: ReferenceBeams) -> Spectrum:
@@ -147,28 +156,29 @@ def _finish(task: _Task, beam: Beam, references: ReferenceBeams) -> Spectrum:
         "nonlinearity": applied_mode(settings),
         **beam.diagnostics,
     }
-    _add_error(figures, task.role, beam, measurement.blocks.get(f"stored_{task.role}_single_beam"))
+    stored = measurement.blocks.get(f"stored_{task.role}_single_beam")
+    _add_error(figures, task.role, metrics.single_beam_error(beam.values, beam.axis, stored))
     variables = {f"{task.role}_single_beam": beam.values}
     label = "interferogram" if task.role == "reference" else "none"
     absorbance = None
     if reference:
         label, key = reference.label, task.reference_key
         background = references.on_axis(reference, key, beam.axis, beam.values.shape[:-1])
-        absorbance = ratio.absorbance(ratio.transmittance(beam.values, background))
-        absorbance = absorbance.astype(np.float32, copy=False)
+        absorbance = ratio.absorbance_of(beam.values, background).astype(np.float32, copy=False)
         variables = {"absorbance": absorbance, **variables, "reference_single_beam": background}
         if reference.stored:
-            _add_error(figures, "reference", references.beam(key), reference.stored)
+            _add_error(figures, "reference", references.error(key, reference.stored))
         if task.result:
             figures |= metrics.compare_result(
                 absorbance, beam.axis, measurement.blocks, task.result
             )
+        if settings.wanted is None:  # the whole sampled band, most of which is dark
+            absorbance = np.where(metrics.is_lit(background), absorbance, np.nan)
     parameters = measurement.parameters or measurement.reference_parameters
     figures |= metrics.describe(absorbance, beam.axis, parameters)
     return Spectrum(variables, values_of(beam.axis), "recomputed", label, figures, task.times)
 
 
-def _add_error(figures: dict[str, Any], role: str, beam: Beam, stored: Block | None) -> None:
-    error = metrics.single_beam_error(beam.values, beam.axis, stored)
+def _add_error(figures: dict[str, Any], role: str, error: float | None) -> None:
     if error is not None:
         figures[f"{role}_single_beam_error"] = error

@@ -68,7 +68,7 @@ def _ratio_of_beams(
     axis = shared_range(own_axis, covered) if isinstance(own_axis, Axis) else own_axis
     values = resample(sample.scaled(), own_axis, axis)
     background = beams.on_axis(reference, key, axis, values.shape[:-1])
-    absorbance = ratio.absorbance(ratio.transmittance(values, background))
+    absorbance = ratio.absorbance_of(values, background)
     variables = {
         "absorbance": absorbance,
         "sample_single_beam": values,
