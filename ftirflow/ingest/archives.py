@@ -17,6 +17,11 @@ _ALWAYS_UNPACKED_BYTES = 32 * 2**20
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 
 
+def plausible_size(packed: int) -> int:
+    """Return the most that so many packed bytes of measurements can unpack to."""
+    return max(_ALWAYS_UNPACKED_BYTES, MAX_EXPANSION * packed)
+
+
 class _UnheldFile(io.RawIOBase):
     """A file that is open only during each read: Windows cannot move or delete an open one."""
 
@@ -100,7 +105,7 @@ def read_member(location: str, member: str, limit: int, head: int = 0) -> tuple[
             "it is encrypted, or packed by a method that cannot be read. Unpack the zip first.",
             "unsupported zip",
         )
-    plausible = max(_ALWAYS_UNPACKED_BYTES, MAX_EXPANSION * info.compress_size)
+    plausible = plausible_size(info.compress_size)
     if not head and info.file_size > min(limit, plausible):
         raise InputError(
             f"it claims to unpack from {info.compress_size} to {info.file_size} bytes, over the "

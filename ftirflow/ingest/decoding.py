@@ -11,12 +11,15 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.sources import PathLike, file_source, named, read_bytes
+from ftirflow.ingest.archives import ZIP_MAGIC, plausible_size
+from ftirflow.ingest.content import named, read_content
+from ftirflow.ingest.sources import PathLike, file_source
 
 MAX_TEXT_BYTES = 2**30
 GZIP_MAGIC = b"\x1f\x8b"
+OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 
-_MAX_EXPANSION = 200  # measured numbers pack about 3 to 1
+_CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(27, 32)])
 _MARKS = (  # UTF-32 first: its mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,8 +29,8 @@ _MARKS = (  # UTF-32 first: its mark starts with that of UTF-16
 )
 # Text in another code page shows, read as Western European, as rare signs or runs of accents.
 _NOT_WESTERN = re.compile(
-    "[\ufffd\u201a\u0192\u2020\u2021\u02c6\u2039\u02dc\u203a\u0178\u017d\u017e¤¦¨¬¯¶¸]"
-    "|[À-ÿ]{3}|[A-Za-z][£¥³¹¼½¾¿][a-z]"
+    "[\ufffd\u201a\u0192\u2020\u2021\u02c6\u2039\u02dc\u203a\u0178\u017d\u017e¤¦¨¬¯¶\u00b8]"
+    "|[¡-ÿ]{3}|[A-Za-z][£¥³¹¼½¾¿][a-z]"
 )
 
 
@@ -46,10 +49,10 @@ def read_text(path: PathLike, encoding: str | None = None, limit: int = MAX_TEXT
 
 def read_limited(path: PathLike, limit: int) -> bytes:
     """Return a file's bytes, unless there are more than `limit`."""
-    source = file_source(path)._replace(path=str(path))
+    source = file_source(path)
     with naming(path):
         check_size(source.size, limit)
-    return read_bytes(source)
+        return read_content(source)[0]
 
 
 @contextmanager
@@ -65,20 +68,24 @@ def check_size(size: int, limit: int) -> None:
     """Refuse more than `limit` bytes."""
     if size > limit:
         message = f"it holds more than {limit / 2**20:.0f} MB, the limit for such a file."
-        raise InputError(f"{message} Check that it is the right one, or split it.", "file too large")
+        raise InputError(
+            f"{message} Check that it is the right one, or split it.", "file too large"
+        )
 
 
 def unpacked(data: bytes, limit: int = MAX_TEXT_BYTES) -> bytes:
     """Undo gzip, if the bytes are that."""
     if data.startswith(GZIP_MAGIC):
-        limit = min(limit, max(2**25, _MAX_EXPANSION * len(data)))
+        limit = min(limit, plausible_size(len(data)))
         result = io.BytesIO()
         try:
             with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
                 while result.tell() <= limit and result.write(file.read(2**22)):
                     pass
         except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"cannot be unpacked ({error}). Copy it again.", "corrupt file") from None
+            raise InputError(
+                f"cannot be unpacked ({error}). Copy it again.", "corrupt file"
+            ) from None
         data = result.getvalue()
     check_size(len(data), limit)
     return data
@@ -94,6 +101,13 @@ def marked_encoding(data: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 20:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def is_binary(head: bytes) -> bool:
+    """Say whether a file's first bytes are neither text nor the start of a packed table."""
+    if head.startswith((GZIP_MAGIC, ZIP_MAGIC, OLD_EXCEL_MAGIC)) or marked_encoding(head):
+        return False
+    return len(head.translate(None, _CONTROL_BYTES)) < 0.98 * len(head)
 
 
 def decode_text(data: bytes, encoding: str | None = None) -> Decoded:

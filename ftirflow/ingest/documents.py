@@ -102,12 +102,13 @@ def read_document(path: PathLike) -> Any:
     """Return the content of a YAML or JSON file as dicts, lists, text and numbers."""
     text = read_text(path, limit=MAX_DOCUMENT_BYTES)
     with naming(path):
-        if not text.lstrip().startswith(("{", "[")):
+        is_json = str(path).lower().endswith(".json")
+        if not is_json and not text.lstrip().startswith(("{", "[")):
             return _parse_yaml(text)
         try:
             return _parse_json(text)
         except json.JSONDecodeError as error:
-            if not str(path).lower().endswith(".json"):
+            if not is_json:
                 return _parse_yaml(text)
             raise _bad(
                 f"line {error.lineno}, column {error.colno} is not valid JSON: {error.msg}. Look "

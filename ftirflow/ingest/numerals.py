@@ -5,12 +5,16 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-_MISSING = frozenset(
-    ("", "-", "--", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "#n/a", "#nv", "#num!")
-)
+FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # East Asian forms of ASCII
+
+_MISSING = frozenset(("", "-", "--", "na", "n/a", "n.a.", "nan", "-nan", "null", "none"))
+_SPREADSHEET_ERROR = re.compile(r"#(?:n/[ad]|nv|[\w/¡¿]{3,12}[!?])")  # in any language
 _INFINITE = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
-_SPELLING = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+_SPELLING = (
+    str.maketrans(
+        {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+    )
+    | FULL_WIDTH
 )
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
@@ -31,7 +35,8 @@ def _tidy(cell: str) -> str:
 
 def is_missing(cell: str) -> bool:
     """Say whether a cell stands for no value."""
-    return cell.strip().lower() in _MISSING
+    cell = cell.strip().lower()
+    return cell in _MISSING or (cell[0] == "#" and bool(_SPREADSHEET_ERROR.fullmatch(cell)))
 
 
 def is_number(cell: str) -> bool:

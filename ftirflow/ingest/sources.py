@@ -1,9 +1,9 @@
-"""Finding input files, and reading their bytes.
+"""Finding input files.
 
 Paths are plain strings here: `pathlib` would take most of the time on half a million files.
 """
 
-# ruff: noqa: PTH
+# ruff: noqa: PTH100, PTH110, PTH111, PTH112, PTH116, PTH118, PTH119, PTH120, PTH207
 import glob
 import os
 import stat
@@ -14,13 +14,9 @@ from typing import NamedTuple
 
 from ftirflow.errors import FtirflowError, InputError
 
-MAX_FILE_BYTES = 2**31 - 1  # OPUS addresses its blocks with signed 32-bit numbers
-
 PathLike = str | os.PathLike[str]
 
 _STORE_MARKS = frozenset(("zarr.json", ".zgroup", ".zarray"))
-# Without O_NONBLOCK, a named pipe would block for ever.
-_READ_FLAGS = os.O_RDONLY | getattr(os, "O_BINARY", 0) | getattr(os, "O_NONBLOCK", 0)
 
 
 class Source(NamedTuple):
@@ -228,63 +224,3 @@ def _renamed(sources: list[Source], taken: set[str]) -> Iterator[Source]:
             taken.add(f"copy {copy}/{source.path}")
             yield source._replace(path=f"copy {copy}/{source.path}")
         previous = source
-
-
-def read_bytes(source: Source) -> bytes:
-    """Return a source's content, or raise InputError with the cause."""
-    return read_content(source)[0]
-
-
-def read_content(source: Source, head: int = 0) -> tuple[bytes, int]:
-    """Return the content, or only its first `head` bytes, and the time it was last changed."""
-    try:
-        if source.member:
-            from ftirflow.ingest.archives import read_member
-
-            return read_member(source.location, source.member, MAX_FILE_BYTES, head)
-        if source.path.endswith("/"):
-            os.scandir(source.location).close()
-            raise InputError("this folder could not be listed. Run again.", "unreadable folder")
-        return _read_whole(source.location, head)
-    except InputError as error:
-        raise named(error, source.path) from None
-    except FileNotFoundError:
-        message = "there is no such file: it was moved or removed, or is a broken link."
-        raise InputError(f"{source.path}: {message}", "missing file") from None
-    except OSError as error:
-        raise InputError(
-            f"{source.path}: cannot be read ({error.strerror or error}). Check its permissions, "
-            "and that no other program holds it open.",
-            "unreadable folder" if source.path.endswith("/") else "unreadable file",
-        ) from None
-
-
-def named(error: InputError, path: str) -> InputError:
-    """Return the error with the input's name in front."""
-    return InputError(f"{path}: {error}", error.cause)
-
-
-def _read_whole(location: str, head: int) -> tuple[bytes, int]:
-    descriptor = os.open(location, _READ_FLAGS)
-    try:
-        before = os.fstat(descriptor)
-        if not stat.S_ISREG(before.st_mode):
-            raise InputError("it is a folder or a device. Name a file.", "not a file")
-        if head:
-            return os.read(descriptor, head), before.st_mtime_ns
-        if before.st_size > MAX_FILE_BYTES:
-            message = f"it has {before.st_size} bytes, and the limit is 2 GB. Split it."
-            raise InputError(message, "file too large")
-        data = os.read(descriptor, before.st_size)
-        while len(data) < before.st_size and (more := os.read(descriptor, before.st_size)):
-            data += more
-        after = os.fstat(descriptor)
-    finally:
-        os.close(descriptor)
-    if not (before.st_size == len(data) == after.st_size and before.st_mtime == after.st_mtime):
-        raise InputError(
-            "it changed while it was being read. Wait until it is complete, then run again "
-            "with --resume.",
-            "file changed",
-        )
-    return data, after.st_mtime_ns

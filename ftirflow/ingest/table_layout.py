@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ftirflow.ingest.numerals import is_missing, is_number
+from ftirflow.ingest.numerals import FULL_WIDTH, is_missing, is_number
 
 SPACES = " "  # as a separator: any run of blanks
 SINGLE_COLUMN = "\x1f"
@@ -17,6 +17,9 @@ _SAMPLED_CHARACTERS = 100_000
 _UNIT = re.compile(
     r"|[(\[].*[)\]]|1/cm|cm\W{0,2}[1¹]|[nuµμ]?m|[mµμunpf]?s|sec|min|h|a\.?u\.?|%|-", re.IGNORECASE
 )
+
+
+_HOLDS_NUMBER = re.compile(r"[^\w]*\d.*|[^\W\d]+ [-+]?\d+[.,]\d+\W*")
 
 
 class Layout(NamedTuple):
@@ -116,6 +119,16 @@ class _Shape:
         found = [cells[i] for i in self.numeric if i < len(cells) and not is_missing(cells[i])]
         return len(found) if all(map(is_number, found)) else 0
 
+    def is_damaged_row(self, cells: list[str]) -> bool:
+        """Say whether a line with text among its numbers is data all the same, not a heading."""
+        found = [cells[i].strip() for i in self.numeric if i < len(cells)]
+        texts = [cell for cell in found if not is_number(cell) and not is_missing(cell)]
+        if not texts or 2 * sum(map(is_number, found)) < len(self.numeric):
+            return False
+        if is_number(found[0]):
+            return len(texts) == 1 and len(cells) == self.cells
+        return all(_HOLDS_NUMBER.fullmatch(text) and not _UNIT.fullmatch(text) for text in texts)
+
     def is_remark(self, line: str, last: bool) -> bool:
         """Say whether a line among the data is a comment, or after them a footer."""
         cells = split_cells(line, self.separator)
@@ -160,6 +173,10 @@ def _first_row(lines: Sequence[str], shape: _Shape) -> int:
         if not shape.numeric:
             if _filled(cells) >= shape.filled and not line.startswith("#"):
                 return index + 1
+        elif index and shape.is_damaged_row(cells) and _names(lines[index - 1], shape):
+            return min(first, index)
+        elif not index and len(shape.numeric) < 3 and shape.is_damaged_row(cells):
+            return 0
         elif len(cells) < shape.extent or not (count := shape.numbers_in(cells)):
             first = index + 1
         elif 2 * count > len(shape.numeric):
@@ -178,10 +195,14 @@ def _header(
         above = _names(lines[index - 1], shape) if index else []
         start = index
         if len(above) == len(names) and all(map(_UNIT.fullmatch, names)):
-            units = [f" ({unit.strip('()[]')})" if unit else "" for unit in names]
-            names, start = [name + unit for name, unit in zip(above, units, strict=True)], index - 1
+            names, start = list(map(_with_unit, above, names)), index - 1
         return names, [*lines[:start], *lines[index + 1 : len(top)]]
     return [], list(lines[: len(top)])
+
+
+def _with_unit(name: str, unit: str) -> str:
+    unit = unit.strip("()[]")
+    return name if unit in ("", "-") or name.endswith((")", "]")) else f"{name} ({unit})"
 
 
 def _names(line: str, shape: _Shape) -> list[str]:
@@ -192,7 +213,7 @@ def _names(line: str, shape: _Shape) -> list[str]:
         cells = re.split(r"\s{2,}|\t|\s(?![(\[])", line.strip())
         if len(cells) != shape.extent:
             return []
-    names = [" ".join(cell.split()) for cell in cells]
+    names = [" ".join(cell.translate(FULL_WIDTH).split()) for cell in cells]
     columns = shape.extent - shape.margin
     if len(names) == shape.cells - 1 and columns > 2 and _filled(names) == len(names):
         return ["", *names]  # R leaves the column of row names without a heading

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ftirflow.errors import InputError
 from ftirflow.ingest.archives import ZIP_MAGIC
 from ftirflow.ingest.decoding import (
     MAX_TEXT_BYTES,
+    OLD_EXCEL_MAGIC,
     Decoded,
     decode_text,
     naming,
@@ -31,8 +32,8 @@ from ftirflow.ingest.table_layout import (
 
 MAX_ROWS = 20_000_000
 MAX_LINE_CHARACTERS = 2**25
+MAX_CELLS = 200_000_000
 
-_OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 _BLANK = ' \t,;|"\u00a0'
 _STATED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 
@@ -58,6 +59,10 @@ class Table:
         """Return one row's cells, trimmed. A short row is filled up with ""."""
         cells = [cell.strip() for cell in self._cells(index)]
         return (cells + [""] * self.width)[: self.width]
+
+    def loose_row(self, index: int) -> list[str]:
+        """Like `row`, but with as many cells as the line has."""
+        return [cell.strip() for cell in self._all_cells(index)]
 
     def find(self, *names: str) -> int | None:
         """Return the column with one of these names, in any case and with any unit, or None."""
@@ -90,10 +95,27 @@ class Table:
                 texts.append(cells[column].strip() if column < len(cells) else "")
         return result
 
+    def loose_texts(self, column: int) -> list[str]:
+        """Like `texts`, but a row with too many cells is no error."""
+        rows = map(self.loose_row, range(len(self)))
+        return [cells[column] if column < len(cells) else "" for cells in rows]
+
     def is_numeric(self, column: int) -> bool:
         """Say whether most of a column's filled cells are numbers."""
-        cells = [cell for cell in self.texts(column) if not is_missing(cell)]
-        return 2 * sum(map(is_number, cells)) > len(cells)
+        return _mostly_numbers(self.texts(column))
+
+    def numeric_columns(self) -> set[int]:
+        """Return the columns that `is_numeric`, judging from some of the rows where that tells."""
+        rows = map(self.row, range(0, len(self), 1 + len(self) // 20))
+        columns = enumerate(zip(*rows, strict=True))
+        sampled = {column for column, cells in columns if _mostly_numbers(cells)}
+        rest = [column for column in range(self.width) if column not in sampled]
+        whole = zip(rest, self.text_columns(rest), strict=True)
+        return sampled | {column for column, cells in whole if _mostly_numbers(cells)}
+
+    def with_first_row_as_header(self) -> "Table":
+        """Return the table for a header that is all numbers, and so was taken for data."""
+        return replace(self, header=self.row(0), lines=self.lines[1:], records=self.records[1:])
 
     def numbers(self, column: int) -> np.ndarray:
         """Return a column as float64, with NaN for a missing value."""
@@ -167,6 +189,11 @@ class Table:
         return InputError(f"{self.name}: {message}" if self.name else message, cause)
 
 
+def _mostly_numbers(cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells if not is_missing(cell)]
+    return 2 * sum(map(is_number, filled)) > len(filled)
+
+
 def _folded(name: str) -> str:
     return re.sub(r"[\s_-]+", "", name).casefold()
 
@@ -182,14 +209,16 @@ def read_table(path: PathLike, encoding: str | None = None, decimal: str | None 
         decoded, separator, _ = table_text(data, encoding)
         table = parse_table(trusted(decoded, path), separator, decimal)
         if not len(table):
-            raise InputError("it holds no rows of data. Check that it is the right file.", "no data")
+            raise InputError(
+                "it holds no rows of data. Check that it is the right file.", "no data"
+            )
     table.name = str(path)
     return table
 
 
 def table_text(data: bytes, encoding: str | None) -> tuple[Decoded, str | None, list[str]]:
     """Return a table file's text, its separator if known, and the sheets that were not read."""
-    if data.startswith(_OLD_EXCEL_MAGIC):
+    if data.startswith(OLD_EXCEL_MAGIC):
         message = "it is an old-style or password-protected workbook. Save it as .xlsx or CSV."
         raise InputError(message, "unsupported format")
     if data.startswith(ZIP_MAGIC):
@@ -217,6 +246,11 @@ def parse_table(text: str, separator: str | None = None, decimal: str | None = N
     if '"' in text and separator != SPACES and any(line.count('"') % 2 for line in lines):
         lines, numbers = _join_quoted_lines(lines, numbers, separator)
     header, rows, notes, margin, width = find_layout(lines, separator)
+    if len(rows) * width > min(MAX_CELLS, 10 * len(text) + 10_000):
+        message = (
+            f"it spans {len(rows)} rows of {width} cells: too many, or far more than it fills."
+        )
+        raise InputError(f"{message} Check the header, or split the file.", "bad table")
     records = [lines[row] for row in rows]
     if decimal and separator != decimal:
         notation = Notation(decimal, grouped=True)

@@ -15,6 +15,7 @@ KINDS = (
     "kubelka_munk",
     "atr",
     "raman",
+    "intensity",
 )
 X_UNITS = ("cm-1", "nm", "um")
 SWEEPS = ("DD", "SD", "DN", "SN")
@@ -52,6 +53,11 @@ class TextOptions:
             except LookupError:
                 examples = ("utf-8", "utf-16", "cp1250", "cp1251", "cp1252", "cp932", "...")
                 raise unknown_choice("encoding", self.encoding, examples) from None
+
+    def parameters(self) -> dict[str, float | str]:
+        """Return what was given of an interferogram, by OPUS code."""
+        given = {"hfl": self.hfl, "aqm": self.sweeps, "res": self.resolution}
+        return {code: value for code, value in given.items() if value is not None}
 
 
 def _plain(word: object) -> str:

@@ -7,10 +7,10 @@ import zipfile
 from typing import Any
 
 from ftirflow.errors import InputError
+from ftirflow.ingest.archives import plausible_size
 from ftirflow.ingest.decoding import MAX_TEXT_BYTES, check_size
 
 MAX_CELLS = 20_000_000
-_MAX_EXPANSION = 200
 
 
 def sheet_text(data: bytes) -> tuple[str, list[str]]:
@@ -20,7 +20,7 @@ def sheet_text(data: bytes) -> tuple[str, list[str]]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(info.file_size for info in archive.infolist())
-        check_size(size, min(MAX_TEXT_BYTES, max(2**25, _MAX_EXPANSION * len(data))))
+        check_size(size, min(MAX_TEXT_BYTES, plausible_size(len(data))))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # of styles, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)

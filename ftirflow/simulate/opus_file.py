@@ -43,14 +43,19 @@ def opus_bytes(measurement: Measurement) -> bytes:
         return _assemble(list(_blocks(measurement, parameters | {"cpg": 65001}, "utf-8")))
 
 
+def grouped(parameters: Mapping[str, Any]) -> dict[int, dict[str, Any]]:
+    """Sort parameters into the blocks that OPUS keeps them in."""
+    groups: dict[int, dict[str, Any]] = {}
+    for code, value in parameters.items():
+        groups.setdefault(_GROUP_OF.get(code, bt.INSTRUMENT), {})[code] = value
+    return groups
+
+
 def _blocks(
     measurement: Measurement, parameters: Mapping[str, Any], encoding: str
 ) -> Iterator[tuple[int, bytes]]:
     for side, given in ((0, parameters), (bt.REFERENCE, measurement.reference_parameters)):
-        groups: dict[int, dict[str, Any]] = {}
-        for code, value in given.items():
-            groups.setdefault(_GROUP_OF.get(code, bt.INSTRUMENT), {})[code] = value
-        for group, values in groups.items():
+        for group, values in grouped(given).items():
             yield side << 2 | group << 4, _parameter_block(values, encoding)
     # A block's older copies, `_2` and on, lie before it in the file.
     for name, block in sorted(measurement.blocks.items(), reverse=True):

@@ -2,6 +2,7 @@
 
 import math
 import struct
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,11 @@ SERIES_HEADER = struct.Struct("<6i")  # version, scans, offset, data bytes, reco
 
 _FLOAT, _INTEGER = np.dtype("<f4"), np.dtype("<i4")
 _X_UNITS = {"WN": "cm-1", "PNT": "point", "MIN": "min", "SEC": "s"}
-_TO_WAVENUMBER = {"MI": lambda x: 1e4 / x, "NM": lambda x: 1e7 / x, "LGW": np.exp}
+_TO_WAVENUMBER: dict[object, Callable[[np.ndarray], np.ndarray]] = {
+    "MI": lambda x: 1e4 / x,
+    "NM": lambda x: 1e7 / x,
+    "LGW": np.exp,
+}
 _COUNTED_IN_POINTS = ("interferogram", "ccd_readout", "trace")
 
 

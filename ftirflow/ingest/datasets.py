@@ -1,0 +1,214 @@
+"""Files as xarray datasets: one at once, or many lazily."""
+
+import warnings
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, fields
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ftirflow.errors import FtirflowError, InputError, unknown_choice
+from ftirflow.ingest.assembly import ROW, Take, assemble, stack_rows
+from ftirflow.ingest.formats import TABLE_SUFFIXES, read_headers, read_source, suffix_of
+from ftirflow.ingest.outlines import Outline, Scalars, outline_of, scalars_of, stacking_key
+from ftirflow.ingest.sources import PathLike, Source, find_sources
+from ftirflow.ingest.text_options import TextOptions
+from ftirflow.measurement import Measurement
+
+_CHUNK_FILES, _CHUNK_BYTES = 100, 2**26
+_MOST_LISTED = 10
+
+
+def to_dataset(measurement: Measurement) -> xr.Dataset:
+    """Return one measurement with a variable a block, and all else in the attributes."""
+    outlines = {name: outline_of(block) for name, block in measurement.blocks.items()}
+    scalars = Scalars()
+    scalars.add(scalars_of(measurement))
+    dataset = assemble([outlines], scalars, partial(stack_rows, [measurement])).isel({ROW: 0})
+    texts = {name: dataset[name].item() for name in ("history", "extras")}
+    return dataset.drop_vars(texts).assign_attrs(texts)
+
+
+def open_opus(
+    src: PathLike | Iterable[PathLike],
+    *,
+    group: int | None = None,
+    errors: str = "warn",
+    files_per_chunk: int = _CHUNK_FILES,
+    **text_options: Any,
+) -> xr.Dataset:
+    """Open a file, folder, glob, zip or list of these lazily, a row of `spectrum` a file.
+
+    Only headers are read now. Parameters that all files share are attributes, and the others are
+    coordinates. Where files differ in a spectrum's axis, that axis is a coordinate with a row a
+    file. Tables (.dpt, CSV, xlsx) are opened if there is no OPUS file among the inputs.
+
+    group: which files to open if they differ in shape; 0 is the largest group.
+    errors: "warn" leaves bad files out and lists them in the attribute `failures`; "raise" stops.
+    text_options: kind, x_units, hfl, sweeps, resolution, scan_interval, encoding, decimal.
+    """
+    if errors not in ("warn", "raise"):
+        raise unknown_choice("value of errors", errors, ("warn", "raise"))
+    if files_per_chunk < 1:
+        raise FtirflowError(f"files_per_chunk must be 1 or more, not {files_per_chunk}.")
+    options = text_options_from(text_options)
+    sources = find_sources(src)
+    survey = _Survey(options)
+    survey.add([source for source in sources if suffix_of(source) not in TABLE_SUFFIXES])
+    survey.add([source for source in sources if suffix_of(source) in TABLE_SUFFIXES], tables=True)
+    if not survey.groups and not survey.failures:
+        if len(sources) == 1:
+            read_source(sources[0], options)  # to say what is wrong with it
+        raise FtirflowError(f"{src}: none of its {len(sources)} files is spectral data.")
+    _report(survey.failures, fatal=errors == "raise" or not survey.groups)
+    chosen = _choose(survey.groups, group)
+    dataset = assemble(chosen.outlines, chosen.scalars, _LazyRows(chosen, options, files_per_chunk))
+    dataset = dataset.assign_coords({ROW: np.array(chosen.paths, object)})
+    if survey.failures:
+        dataset.attrs["failures"] = [str(failure) for failure in survey.failures]
+    return dataset
+
+
+def text_options_from(keywords: dict[str, Any]) -> TextOptions:
+    """Return the options given as keywords, listing the valid ones after a slip."""
+    names = [option.name for option in fields(TextOptions)]
+    for keyword in keywords:
+        if keyword not in names:
+            raise unknown_choice("option", keyword, names)
+    return TextOptions(**keywords)
+
+
+class _Row(NamedTuple):
+    source: Source  # with the size and time that it had when its header was read
+    position: int  # among the source's measurements
+
+
+@dataclass
+class _Group:
+    rows: list[_Row] = field(default_factory=list)
+    paths: list[str] = field(default_factory=list)
+    outlines: list[dict[str, Outline]] = field(default_factory=list)
+    scalars: Scalars = field(default_factory=Scalars)
+
+
+class _Survey:
+    """The headers of all inputs, sorted into groups that can be stacked."""
+
+    def __init__(self, options: TextOptions) -> None:
+        self.groups: dict[Hashable, _Group] = {}
+        self.failures: list[InputError] = []
+        self._options = options
+        self._seen: dict[Hashable, tuple[dict[str, Outline], Hashable]] = {}
+
+    def add(self, sources: Sequence[Source], tables: bool = False) -> None:
+        only_opus = tables and bool(self.groups)  # an OPUS file may have any extension
+        for source in sources:
+            try:
+                loaded = read_headers(source, self._options, only_opus)
+            except InputError as error:
+                self.failures.append(error)
+                continue
+            if loaded:
+                stamped = source._replace(size=loaded.size, mtime_ns=loaded.mtime_ns)
+                for index, measurement in enumerate(loaded.measurements):
+                    self._add_row(_Row(stamped, index), measurement)
+
+    def _add_row(self, row: _Row, measurement: Measurement) -> None:
+        outlines = {name: outline_of(block) for name, block in measurement.blocks.items()}
+        if (identity := tuple(outlines.items())) not in self._seen:
+            self._seen[identity] = outlines, stacking_key(outlines)
+        outlines, key = self._seen[identity]
+        group = self.groups.get(key) or self.groups.setdefault(key, _Group())
+        group.rows.append(row)
+        group.paths.append(
+            row.source.path + (f"#{measurement.member}" if measurement.member else "")
+        )
+        group.outlines.append(outlines)
+        group.scalars.add(scalars_of(measurement))
+
+
+def _listed(lines: Sequence[str]) -> str:
+    more = [f"... and {len(lines) - _MOST_LISTED} more"] if len(lines) > _MOST_LISTED else []
+    return "".join(f"\n  {line}" for line in [*lines[:_MOST_LISTED], *more])
+
+
+def _report(failures: list[InputError], fatal: bool) -> None:
+    if not failures:
+        return
+    if fatal and len(failures) == 1:
+        raise failures[0]
+    listing = _listed([str(failure) for failure in failures])
+    if fatal:
+        raise InputError(f"{len(failures)} files cannot be read:{listing}", failures[0].cause)
+    warnings.warn(f"Left out {len(failures)} that cannot be read:{listing}", stacklevel=3)
+
+
+def _choose(groups: dict[Any, _Group], number: int | None) -> _Group:
+    ranked = sorted(groups.items(), key=lambda item: (-len(item[1].rows), item[1].paths[0]))
+    if number in range(len(ranked)) or (number is None and len(ranked) == 1):
+        return ranked[number or 0][1]
+    lines = [
+        f"group={at}: {len(group.rows)} such as {group.paths[0]}, with "
+        + ", ".join(f"{name} ({' x '.join(map(str, shape))})" for name, shape, _ in key[:3])
+        for at, (key, group) in enumerate(ranked)
+    ]
+    problem = "The files differ in shape" if number is None else f"There is no group {number!r}"
+    raise FtirflowError(
+        f"{problem}. Open one group with open_opus(..., group=N), or process all of them with "
+        f"`ftirflow batch`:{_listed(lines)}"
+    )
+
+
+class _LazyRows:
+    """Makes each variable a Dask array. The variables of a chunk share one reading of its files."""
+
+    def __init__(self, group: _Group, options: TextOptions, most_files: int) -> None:
+        from dask.base import tokenize
+
+        edges = [*_chunk_starts(group.rows, most_files), len(group.rows)]
+        self._sizes = tuple(stop - start for start, stop in pairwise(edges))
+        self._name = f"read-opus-{tokenize(repr(group.rows), repr(options), edges)}"
+        self._reads = {
+            (self._name, at): (partial(_read_rows, group.rows[start:stop], options),)
+            for at, (start, stop) in enumerate(pairwise(edges))
+        }
+        self._made = 0
+
+    def __call__(self, take: Take, shape: tuple[int, ...], dtype: np.dtype) -> Any:
+        from dask.array import Array
+        from dask.highlevelgraph import HighLevelGraph
+
+        self._made += 1
+        name = self._name.replace("read-opus", f"stack-rows-{self._made}")
+        stack = partial(stack_rows, take=take, shape=shape, dtype=dtype)
+        tasks = {(name, key[1], *[0] * len(shape)): (stack, key) for key in self._reads}
+        layers: dict[str, Any] = {self._name: self._reads, name: tasks}
+        graph = HighLevelGraph(layers, {self._name: set(), name: {self._name}})
+        chunks = (self._sizes, *((size,) for size in shape))
+        return Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+
+
+def _chunk_starts(rows: Sequence[_Row], most_files: int) -> Iterator[int]:
+    """A table of many spectra is parsed whole, so its rows stay together."""
+    files = size = 0
+    for at, row in enumerate(rows):
+        if at and row.source is rows[at - 1].source:
+            continue
+        if not at or files == most_files or size + row.source.size > _CHUNK_BYTES:
+            files = size = 0
+            yield at
+        files, size = files + 1, size + row.source.size
+
+
+def _read_rows(rows: Sequence[_Row], options: TextOptions) -> list[Measurement]:
+    measurements = {}
+    for source in dict.fromkeys(row.source for row in rows):
+        loaded = read_source(source, options)
+        if (loaded.size, loaded.mtime_ns) != (source.size, source.mtime_ns):
+            message = f"{source.path}: it has changed since it was opened. Call open_opus again."
+            raise InputError(message, "file changed")
+        measurements[source] = loaded.measurements
+    return [measurements[row.source][row.position] for row in rows]

@@ -1,0 +1,1 @@
+"""Spectra and interferograms in tables: .dpt, CSV and workbooks to `Measurement`s."""
