@@ -10,6 +10,7 @@ __getattr__, __dir__, __all__ = _lazy_exports(
         "errors": ["FtirflowError", "InputError", "StoreError"],
         "ingest.datasets": ["open_opus"],
         "results.reader": ["open_store"],
+        "series.opening": ["open_series"],
     },
 )
 

@@ -24,7 +24,10 @@ _STRAIGHT = (
     "the trace does not bend enough to tell its rate from its final value. Measure for longer, "
     "or give the offset if you know it"
 )
-_UNCHANGED = "the trace does not change by more than its noise"
+_SYSTEMATIC = (
+    "The residuals are not random: the law may be wrong or the baseline may drift, "
+    "and the stated errors are then too small."
+)
 
 
 def fit_rate(
@@ -101,6 +104,8 @@ def _fit(
     covariance[:count, :count] = variance * _inverse_normal(curve.jacobian(t)[:, :count])
     errors = np.sqrt(np.diag(covariance))
     half_life, gradient = curve.half_life()
+    if order == 0 and offset is None and curve.grows:
+        half_life = math.nan  # nothing says where a rising line ends
     total = float(np.square(y - y.mean()).sum())
     doubt = _doubt(solution, t, count, variance, errors[0], total, offset)
     residuals = np.full(time.size, np.nan)
@@ -109,10 +114,7 @@ def _fit(
     if doubt:
         notes.insert(0, f"{NOT_DETERMINED}: {doubt}.")
     elif solution.least > rounding and _is_systematic(residuals[usable][rising]):
-        notes.append(
-            "The residuals are not random: the law may be wrong or the baseline may drift, "
-            "and the stated errors are then too small."
-        )
+        notes.append(_SYSTEMATIC)
     if not doubt and math.isnan(half_life):
         notes.append("The line has no half-life unless its final value is given as the offset.")
     if not usable.all():
@@ -187,7 +189,7 @@ def _doubt(
     if (slow or fast) and time.size - count < 3 and total > 10 * solution.least:
         return f"{time.size} points are too few to bound {count} parameters. Measure more scans"
     if total <= limit and (slow or fast):
-        return _UNCHANGED
+        return "the trace does not change by more than its noise"
     if fast:
         if slow:
             return "the change is too small beside the noise"
@@ -230,11 +232,8 @@ def _choose(fits: tuple[RateFit, ...]) -> RateFit:
             "well. Follow the reaction further, or give the order."
         )
         return replace(best, determined=False, notes=(note, *best.notes), candidates=fits)
-    if best.determined and best is line and not line.half_life < np.ptp(_used_times(line)):
+    is_early = not line.half_life < np.ptp(line.time[np.isfinite(line.residuals)])
+    if best is line and line.determined and is_early and _SYSTEMATIC not in line.notes:
         note = "The trace is straight, as the early part of a reaction of any order is."
         return replace(best, notes=(*best.notes, note), candidates=fits)
     return replace(best, candidates=fits)
-
-
-def _used_times(fit: RateFit) -> np.ndarray:
-    return fit.time[np.isfinite(fit.residuals)]

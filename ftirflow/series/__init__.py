@@ -1,0 +1,1 @@
+"""Time-resolved runs, from files or a store, as one lazy array. Use `ftirflow.open_series`."""

@@ -1,0 +1,96 @@
+"""`open_series`: tell what the source is, and hand it to the right builder."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import xarray as xr
+
+from ftirflow.errors import FtirflowError, InputError
+from ftirflow.fourier.options import Options
+from ftirflow.fourier.references import own_reference
+from ftirflow.fourier.spectra import check_reference
+from ftirflow.ingest.formats import TextOptions, read_file
+from ftirflow.ingest.sources import PathLike, find_sources
+from ftirflow.measurement import Measurement
+from ftirflow.results.reader import SpectraStore, open_store
+from ftirflow.series import stored
+from ftirflow.series.computing import Processing, computed_series
+from ftirflow.series.scans import survey_files
+from ftirflow.store.root import find_store
+from ftirflow.store.schema import STORE_NAME
+
+
+def open_series(
+    src: PathLike | Iterable[PathLike] | SpectraStore,
+    *,
+    reference: PathLike | None = None,
+    own_references: bool = False,
+    variable: str | None = None,
+    paths: Iterable[str] | str | None = None,
+    scan_interval: float | None = None,
+    options: Options | None = None,
+    text_options: TextOptions | None = None,
+    exclude: Iterable[PathLike] = (),
+) -> xr.DataArray:
+    """Open a time-resolved run as a lazy array (time, wavenumber).
+
+    `src` is a folder, pattern, zip or list of files, one file that holds a series, or a store,
+    of which `paths` may choose some inputs. All scans are divided by one reference: the given
+    one, or else that of the first scan, unless `own_references`. `attrs["notes"]` says what was
+    decided, and an input that cannot be used gives a warning. Files in `exclude` are passed over.
+    """
+    if reference is not None and own_references:
+        raise FtirflowError("give a reference or ask for the scans' own, not both.")
+    text = text_options or TextOptions()
+    if scan_interval is not None:
+        text = replace(text, scan_interval=scan_interval)
+    interval, store = text.scan_interval, _store_at(src)
+    is_changed = reference is not None or options is not None
+    options = options or (stored.options_of(store) if store else Options())
+    given = None if reference is None else _read_reference(reference, options, text)
+    if store:
+        rows = stored.chosen_rows(store, paths)
+        if variable == "preprocessed" and is_changed:
+            raise FtirflowError(
+                "preprocessed spectra are taken as they are stored. To change the reference or "
+                "the processing, run `ftirflow batch` again."
+            )
+        if variable == "preprocessed" or not (
+            is_changed or stored.needs_computing(store, rows, own_references)
+        ):
+            return stored.stored_series(store, rows, variable, interval)
+        scans, given = stored.survey_archive(store, rows), given or store.given_reference
+    elif paths is not None:
+        raise FtirflowError("paths choose among the inputs of a store. For files, give a pattern.")
+    else:
+        assert not isinstance(src, SpectraStore)
+        unwanted = list(exclude)
+        if reference is not None and given and not own_reference(given):
+            unwanted.append(reference)  # a background that was measured as a sample is no scan
+        places = {Path(path).expanduser().resolve() for path in unwanted}
+        sources = [
+            each for each in find_sources(src) if Path(each.location).resolve() not in places
+        ]
+        scans = survey_files(sources, text)
+    in_order = store is None and len(sources) == 1
+    processing = Processing(options, given, own_references)
+    return computed_series(scans, processing, variable, interval, in_order)
+
+
+def _store_at(src: object) -> SpectraStore | None:
+    if isinstance(src, str | os.PathLike):
+        return open_store(src) if find_store(src, STORE_NAME) else None
+    return src if isinstance(src, SpectraStore) else None
+
+
+def _read_reference(path: PathLike, options: Options, text: TextOptions) -> Measurement:
+    try:
+        measurement, *others = read_file(path, text)
+        if others:
+            raise InputError(f"it holds {len(others) + 1} samples. Give a file with one.")
+        check_reference(measurement, options)
+    except InputError as error:
+        raise FtirflowError(f"the reference {path} cannot be used: {error}") from None
+    return measurement

@@ -1,0 +1,115 @@
+"""A series from a store: its spectra as they are, or else computed again from its archive."""
+
+from collections.abc import Iterable
+from dataclasses import fields
+from fnmatch import fnmatchcase
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from ftirflow.errors import FtirflowError
+from ftirflow.fourier.options import Options
+from ftirflow.results.reader import SpectraStore
+from ftirflow.series import layout, timing
+from ftirflow.series.scans import Scan, describe, leave_out, setup_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_REFERENCE = "reference_single_beam"
+
+
+def chosen_rows(store: SpectraStore, patterns: Iterable[str] | str | None) -> "pd.DataFrame":
+    """Return the catalog's rows that match any path or pattern, less those that failed."""
+    rows = store.catalog
+    if patterns is not None:
+        known, wanted = set(rows["path"]), set()
+        for pattern in [patterns] if isinstance(patterns, str) else patterns:
+            wanted.update(matching_paths(known, pattern))
+        rows = rows[rows["path"].isin(wanted)]
+    failed = rows["status"] != "OK"
+    for path, error in zip(rows["path"][failed], rows["error"][failed], strict=True):
+        leave_out(path, error)
+    return rows[~failed]
+
+
+def matching_paths(known: set[str], pattern: str) -> list[str]:
+    """Return the path that is spelt so, or else those under that folder or of that pattern."""
+    if pattern in known:
+        return [pattern]
+    plain = pattern.replace("\\", "/").rstrip("/")
+    within = (f"{plain}/", f"{plain}#")
+    found = [path for path in known if path.startswith(within) or fnmatchcase(path, plain)]
+    if not found:
+        example = f" Its paths are such as {min(known)!r}." if known else ""
+        raise FtirflowError(f"the store has no input that matches {pattern!r}.{example}")
+    return found
+
+
+def options_of(store: SpectraStore) -> Options:
+    settings = store.settings
+    return Options(
+        **{each.name: settings[each.name] for each in fields(Options) if each.name in settings}
+    )
+
+
+def survey_archive(store: SpectraStore, rows: "pd.DataFrame") -> list[Scan]:
+    return [
+        describe(path, store.measurement(path), partial(store.measurement, path))
+        for path in rows["path"]
+    ]
+
+
+def needs_computing(store: SpectraStore, rows: "pd.DataFrame", own_references: bool) -> bool:
+    """Say whether the stored spectra are missing, or are not all against one reference."""
+    if "method" not in store.settings:
+        return True
+    if own_references or store.given_reference:
+        return False
+    samples = rows[rows["kind"] != _REFERENCE]
+    has_reference = samples["variables"].str.contains(_REFERENCE)
+    if not has_reference.any():
+        return len(samples) < len(rows)
+    if not has_reference.all() or samples["axis"].nunique() > 1:
+        return True
+    first = None
+    for _, _, values in store.blocks(_REFERENCE, samples["path"] if len(samples) > 1 else []):
+        first = values[0] if first is None else first
+        if not np.array_equal(values, np.broadcast_to(first, values.shape), equal_nan=True):
+            return True
+    return False
+
+
+def stored_series(
+    store: SpectraStore, rows: "pd.DataFrame", variable: str | None, interval: float | None
+) -> xr.DataArray:
+    rows = rows[rows["kind"] != _REFERENCE]
+    setups = map(setup_of, rows["instrument"].tolist(), rows["resolution"].tolist())
+    layout.check_one_run(list(zip(rows["path"], rows["scans"], setups, strict=True)))
+    paths, when = rows["path"].tolist(), None
+    if len(paths) > 1:
+        acquired = rows["acquired"].fillna("").tolist()
+        columns = [
+            {} if stamp else store.measurement(path).extras.get("columns", {})
+            for path, stamp in zip(paths, acquired, strict=True)
+        ]
+        when = timing.across_inputs(paths, acquired, columns, interval)
+        paths = [paths[index] for index in when.order]
+    first = store.spectrum(paths[0])
+    kind = rows.set_index("path")["kind"][paths[0]]
+    name = layout.choose_variable(variable or kind, list(map(str, first.data_vars)))
+    axis = first[first[name].dims[-1]].values
+    array = store.spectra(axis, paths, name)[name]
+    having = set(array["path"].values)
+    if when is None:
+        times = first["time"].values if "time" in first.coords else None
+        when = timing.within_one_file(times, len(array), interval)
+        array = array[when.order]
+    elif len(having) < len(paths):
+        for path in (path for path in paths if path not in having):
+            leave_out(path, f"the store has no {name} of it.")
+        when = when._replace(times=when.times[[path in having for path in paths]])
+    labels = array["path"].values.tolist()
+    return layout.series_array(array.data, name, array.attrs["units"], axis, labels, when, [])
