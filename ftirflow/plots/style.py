@@ -6,6 +6,7 @@ import holoviews as hv
 import hvplot.pandas  # noqa: F401
 import numpy as np
 import pandas as pd
+from bokeh.models import BoxZoomTool
 
 # Okabe and Ito's colours, which readers with any kind of colour blindness can tell apart.
 BLUE = "#0072b2"
@@ -49,7 +50,14 @@ def line(x: np.ndarray, y: np.ndarray, names: tuple[str, str], **options: Any) -
     """Return a curve. Figures whose axes have the same `names` zoom together."""
     frame = pd.DataFrame({names[0]: x, names[1]: np.where(np.isfinite(y), y, np.nan)})
     options = {"color": BLUE, "line_width": 1.3, "responsive": True, "height": HEIGHT} | options
-    return frame.hvplot.line(*names, **options).opts(framewise=True)
+    return frame.hvplot.line(*names, **options).opts(framewise=True, padding=(0, 0.06))
+
+
+def empty_figure(title: str, message: str, height: int = HEIGHT) -> hv.Text:
+    """Return a figure that says why there is nothing to draw."""
+    text = hv.Text(0.5, 0.5, message, kdims=["nothing", "at all"], fontsize=11).opts(color=GREY)
+    bare = {"xaxis": None, "yaxis": None, "toolbar": None, "show_grid": False, "default_tools": []}
+    return styled(text, title, height, xlim=(0, 1), ylim=(0, 1), active_tools=[], **bare)
 
 
 def finite_range(values: np.ndarray, tail: float = 0.0) -> tuple[float, float]:
@@ -58,6 +66,17 @@ def finite_range(values: np.ndarray, tail: float = 0.0) -> tuple[float, float]:
     low, high = np.percentile(finite, [tail, 100 - tail]) if finite.size else (0.0, 1.0)
     margin = 0.0 if high > low else abs(high) / 10 or 1.0
     return float(low - margin), float(high + margin)
+
+
+def thinned(x: np.ndarray, y: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Keep the lowest and highest point of each stretch, so that no spike or line is lost."""
+    if len(y) <= most:
+        return x, y
+    width = -(-2 * len(y) // most)
+    padded = np.pad(y, (0, -len(y) % width), mode="edge").reshape(-1, width)
+    starts = np.arange(len(padded)) * width
+    kept = np.union1d(starts + padded.argmin(axis=1), starts + padded.argmax(axis=1))
+    return x[kept], y[kept]
 
 
 def _tidy(plot: Any, _: Any) -> None:
@@ -69,7 +88,7 @@ def _tidy(plot: Any, _: Any) -> None:
     figure.toolbar.logo = None
     figure.toolbar.active_scroll = None  # the wheel scrolls the page
     for tool in figure.toolbar.tools:
-        if type(tool).__name__ == "BoxZoomTool" and not hasattr(figure.toolbar.active_drag, "mode"):
+        if isinstance(tool, BoxZoomTool):
             figure.toolbar.active_drag = tool
     if figure.title:
         figure.title.update(text_font_size="14px", text_color=INK, text_font_style="bold")
@@ -84,15 +103,12 @@ def _tidy(plot: Any, _: Any) -> None:
             minor_tick_line_color=None,
         )
     for legend in figure.legend:
-        legend.update(
-            label_text_font_size="11px",
-            border_line_color=None,
-            background_fill_alpha=0.75,
-            padding=4,
-            spacing=8 if legend.orientation == "horizontal" else 0,
-            margin=4,
-            title=None,
-        )
+        legend.update(label_text_font_size="11px", border_line_color=None, title=None)
+        if legend in figure.center:  # in a row above the frame, it hides no data
+            figure.center.remove(legend)
+            figure.above.insert(0, legend)
+            legend.update(orientation="horizontal", location="center_left")
+            legend.update(padding=0, margin=2, spacing=12, label_height=14, glyph_height=14)
     for bar in figure.right:
         if hasattr(bar, "color_mapper"):
             bar.update(width=12, title_text_font_style="normal", bar_line_color=None)

@@ -1,0 +1,114 @@
+"""What the pages are built of: cards, text, and figures that change in place and take clicks."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import panel as pn
+from bokeh.models import TapTool
+
+from ftirflow.plots import markup
+from ftirflow.plots.style import finite_range
+
+_CARD = {"background": "white", "border": "1px solid #dde3ea", "border-radius": "6px"}
+WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
+
+
+def card(*items: Any, **options: Any) -> pn.Column:
+    options = options if "width" in options else WIDE | options
+    return pn.Column(
+        *items, styles=_CARD | {"padding": "6px", "min-width": "0"}, margin=6, **options
+    )
+
+
+def html(text: str = "", **options: Any) -> pn.pane.HTML:
+    """Return a pane for what `markup` makes."""
+    options = WIDE | {"margin": (4, 8)} | options
+    return pn.pane.HTML(text, stylesheets=[markup.STYLESHEET], disable_math=True, **options)
+
+
+def controls(*widgets: Any) -> pn.FlexBox:
+    return pn.FlexBox(*widgets, align_items="flex-end", **WIDE)
+
+
+def figure_pane(linked: bool = False) -> pn.pane.HoloViews:
+    return pn.pane.HoloViews(linked_axes=linked, margin=4, **WIDE)
+
+
+def with_hook(figure: Any, hook: Callable[[Any], None]) -> Any:
+    """Have `hook` called with the Bokeh figure, once it is drawn."""
+    seen = []
+
+    def once(plot: Any, _: Any) -> None:
+        if plot.state not in seen:
+            seen.append(plot.state)
+            hook(plot.state)
+
+    return figure.opts(hooks=[*figure.opts.get().kwargs.get("hooks", ()), once])
+
+
+def clickable(figure: Any, column: str, clicked: Callable[[Any], None]) -> Any:
+    """Call `clicked` with the value that a clicked mark has in `column`."""
+
+    def listen(drawn: Any) -> None:
+        for renderer in drawn.renderers:
+            if column in renderer.data_source.data:
+                drawn.add_tools(TapTool(renderers=[renderer], visible=False))
+                _report_selection(renderer.data_source, column, clicked)
+
+    return with_hook(figure, listen)
+
+
+def _report_selection(source: Any, column: str, clicked: Callable[[Any], None]) -> None:
+    def selected(attr: str, old: list[int], new: list[int]) -> None:
+        if len(new):
+            source.selected.indices = []  # so that the same mark can be clicked again
+            clicked(source.data[column][max(new)])  # the last drawn is the one on top
+
+    source.selected.on_change("indices", selected)
+
+
+class Slot:
+    """A place for a figure. One with the layers of the last is sent as data alone.
+
+    That is several times quicker than drawing it afresh, and it can keep the user's zoom.
+    """
+
+    def __init__(self, linked: bool = False) -> None:
+        self.pane = figure_pane(linked)
+        self._layers: Hashable = None
+        self._pipe: Any = None
+        self._drawn: Any = None
+
+    def show(self, figure: Any, keep_zoom: bool = False) -> None:
+        layers = tuple(figure.traverse(_signature, [hv.Element]))
+        if layers != self._layers:
+            self._layers, self._pipe, self._drawn = layers, hv.streams.Pipe(data=figure), None
+            with_hook(figure, lambda drawn: setattr(self, "_drawn", drawn))
+            self.pane.object = hv.DynamicMap(lambda data: data, streams=[self._pipe])
+            return
+        zoom = self._zoom() if keep_zoom else None
+        self._pipe.send(figure)
+        if zoom:
+            self._drawn.x_range.update(start=zoom[0], end=zoom[1])
+            self._fit_height(figure, *sorted(zoom))
+
+    def _zoom(self) -> tuple[float, float] | None:
+        if self._drawn is None:
+            return None
+        shown = self._drawn.x_range
+        now = shown.start, shown.end
+        return None if now == (shown.reset_start, shown.reset_end) else now
+
+    def _fit_height(self, figure: Any, left: float, right: float) -> None:
+        curves = figure.traverse(lambda curve: curve.array([0, 1]), [hv.Curve])
+        if curves:
+            x, y = np.concatenate(curves).T
+            low, high = finite_range(y[(x >= left) & (x <= right)])
+            margin = 0.06 * (high - low)
+            self._drawn.y_range.update(start=low - margin, end=high + margin)
+
+
+def _signature(element: hv.Element) -> Hashable:
+    return type(element), element.label, tuple(one.label for one in element.dimensions())

@@ -1,0 +1,154 @@
+"""One input at every stage, computed again whenever a setting changes."""
+
+from collections.abc import Callable
+
+import panel as pn
+
+from ftirflow.errors import FtirflowError
+from ftirflow.fourier.options import PHASES, WINDOWS
+from ftirflow.measurement import Measurement
+from ftirflow.plots import markup
+from ftirflow.plots.dashboard.parts import WIDE, Slot, card, controls, html
+from ftirflow.plots.spectrum import preprocessed_figure, stage_figures
+from ftirflow.plots.stages import Stages, chosen_options, compute_stages, scan_count
+from ftirflow.results.reader import SpectraStore
+
+_UNCHANGED = {"As in the batch": None}
+_WINDOWS = {
+    f"{others[0].title()} ({name})" if len(name) <= 3 else name.capitalize(): name
+    for name, others in WINDOWS.items()
+}
+_ZERO_FILLS = (1, 2, 4, 8, 16, 32)
+_FIGURES = ("result", "residual", "preprocessed", "beams", "phase", "interferogram")
+
+
+class SpectrumPage:
+    def __init__(self, store: SpectraStore, listed_paths: Callable[[], list[str]]) -> None:
+        self._store, self._listed_paths = store, listed_paths
+        self.path: str | None = None
+        self._measurement: Measurement | None = None
+        self._apod = pn.widgets.Select(label="Window", options=_UNCHANGED | _WINDOWS, width=220)
+        self._zf = pn.widgets.Select(
+            label="Zero fill", options=_UNCHANGED | {str(n): n for n in _ZERO_FILLS}, width=140
+        )
+        self._phase = pn.widgets.Select(
+            label="Phase correction",
+            options=_UNCHANGED | {name: name for name in PHASES},
+            width=160,
+        )
+        self._scan = pn.widgets.IntSlider(label="Scan", start=1, end=2, value=1, visible=False)
+        self._settings = (self._apod, self._zf, self._phase)
+        for widget in self._settings:
+            widget.param.watch(lambda _: self._draw(keep_zoom=True), "value")
+        self._scan.param.watch(lambda _: self._draw(keep_zoom=True), "value_throttled")
+        previous, following = (
+            pn.widgets.Button(label=word, width=90) for word in ("Previous", "Next")
+        )
+        previous.on_click(lambda _: self._step(-1))
+        following.on_click(lambda _: self._step(1))
+        self._title, self._notices, self._facts = html(margin=(6, 8, 0, 8)), html(), html()
+        self._slots = {name: Slot(linked=name != "interferogram") for name in _FIGURES}
+        self._cards = {name: card(slot.pane, visible=False) for name, slot in self._slots.items()}
+        result, residual, preprocessed, beams, phase, interferogram = self._cards.values()
+        figures = pn.Column(
+            result, residual, preprocessed, pn.Row(beams, phase, **WIDE), interferogram, **WIDE
+        )
+        self.view = pn.Column(
+            self._title,
+            controls(previous, following, *self._settings, self._scan),
+            self._notices,
+            pn.Row(figures, card(self._facts, width=330), **WIDE),
+            **WIDE,
+        )
+
+    def load(self, store: SpectraStore) -> None:
+        """Take later spectra from this store."""
+        self._store = store
+
+    @pn.io.hold()
+    def open(self, path: str) -> None:
+        catalog = self._store.catalog
+        rows = catalog[catalog.path == path]
+        if rows.empty:  # the store was overwritten
+            return
+        self.path, self._row = path, rows.iloc[0].to_dict()
+        self._title.object = markup.heading(
+            path, self._row["sample_name"] if markup.is_given(self._row["sample_name"]) else ""
+        )
+        try:
+            self._measurement, self._problem = self._store.measurement(path), ""
+        except FtirflowError as error:
+            self._measurement = None
+            self._problem = str(error) if self._row["status"] == "OK" else ""
+        scans = scan_count(self._measurement) if self._measurement else 1
+        self._scan.param.update(value=1, end=max(scans, 2), visible=scans > 1)
+        self._draw()
+
+    def open_first(self) -> None:
+        """Open the first input of the table, or of the store if none passes the filters."""
+        for path in (self._listed_paths() or self._store.catalog.path.tolist())[:1]:
+            self.open(path)
+
+    def _step(self, step: int) -> None:
+        if paths := self._listed_paths():
+            place = paths.index(self.path) + step if self.path in paths else 0
+            self.open(paths[place % len(paths)])
+
+    @pn.io.hold()
+    def _draw(self, keep_zoom: bool = False) -> None:
+        if self.path is None:
+            return
+        stages, scan = Stages(error=self._problem), self._scan.value - 1
+        if self._measurement:
+            options = chosen_options(self._store, *(widget.value for widget in self._settings))
+            stages = compute_stages(self._measurement, options, self._store.given_reference, scan)
+        figures = stage_figures(stages)
+        if self._store.settings.get("recipe") and self._row["status"] == "OK":
+            for _, wavenumber, values in self._store.blocks("preprocessed", [self.path]):
+                figures["preprocessed"] = preprocessed_figure(
+                    wavenumber, values[min(scan, len(values) - 1)]
+                )
+        for name, slot in self._slots.items():
+            self._cards[name].visible = name in figures
+            if name in figures:
+                slot.show(figures[name], keep_zoom)
+        for widget in self._settings:
+            widget.disabled = not stages.sweeps
+        self._notices.object = markup.verdict(self._row) + self._remark(stages)
+        self._facts.object = markup.spectrum_facts(self._row, _metrics(stages)) + self._header()
+
+    def _remark(self, stages: Stages) -> str:
+        changed = {
+            f"--{name}": widget.value
+            for name, widget in zip(("apod", "zf", "phase"), self._settings, strict=True)
+            if widget.value is not None
+        }
+        if stages.error and (changed or self._row["status"] == "OK"):
+            return markup.notice(f"No spectrum: {stages.error}", "failed")
+        if stages.spectrum and stages.spectrum.origin == "stored":
+            return markup.notice(
+                "The file has no sample interferogram, so this is its stored spectrum."
+            )
+        if changed and stages.spectrum:
+            words = " ".join(f"{flag} {value}" for flag, value in changed.items())
+            return markup.notice(f"Computed here only. To keep it, run the batch with {words}")
+        return ""
+
+    def _header(self) -> str:
+        if self._measurement is None:
+            return ""
+        headers = {
+            "Sample parameters": self._measurement.parameters,
+            "Reference parameters": self._measurement.reference_parameters,
+        }
+        return "".join(
+            markup.facts(
+                title, {code.upper(): str(header[code]) for code in sorted(header)}, folded=True
+            )
+            for title, header in headers.items()
+        )
+
+
+def _metrics(stages: Stages) -> dict[str, object]:
+    spectrum = stages.spectrum
+    return {**spectrum.metrics, "reference": spectrum.reference} if spectrum else {}

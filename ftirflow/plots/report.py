@@ -1,0 +1,180 @@
+"""The results as one HTML file that needs no server and no internet."""
+
+import os
+from collections.abc import Iterator
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import holoviews as hv
+import pandas as pd
+from bokeh.embed import components
+from bokeh.resources import Resources
+from jinja2 import Template
+
+from ftirflow._version import __version__
+from ftirflow.errors import FtirflowError
+from ftirflow.plots import heat_map, markup, overview, series
+from ftirflow.plots.contents import Contents, open_contents
+from ftirflow.plots.spectrum import stage_figures
+from ftirflow.plots.stages import chosen_options, compute_stages
+from ftirflow.results.reader import SpectraStore
+from ftirflow.store.location import locate
+
+REPORT_NAME = "report.html"
+
+_MOST_LISTED = 200  # rows of a table
+_MOST_EXAMPLES = 4  # flagged spectra drawn
+_MOST_SERIES = 3
+_MEASURES = ("snr", "burst_height", "water_vapour", "co2")
+
+# A row is HTML, or cards side by side that each hold HTML or a figure.
+Section = list[str | list[Any]]
+
+
+def write_report(
+    results: "str | os.PathLike[str]",
+    overwrite: bool = False,
+    out: "str | os.PathLike[str] | None" = None,
+) -> Path | str:
+    """Write `report.html` beside the stores in `results`, or the file `out`, and return its path.
+
+    For results at a URL, a URL is returned.
+    """
+    contents = open_contents(results)
+    folder, name = contents.folder, REPORT_NAME
+    if out is not None:
+        folder, name = locate(Path(out).parent), Path(out).name
+    target = folder.child(name).address
+    if folder.exists(name) and not overwrite:
+        raise FtirflowError(f"{target} exists. Give --overwrite to replace it, or another --out.")
+    folder.put(name, _page(contents).encode(errors="backslashreplace"))
+    return target if "://" in target else Path(target)
+
+
+def _page(contents: Contents) -> str:
+    sections = list(_sections(contents))
+    figures = []
+    for cards in (row for rows in sections for row in rows if isinstance(row, list)):
+        figures += [(cards, place) for place, one in enumerate(cards) if not isinstance(one, str)]
+    script = ""
+    if figures:
+        script, boxes = components([hv.render(cards[place], "bokeh") for cards, place in figures])
+        for (cards, place), box in zip(figures, boxes, strict=True):
+            cards[place] = box
+    template = files("ftirflow.plots").joinpath("report.html.jinja").read_text(encoding="utf-8")
+    return Template(template, autoescape=True).render(
+        name=contents.name,
+        stylesheet=markup.STYLESHEET,
+        navy=markup.NAVY,
+        paper=markup.PAPER,
+        library=Resources("inline", components=["bokeh"]).render_js(),
+        banner=markup.banner(f"Report on {contents.name}"),
+        sections=sections,
+        script=script,
+    )
+
+
+def _sections(contents: Contents) -> Iterator[Section]:
+    if contents.spectra is not None:
+        yield from _spectra_sections(contents.spectra)
+    if contents.shots is not None:
+        from ftirflow.plots.shots import report_section
+
+        yield report_section(contents.shots)
+    yield [markup.hint(f"Written by ftirflow {__version__}.")]
+
+
+def _spectra_sections(store: SpectraStore) -> Iterator[Section]:
+    catalog = store.catalog
+    if catalog.empty:
+        yield [markup.notice("The run has not finished any input yet.")]
+        return
+    measures = [name for name in _MEASURES if catalog[name].notna().any()]
+    quality = [overview.plot_quality(catalog, name) for name in measures]
+    yield [
+        markup.heading("Overview"),
+        markup.catalog_tiles(catalog),
+        [
+            overview.plot_failures(catalog),
+            overview.plot_flags(catalog),
+            overview.plot_agreement(catalog),
+        ],
+        *([[heat_map.plot_heat_map(store)]] if heat_map.variables_in(store, catalog) else []),
+        *(quality[start : start + 2] for start in range(0, len(quality), 2)),
+    ]
+    failed, flagged = catalog[catalog.status != "OK"], catalog[catalog.flagged]
+    yield from _listing(
+        "Failed inputs", failed, {"cause": "Cause", "error": "Message"}, "batch_failures.csv"
+    )
+    yield from _listing(
+        "Flagged spectra",
+        flagged,
+        {"sample_name": "Sample", "flag_reasons": "Why"},
+        "batch_metrics.csv",
+    )
+    for title, row in _examples(catalog):
+        yield _spectrum_section(store, title, row)
+    timed = catalog.path[(catalog.status == "OK") & (catalog.scans > 1)]
+    for path in timed[:_MOST_SERIES]:
+        yield _series_section(store, path)
+    settings = {
+        name.replace("_", " ").capitalize(): value for name, value in store.settings.items()
+    }
+    if chosen := markup.facts("Settings of the batch; any other is each file's own", settings):
+        yield [[chosen]]
+
+
+def _listing(
+    title: str, rows: pd.DataFrame, columns: dict[str, str], home: str
+) -> Iterator[Section]:
+    if len(rows):
+        listed = rows[["path", *columns]][:_MOST_LISTED].fillna("")
+        more = f"the first {len(listed)} of {len(rows):,}; all are in {home}"
+        table = markup.table(["File", *columns.values()], listed.itertuples(index=False))
+        yield [markup.heading(title, more if len(rows) > len(listed) else ""), [table]]
+
+
+def _examples(catalog: pd.DataFrame) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield the clean spectrum of median noise, then one flagged for each common reason."""
+    clean = catalog[(catalog.status == "OK") & ~catalog.flagged]
+    for preferred in (clean.scans == 1, clean.origin == "recomputed", clean.kind == "absorbance"):
+        kept = clean[preferred[clean.index]]
+        clean = kept if len(kept) else clean
+    if len(clean):
+        yield "A typical spectrum", clean.sort_values("snr").iloc[len(clean) // 2].to_dict()
+    flagged = catalog[catalog.flagged]
+    first_reasons = flagged.flag_reasons.str.replace(r" \(.*", "", regex=True)
+    for reason in first_reasons.value_counts().index[:_MOST_EXAMPLES]:
+        yield f"Flagged: {reason}", flagged[first_reasons == reason].iloc[0].to_dict()
+
+
+def _spectrum_section(store: SpectraStore, title: str, row: dict[str, Any]) -> Section:
+    section: Section = [markup.heading(title, row["path"]) + markup.verdict(row)]
+    try:
+        measurement = store.measurement(row["path"])
+        stages = compute_stages(measurement, chosen_options(store), store.given_reference)
+    except FtirflowError as error:
+        return [*section, markup.notice(str(error), "failed")]
+    figures = stage_figures(stages, height=260)
+    if row["flagged"]:
+        layout = [("result" if "result" in figures else "beams", "interferogram")]
+    else:
+        layout = [("result", "residual"), ("beams", "phase", "interferogram")]
+    rows = ([figures[name] for name in names if name in figures] for names in layout)
+    return [*section, *filter(None, rows)]
+
+
+def _series_section(store: SpectraStore, path: str) -> Section:
+    heading = markup.heading("Series", path)
+    try:
+        run = series.load_run(store, [path])
+    except FtirflowError as error:
+        return [heading + markup.notice(str(error))]
+    section: Section = [heading + "".join(map(markup.notice, run.notes))]
+    if run.series["time"].attrs.get("units") == "scan":  # a map, perhaps: no rate to fit
+        return [*section, [series.plot_series(run.series)]]
+    band = series.most_changing_band(run.series)
+    outcome = series.fit_band(run.series, band)
+    summary = markup.sentences("Fit to the band that changes most", outcome.summary)
+    return [*section, [series.plot_series(run.series, band)], [*outcome[:2], summary]]

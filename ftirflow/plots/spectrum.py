@@ -1,0 +1,151 @@
+"""Figures of one spectrum, from its interferogram to its difference from OPUS's own."""
+
+from typing import TYPE_CHECKING, Any
+
+import holoviews as hv
+import numpy as np
+
+from ftirflow.errors import InputError
+from ftirflow.plots.stages import Stages, Trace, chosen_options, compute_stages
+from ftirflow.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    WAVENUMBER,
+    line,
+    styled,
+    thinned,
+    variable_label,
+)
+
+if TYPE_CHECKING:
+    from ftirflow.results.reader import SpectraStore
+
+_MOST_POINTS = 40_000  # of one curve; a browser draws these without a pause
+_BURST_REACH = 4_000  # points on each side of the centre burst that are always drawn
+_BEAMS = {"reference_single_beam": GREY, "sample_single_beam": BLUE}
+_SWEEP_COLOURS = (BLUE, GREEN)
+
+
+def plot_spectrum(
+    store: "SpectraStore",
+    path: str,
+    *,
+    apod: str | None = None,
+    zf: int | None = None,
+    phase: str | None = None,
+    scan: int = 0,
+) -> hv.Layout:
+    """Return the stages of one input: result, residual, single beams, phase and interferogram.
+
+    They are computed from the archived interferograms with the batch's settings, or with those
+    given here. Index the layout by stage, as in `layout.Result`.
+    """
+    options = chosen_options(store, apod, zf, phase)
+    stages = compute_stages(store.measurement(path), options, store.given_reference, scan)
+    figures = stage_figures(stages)
+    if not figures:
+        raise InputError(f"{path}: {stages.error}")
+    layout = hv.Layout({(name.capitalize(),): figure for name, figure in figures.items()})
+    return layout.cols(1).opts(sizing_mode="stretch_width", merge_tools=False)
+
+
+def stage_figures(stages: Stages, height: int | None = None) -> dict[str, hv.Overlay]:
+    """Return a figure for each stage that this measurement has, all of one `height` if given."""
+    figures = {}
+    variables = stages.spectrum.variables if stages.spectrum else {}
+    wavenumber = stages.spectrum.wavenumber if stages.spectrum else np.empty(0)
+    kind = "absorbance" if "absorbance" in variables else next(iter(variables), None)
+    if kind and kind not in _BEAMS:
+        figures["result"] = _result(stages, kind, Trace(wavenumber, variables[kind]))
+    if stages.residual:
+        curve = _curve(stages.residual, "Difference (AU)", color=RED, line_width=1)
+        figures["residual"] = _spectral([curve], "Residual: ftirflow minus OPUS", 190)
+    beams = [
+        _curve(
+            Trace(wavenumber, values),
+            variable_label("sample_single_beam"),
+            label=name.replace("_single_beam", "").replace("_", ", "),
+            color=_BEAMS.get(name, ORANGE),
+        )
+        for name, values in sorted(variables.items())
+        if "single_beam" in name
+    ]
+    if beams:
+        figures["beams"] = _spectral(beams, "Single beams")
+    if stages.phases:
+        figures["phase"] = _phase(stages)
+    if stages.sweeps:
+        figures["interferogram"] = _interferogram(stages)
+    return {name: one.opts(height=height) for name, one in figures.items()} if height else figures
+
+
+def preprocessed_figure(wavenumber: np.ndarray, values: np.ndarray) -> hv.Overlay:
+    curve = _curve(Trace(wavenumber, values), variable_label("preprocessed"), color=GREEN)
+    return _spectral([curve], "After the recipe, as the batch stored it")
+
+
+def _result(stages: Stages, kind: str, ours: Trace) -> hv.Overlay:
+    recomputed = stages.spectrum is not None and stages.spectrum.origin == "recomputed"
+    axis = variable_label(kind)
+    curves = [_curve(ours, axis, label="ftirflow" if recomputed else "as stored")]
+    if stages.opus:
+        curves.insert(0, _curve(stages.opus, axis, label="OPUS", color=ORANGE, line_width=3))
+    return _spectral(curves, axis.partition(" (")[0], 320)
+
+
+def _phase(stages: Stages) -> hv.Overlay:
+    colours = dict(zip(stages.phases, _SWEEP_COLOURS, strict=False)) | {"OPUS": ORANGE}
+    curves = [
+        _curve(
+            trace,
+            "Phase (rad)",
+            label=name,
+            color=colours[name],
+            line_width=3 if name == "OPUS" else 1.3,
+        )
+        for name, trace in reversed(stages.phases.items())
+    ]
+    used = stages.spectrum and stages.spectrum.metrics.get("phase") not in ("magnitude", "none")
+    return _spectral(curves, "Phase" if used else "Phase (measured, not applied)")
+
+
+def _interferogram(stages: Stages) -> hv.Overlay:
+    names = (
+        "Optical path difference (mm)" if stages.sampling_known else "Position (point)",
+        "Signal (arb. units)",
+    )
+    curves = [
+        line(*_thinned_wings(trace), names, label=name, color=colour, line_width=1)
+        for (name, trace), colour in zip(stages.sweeps.items(), _SWEEP_COLOURS, strict=False)
+    ][::-1]
+    if stages.window and stages.window.y.max() > 0:
+        height = np.fmax.reduce(np.abs(next(iter(stages.sweeps.values())).y))
+        x, weights = thinned(*stages.window, 2000)
+        scaled = weights * height / weights.max()
+        curves.append(line(x, scaled, names, label="window, scaled", color=ORANGE, line_width=2))
+    return _overlay(curves, "Interferogram and window")
+
+
+def _curve(trace: Trace, axis: str, **options: Any) -> hv.Curve:
+    return line(*thinned(*trace, _MOST_POINTS), (WAVENUMBER, axis), **options)
+
+
+def _spectral(curves: list[hv.Curve], title: str, height: int = 250) -> hv.Overlay:
+    return _overlay(curves, title, height, invert_xaxis=True)
+
+
+def _overlay(curves: list[hv.Curve], title: str, height: int = 250, **options: Any) -> hv.Overlay:
+    return styled(hv.Overlay(curves), title, height, **options)
+
+
+def _thinned_wings(sweep: Trace) -> Trace:
+    if len(sweep.y) <= _MOST_POINTS:
+        return sweep
+    burst = int(np.abs(sweep.y).argmax())
+    cuts = [max(burst - _BURST_REACH, 0), burst + _BURST_REACH]
+    parts = zip(np.split(sweep.x, cuts), np.split(sweep.y, cuts), strict=True)
+    kept = [thinned(*part, 2 * _BURST_REACH) for part in parts]
+    return Trace(*map(np.concatenate, zip(*kept, strict=True)))

@@ -1,0 +1,168 @@
+"""One archived measurement, computed again, with the stages that a store does not keep."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ftirflow.errors import FtirflowError, InputError
+from ftirflow.fourier import geometry, phase, sweeps
+from ftirflow.fourier.axes import axis_of, resample, values_of
+from ftirflow.fourier.options import Options, phase_name
+from ftirflow.fourier.parameters import read_settings
+from ftirflow.fourier.plans import plan_transform
+from ftirflow.fourier.references import interferogram_of, own_reference
+from ftirflow.fourier.results import as_absorbance
+from ftirflow.fourier.spectra import compute_spectra
+from ftirflow.fourier.transform import transform_axis
+from ftirflow.measurement import Measurement, Spectrum
+
+if TYPE_CHECKING:
+    from ftirflow.results.reader import SpectraStore
+
+_SWEEP_NAMES = ("forward", "backward")
+
+
+class Trace(NamedTuple):
+    x: np.ndarray
+    y: np.ndarray
+
+
+@dataclass
+class Stages:
+    """Whatever could be worked out. Where `spectrum` is None, `error` says why."""
+
+    spectrum: Spectrum | None = None
+    error: str = ""
+    sweeps: dict[str, Trace] = field(default_factory=dict)  # against the path difference in mm
+    sampling_known: bool = True  # if not, the sweeps are against the number of the point
+    window: Trace | None = None
+    phases: dict[str, Trace] = field(default_factory=dict)
+    opus: Trace | None = None  # its stored result, as absorbance
+    residual: Trace | None = None
+
+
+def chosen_options(
+    store: "SpectraStore", apod: str | None = None, zf: int | None = None, phase: str | None = None
+) -> Options:
+    """Return the options of the run that made the store, with these changes."""
+    stored = {one.name: store.settings.get(one.name) for one in fields(Options)}
+    changes = {"apod": apod, "zf": zf, "phase": phase}
+    options: dict[str, Any] = {
+        name: value for name, value in (*stored.items(), *changes.items()) if value is not None
+    }
+    if options.get("method") == "pw" and phase is not None and phase_name(phase) != "magnitude":
+        options["method"] = "opus"  # pw has no phase correction
+    return Options(**options)
+
+
+def scan_count(measurement: Measurement) -> int:
+    return max((len(b.values) for b in measurement.blocks.values() if b.values.ndim > 1), default=1)
+
+
+def compute_stages(
+    measurement: Measurement, options: Options, reference: Measurement | None = None, scan: int = 0
+) -> Stages:
+    """Process a measurement as the batch would. Of a series, only one scan."""
+    count = scan_count(measurement)
+    if not 0 <= scan < count:
+        raise FtirflowError(f"there is no scan {scan}; give a number from 0 to {count - 1}.")
+    measurement, stages = _one_scan(measurement, scan), Stages()
+    (outcome,) = compute_spectra([measurement], options, reference)
+    if isinstance(outcome, Spectrum):
+        stages.spectrum = outcome
+        _add_comparison(stages, outcome, measurement)
+    else:
+        stages.error = str(outcome)
+    with np.errstate(all="ignore"):
+        _add_interferogram(stages, measurement, options)
+    return stages
+
+
+def _one_scan(measurement: Measurement, scan: int) -> Measurement:
+    blocks = {
+        name: block
+        if block.values.ndim == 1
+        else replace(block, values=block.values[scan], times=None)
+        for name, block in measurement.blocks.items()
+        if block.values.ndim == 1 or scan < len(block.values)
+    }
+    if "sample_interferogram" in measurement.blocks and scan_count(measurement) > 1:
+        # A lone spectrum beside a series of interferograms is not of this scan.
+        lone = [
+            name
+            for name, block in measurement.blocks.items()
+            if block.values.ndim == 1 and name.startswith("stored") and "reference" not in name
+        ]
+        blocks = {name: block for name, block in blocks.items() if name not in lone}
+    return replace(measurement, blocks=blocks)
+
+
+def _add_comparison(stages: Stages, spectrum: Spectrum, measurement: Measurement) -> None:
+    stored = measurement.blocks.get(spectrum.metrics.get("compared_with", ""))
+    with np.errstate(all="ignore"):
+        theirs = as_absorbance(stored) if stored else None
+        if stored and theirs is not None:
+            axis = values_of(axis_of(stored))
+            ours = resample(spectrum.variables["absorbance"], spectrum.wavenumber, axis)
+            stages.opus, stages.residual = Trace(axis, theirs), Trace(axis, ours - theirs)
+
+
+def _add_interferogram(stages: Stages, measurement: Measurement, options: Options) -> None:
+    role, parameters = "sample", measurement.parameters
+    block = interferogram_of(measurement, role)
+    if block is None:
+        own = own_reference(measurement)
+        if own is None or own.label != "interferogram":
+            return
+        role, block, parameters = "reference", own.block, dict(own.parameters)
+    try:
+        settings = read_settings(parameters, options)
+        plan = plan_transform(block, settings, None)
+        rows = sweeps.remove_offset(sweeps.split(block.scaled().astype(float), plan.sweeps))
+        for number, row in enumerate(rows):
+            name = _SWEEP_NAMES[number] + (" (reference)" if role == "reference" else "")
+            stated = settings.bursts[number]
+            burst = int(sweeps.find_burst(row)) if stated is None else stated
+            shape = geometry.sweep_geometry(row.size, burst, settings)
+            # The mirror travels the other way in the second sweep.
+            distance = (np.arange(row.size) - burst) * (-1) ** number * 5 / settings.bandwidth
+            stages.sweeps[name] = Trace(distance, row)
+            if number == 0:
+                points, weights = geometry.weighted_points(shape, settings, plan.length)
+                stages.window = Trace(distance, np.zeros(row.size))
+                stages.window.y[points] = weights
+            if stages.spectrum:
+                _add_phase(stages, name, row, shape, settings, stages.spectrum.wavenumber)
+    except InputError:  # the raw points are what explains a failure
+        values = block.scaled()
+        stages.sweeps = {"as recorded": Trace(np.arange(values.size), values)}
+        stages.sampling_known, stages.window = False, None
+    stored = measurement.blocks.get(f"stored_{role}_phase")
+    if stored and stages.spectrum and stored.x_units == "cm-1":
+        stages.phases["OPUS"] = _within(stored.axis(), stored.scaled(), stages.spectrum.wavenumber)
+
+
+def _add_phase(
+    stages: Stages,
+    name: str,
+    row: np.ndarray,
+    shape: geometry.Geometry,
+    settings: geometry.Settings,
+    wavenumber: np.ndarray,
+) -> None:
+    try:
+        reach = geometry.phase_reach(shape, settings)
+    except InputError:  # a magnitude needs no phase, so this is no failure
+        return
+    angles = phase.measure_phase(row, shape.burst, reach, settings.phase == "signed-mertz")
+    axis = values_of(transform_axis(2 * (angles.size - 1), settings))
+    stages.phases[name] = _within(axis, angles, wavenumber)
+
+
+def _within(axis: np.ndarray, angles: np.ndarray, wavenumber: np.ndarray) -> Trace:
+    """Return the phase over the spectrum's range, unwrapped and with its middle within ±π."""
+    inside = (axis >= wavenumber.min()) & (axis <= wavenumber.max()) & np.isfinite(angles)
+    unwrapped = np.unwrap(angles[inside])
+    turns = np.round(np.median(unwrapped) / (2 * np.pi)) if unwrapped.size else 0
+    return Trace(axis[inside], unwrapped - 2 * np.pi * turns)
