@@ -21,8 +21,6 @@ from ftirflow.fourier.reductions import highest, rms
 from ftirflow.measurement import Block
 
 _KEPT_BUFFER = 2**21  # points; larger buffers are not kept between calls
-# No mid- or near-infrared beam splitter and detector pass anything below this, in cm-1.
-_GENERAL_CUTOFF = 400.0
 _per_thread = threading.local()
 
 
@@ -66,13 +64,14 @@ class _Progress:
     spectra: list[np.ndarray] = field(default_factory=list)
     dark: float = 0.0
     note: str = ""
+    correction: dict[str, float | str] | None = None
 
 
 class _Sweep(NamedTuple):
     owner: _Progress
     values: np.ndarray
     offset: float
-    burst: int
+    shape: geometry.Geometry
     points: slice
     weights: np.ndarray
     phase: np.ndarray | None
@@ -127,25 +126,25 @@ def _prepare(index: int, job: Job) -> Iterator[_Sweep]:
     settings, count, length, _ = job.plan
     owner = _Progress(index, job, *_bins_and_scale(job.plan))
     values, scale = job.values, job.scale
-    if settings.method == "pw":  # whose recipe starts from values scaled in the file's precision
+    # OPUS and pw scale first, and on a large offset the rounding shows. A power of two has none.
+    if settings.method == "pw" or abs(math.frexp(scale)[0]) != 0.5:
         values, scale = values * scale, 1.0
     rows = sweeps.split(np.require(values, _precision(settings), ["C", "A"]), count)
+    offsets = sweeps.offset(rows).tolist()
+    for row, offset in zip(rows, offsets, strict=True):
+        _refuse_empty(row, offset)
     if nonlinearity.applied_mode(settings) == "off":
         owner.scale *= abs(scale)
-        rows = -rows if scale < 0 else rows
+        if scale < 0:
+            rows, offsets = -rows, [-offset for offset in offsets]
     else:
-        rows = nonlinearity.linearise(rows * scale, settings)
-    for number, offset in enumerate(sweeps.offset(rows).tolist()):
+        rows, offsets = _linearised(rows * scale, owner), [0.0] * count
+    for number, offset in enumerate(offsets):
         row = rows[number]
-        _refuse_empty(row, offset)
-        burst = stated = settings.bursts[number]
-        if burst is None or not geometry.is_possible_burst(row.size, burst, settings):
-            burst = int(sweeps.find_burst(row))
-            if stated not in (None, burst):
-                owner.note = (
-                    f"the centre burst is at point {burst}, not {stated} as the header says"
-                )
-        shape, points, weights = _layout(row.size, burst, settings, length)
+        burst, stated = geometry.choose_burst(row, number, settings), settings.bursts[number]
+        if stated not in (None, burst):
+            owner.note = f"the centre burst is at point {burst}, not {stated} as the header says"
+        shape, points, weights = _layout(row.size, burst, number == 1, settings, length)
         owner.double_sided &= not shape.long_wing
         if settings.method == "pw" and (count != 2 or shape.long_wing):
             raise InputError(
@@ -159,27 +158,35 @@ def _prepare(index: int, job: Job) -> Iterator[_Sweep]:
             grid = transform.transform_axis(length, settings)
             angles = _stored_phase(job.stored_phase, grid, owner.bins)
         elif settings.phase not in ("magnitude", "none"):
-            reach = geometry.phase_reach(shape, settings)
-            centre = row[burst - reach : burst + reach] - offset
-            coarse = phase.measure_phase(centre, reach, reach, settings.phase == "signed-mertz")
+            coarse = phase.sweep_phase(row, shape, settings, offset)
             angles = phase.phase_at_bins(coarse, owner.bins, length)
-        yield _Sweep(owner, row, offset, burst, points, weights, angles)
+        yield _Sweep(owner, row, offset, shape, points, weights, angles)
+
+
+def _linearised(rows: np.ndarray, owner: _Progress) -> np.ndarray:
+    rows = sweeps.remove_offset(rows)
+    pairs = nonlinearity.sweep_coefficients(rows, owner.job.plan.settings)
+    if pairs is None:
+        owner.correction = {"nonlinearity": "none found", "nonlinearity_gain": 1.0}
+        return rows
+    owner.correction = {"nonlinearity_gain": pairs[0][0]}
+    return nonlinearity.correct_sweeps(rows, pairs)
 
 
 @lru_cache(maxsize=64)
 def _bins_and_scale(plan: Plan) -> tuple[slice, int, slice | None, float]:
-    settings, count, length, axis = plan
+    settings, _, length, axis = plan
     grid = transform.transform_axis(length, settings)
     found = locate(grid, axis)
     assert found, "a plan's axis is a run of its bins"
-    return *found, _dark_bins(grid, settings), transform.spectrum_scale(length, settings) / count
+    return *found, _dark_bins(grid, settings), transform.spectrum_scale(length, settings)
 
 
 @lru_cache(maxsize=16)
 def _layout(
-    size: int, burst: int, settings: Settings, length: int
+    size: int, burst: int, backward: bool, settings: Settings, length: int
 ) -> tuple[geometry.Geometry, slice, np.ndarray]:
-    shape = geometry.sweep_geometry(size, burst, settings)
+    shape = geometry.sweep_geometry(size, burst, settings, backward)
     return shape, *geometry.weighted_points(shape, settings, length)
 
 
@@ -212,7 +219,7 @@ def _stored_phase(block: Block, grid: Axis, bins: slice) -> np.ndarray:
 
 def _dark_bins(grid: Axis, settings: Settings) -> slice | None:
     """Return the bins from a quarter to three quarters of the detector's cut-off."""
-    cutoff = settings.cutoff or min(_GENERAL_CUTOFF, (settings.wanted or (math.inf,))[0])
+    cutoff = settings.dark_below
     if settings.low_limit or not 0 < cutoff < extent(grid)[1] / 2:
         return None
     # The offset that is left spreads over a few resolution elements.
@@ -229,7 +236,7 @@ def _fill(row: np.ndarray, sweep: _Sweep) -> None:
         row[points.size :] = 0
     else:
         weighted = (points - sweep.offset) * sweep.weights
-        transform.rotate(weighted, sweep.burst - sweep.points.start, row)
+        transform.rotate(weighted, sweep.shape.burst - sweep.points.start, row)
 
 
 def _transform(
@@ -243,6 +250,8 @@ def _transform(
     for sweep, spectrum in zip(block, spectra, strict=False):
         owner = sweep.owner
         plan = owner.job.plan
+        if not owner.bins.start and plan.settings.method == "opus":
+            transform.pack_ends(spectrum, sweep.shape.backward)
         real = phase.correct_phase(spectrum[owner.bins], plan.settings.phase, sweep.phase)
         owner.spectra.append(real)
         if owner.dark_bins:
@@ -256,7 +265,7 @@ def _transform(
 def _finish(progress: _Progress) -> Beam | InputError:
     plan = progress.job.plan
     both = plan.sweeps == 2
-    total = progress.spectra[0] + progress.spectra[1] if both else progress.spectra[0]
+    total = sweeps.average(progress.spectra, plan.settings)
     height = highest(total if plan.settings.phase == "magnitude" else np.abs(total))
     if not 0 < height * progress.scale < 1e38:
         return _not_finite()
@@ -265,9 +274,11 @@ def _finish(progress: _Progress) -> Beam | InputError:
     }
     if both:
         difference = progress.spectra[0] - progress.spectra[1]
-        diagnostics["sweep_mismatch"] = 2 * rms(difference) / height
+        diagnostics["sweep_mismatch"] = rms(difference) / height
     if progress.dark_bins:
-        diagnostics["below_cutoff"] = progress.dark / height
+        diagnostics["below_cutoff"] = progress.dark / plan.sweeps / height
+    if progress.correction:
+        diagnostics |= progress.correction
     if progress.note:
         diagnostics["note"] = progress.note
     values = (total[:: progress.direction] * progress.scale).astype(np.float32, copy=False)

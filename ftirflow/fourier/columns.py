@@ -15,6 +15,7 @@ METRIC_COLUMNS: dict[str, type] = {
     "maxabs_vs_opus": float,
     "phase": str,
     "nonlinearity": str,
+    "nonlinearity_gain": float,
     "layout": str,
     "compared_with": str,
     "sample_single_beam_error": float,

@@ -8,20 +8,25 @@ import numpy as np
 
 from ftirflow.errors import InputError
 from ftirflow.fourier.parameters import Settings, bad_header
-from ftirflow.fourier.windows import burst_window, ramp_weights, symmetric_window
+from ftirflow.fourier.sweeps import find_burst
+from ftirflow.fourier.windows import burst_window, early_window, ramp_weights, symmetric_window
 
 MIN_SWEEP = 8
 MAX_LENGTH = 2**25  # points of one transform: about 0.6 GB while it runs
 _MIN_REACH = 2
+_SPARE_POINTS = 256  # that an instrument records on each side, beyond what the resolution needs
 
 
 class Geometry(NamedTuple):
     """The layout of one sweep, in points."""
 
     size: int
-    burst: int
-    reach: int  # from the burst to where the window ends
+    burst: int  # the origin of the transform, of the phase window and of the ramp
+    reach: int  # from the window's centre to its end
     long_wing: int  # of a single-sided sweep: 1 after the burst, -1 before it. Else 0
+    backward: bool = False
+    shift: int = 0  # of the window's centre from the burst
+    early: bool = False  # whether the window is that of early electronics
 
     @property
     def short_wing(self) -> int:
@@ -39,6 +44,10 @@ def reach_at(resolution: float, bandwidth: float) -> int:
     if not resolution > 0:
         return 0
     return math.floor(min(0.9 / resolution * 2 * bandwidth, 1e15)) - 1
+
+
+def _phase_points(resolution: float, bandwidth: float) -> int:
+    return round(min(0.9 / resolution * 2 * bandwidth, 1e15)) if resolution > 0 else 0
 
 
 def _nominal_reach(size: int, settings: Settings) -> int | None:
@@ -64,8 +73,42 @@ def is_possible_burst(size: int, burst: int, settings: Settings) -> bool:
     return margin <= burst < size - margin
 
 
-def sweep_geometry(size: int, burst: int, settings: Settings) -> Geometry:
-    """Return the layout of a sweep. Without a resolution, the window takes all that there is."""
+def choose_burst(sweep: np.ndarray, number: int, settings: Settings) -> int:
+    """Return the header's burst for sweep 0 or 1, or the largest point if that cannot be it."""
+    stated = settings.bursts[number]
+    if stated is None or not is_possible_burst(sweep.size, stated, settings):
+        return int(find_burst(sweep))
+    return stated
+
+
+def locate_sweep(sweep: np.ndarray, number: int, settings: Settings) -> Geometry:
+    """Return the layout of the forward (0) or the backward (1) sweep."""
+    return sweep_geometry(sweep.size, choose_burst(sweep, number, settings), settings, number == 1)
+
+
+def sweep_geometry(size: int, burst: int, settings: Settings, backward: bool = False) -> Geometry:
+    """Return the layout of a sweep: as OPUS has it where the header states the bursts."""
+    plain = _centred_geometry(size, burst, settings)._replace(backward=backward)
+    if settings.bursts[0] is None or settings.resolution is None or plain.short_wing < MIN_SWEEP:
+        return plain
+    double_sided, reach = not plain.long_wing, plain.reach
+    if double_sided and not settings.states_firmware and reach == burst == size // 2 - 1:
+        # Early electronics record no spare points, and their window spans the whole sweep.
+        return plain._replace(reach=size // 2 + backward, early=True)
+    # OPUS reverses a backward sweep, and finds its burst one point further on than it is.
+    # In either direction it then centres the window on the next point.
+    burst -= backward
+    if double_sided:
+        before = burst + backward
+        available = min(before, size - before) - 1
+        untrimmed = not settings.states_correction and available < reach + _SPARE_POINTS
+        # OPUS 5 uses the spare points too, as long as the transform has room for them.
+        reach = min(available, power_of_two(reach) - 1 if untrimmed else reach)
+    return plain._replace(burst=burst, reach=reach, shift=-1 if backward else 1)
+
+
+def _centred_geometry(size: int, burst: int, settings: Settings) -> Geometry:
+    """Without a resolution, the window takes all that there is."""
     reach = _nominal_reach(size, settings)
     if not 0 <= burst < size:
         raise bad_header(f"the centre burst is said to be at point {burst} of a sweep of {size}")
@@ -87,15 +130,15 @@ def sweep_geometry(size: int, burst: int, settings: Settings) -> Geometry:
 
 def phase_reach(geometry: Geometry, settings: Settings) -> int:
     """Return how many points on each side of the burst give the phase and carry the ramp."""
-    wanted = reach_at(settings.phase_resolution, settings.bandwidth)
-    available = min(geometry.short_wing, geometry.reach)
+    wanted = _phase_points(settings.phase_resolution, settings.bandwidth)
+    available = min(geometry.short_wing, geometry.reach + 1)
     if available < _MIN_REACH:
         raise InputError(
             "the centre burst lies at the very end of the sweep, so its phase cannot be measured.",
             "no centre burst",
         )
     if wanted < _MIN_REACH or (settings.phase_resolution_chosen and wanted > available):
-        finest = 1.8 * settings.bandwidth / (available + 1)
+        finest = 1.8 * settings.bandwidth / available
         raise InputError(
             f"a phase resolution of {settings.phase_resolution:g} cm-1 does not fit this "
             f"interferogram. Give --phase-resolution from {math.ceil(finest * 100) / 100:g} to "
@@ -126,21 +169,21 @@ def transform_length(size: int, settings: Settings) -> int:
 
 def used_points(geometry: Geometry, settings: Settings, length: int) -> slice:
     """Return the points that the window and the ramp leave, at most `length` of them."""
-    size, burst, reach, long_wing = geometry
-    before = after = reach
-    if long_wing > 0:
-        before = phase_reach(geometry, settings) - 1
-    elif long_wing < 0:
-        after = phase_reach(geometry, settings) - 1
-    stop = min(burst + after + 1, size)
-    return slice(max(burst - before, stop - length, 0), stop)
+    burst, centre = geometry.burst, geometry.burst + geometry.shift
+    start, stop = centre - geometry.reach, centre + geometry.reach + 1
+    if geometry.long_wing > 0:
+        start = max(start, burst - phase_reach(geometry, settings) + 1)
+    elif geometry.long_wing < 0:
+        stop = min(stop, burst + phase_reach(geometry, settings))
+    stop = min(stop, geometry.size)
+    return slice(max(start, stop - length, 0), stop)
 
 
 def window_over_sweep(geometry: Geometry, window: str) -> np.ndarray:
     """Return the window's weight at every point of the sweep."""
-    size, burst, reach, _ = geometry
-    padded = np.pad(burst_window(window, reach), size)
-    return padded[size + reach - burst :][:size]
+    size, reach = geometry.size, geometry.reach
+    padded = np.pad((early_window if geometry.early else burst_window)(window, reach), size)
+    return padded[size + reach - geometry.burst - geometry.shift :][:size]
 
 
 def ramp_over_sweep(geometry: Geometry, settings: Settings) -> np.ndarray:
@@ -157,19 +200,23 @@ def weighted_points(
     """Return the points that count and their window times ramp, without making a new array."""
     if settings.method == "pw":
         return slice(0, geometry.size), _whole_sweep_window(settings.window, geometry.size)
-    _, burst, reach, long_wing = geometry
+    _, burst, reach, long_wing, _, shift, early = geometry
     points = used_points(geometry, settings, length)
     ramp = phase_reach(geometry, settings) if long_wing else 0
-    weights = _weights_round_burst(settings.window, reach, long_wing, ramp)
-    return points, weights[points.start - burst + reach : points.stop - burst + reach]
+    # The shift matters only against a ramp; without it, both directions share one array.
+    weights = _weights(settings.window, reach, early, long_wing, ramp, shift if ramp else 0)
+    first = burst + shift - reach
+    return points, weights[points.start - first : points.stop - first]
 
 
 _whole_sweep_window = lru_cache(maxsize=4)(symmetric_window)
 
 
 @lru_cache(maxsize=16)
-def _weights_round_burst(window: str, reach: int, long_wing: int, ramp: int) -> np.ndarray:
-    weights = burst_window(window, reach)
+def _weights(
+    window: str, reach: int, early: bool, long_wing: int, ramp: int, shift: int
+) -> np.ndarray:
+    weights = (early_window if early else burst_window)(window, reach)
     if long_wing:
-        weights = weights * ramp_weights(long_wing * np.arange(-reach, reach + 1), ramp)
+        weights = weights * ramp_weights(long_wing * (np.arange(-reach, reach + 1) + shift), ramp)
     return weights.astype(np.float32)

@@ -7,7 +7,7 @@ from typing import Any
 from ftirflow.errors import FtirflowError, unknown_choice
 
 METHODS = ("opus", "pw")
-NONLINEARITY_MODES = ("file", "off")
+NONLINEARITY_MODES = ("file", "estimate", "off")
 MAX_ZERO_FILL = 512
 
 # Each name, with the other spellings that mean it. Case, "-", "_" and spaces do not count.
@@ -136,3 +136,5 @@ class Options:
                 "method pw always takes the magnitude. To choose a phase correction or a phase "
                 "resolution, use method opus."
             )
+        if self.method == "pw" and self.nonlinearity == "estimate":
+            raise FtirflowError("method pw corrects no nonlinearity. Use method opus.")

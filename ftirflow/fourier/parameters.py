@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -15,8 +16,8 @@ from ftirflow.fourier.options import (
 )
 
 # Those that describe one interferogram, and so cannot stand in for another's.
-OWN_CODES = ("pkl", "prl", "nla", "nlb")
-TEXT_CODES = ("aqm", "apf", "phz")
+OWN_CODES = ("pkl", "prl", "nla", "nlb", "gfw", "gbw")
+TEXT_CODES = ("aqm", "apf", "phz", "vsn")
 SHARED_CODES = ("hfl", "lfl", "res", "phr", "zff", "hfq", "lfq", "inc", "ine", "nli", *TEXT_CODES)
 CODES = SHARED_CODES + OWN_CODES
 
@@ -30,6 +31,8 @@ LAYOUTS = {
     "SF": (1, False),
 }
 DEFAULT_PHASE_RESOLUTION = 32.0  # cm-1, as in OPUS
+# No mid- or near-infrared beam splitter and detector pass anything below this, in cm-1.
+_GENERAL_CUTOFF = 400.0
 
 
 class Settings(NamedTuple):
@@ -52,6 +55,10 @@ class Settings(NamedTuple):
     cutoff: float | None  # the detector's, in cm-1 (INC)
     efficiency: float | None  # of the modulation (INE)
     wanted: tuple[float, float] | None  # the range to keep, ascending
+    forward_share: float  # of the scans that were averaged (GFW and GBW)
+    states_correction: bool  # whether there is an NLI, which OPUS 5 does not write
+    states_firmware: bool  # whether there is a VSN, which older electronics do not report
+    unchanged: Any = None  # the file's own Settings, if options changed them and they are needed
 
     @property
     def bandwidth(self) -> float:
@@ -62,6 +69,11 @@ class Settings(NamedTuple):
                 "unknown sampling",
             )
         return self.high_limit - self.low_limit
+
+    @property
+    def dark_below(self) -> float:
+        """The detector's cut-off, or else a wavenumber below which there should be no light."""
+        return self.cutoff or min(_GENERAL_CUTOFF, (self.wanted or (math.inf,))[0])
 
 
 def bad_header(problem: str, cure: str = "The header is probably damaged.") -> InputError:
@@ -108,7 +120,7 @@ def _settings(values: tuple[Any, ...], options: Options) -> Settings:
     by_opus = options.method == "opus"
     forward, backward = (int(numbers[code]) if code in numbers else None for code in ("pkl", "prl"))
     high_limit, low_limit = _sampled_band(numbers)
-    return Settings(
+    settings = Settings(
         method=options.method,
         high_limit=high_limit,
         low_limit=low_limit,
@@ -123,10 +135,23 @@ def _settings(values: tuple[Any, ...], options: Options) -> Settings:
         phase_resolution_chosen=options.phase_resolution is not None,
         nonlinearity=options.nonlinearity,
         coefficients=_coefficients(numbers) if by_opus else None,
-        cutoff=numbers.get("inc"),
+        cutoff=abs(numbers.get("inc", 0)) or None,
         efficiency=numbers.get("ine"),
         wanted=_wanted(numbers),
+        forward_share=_forward_share(numbers) if by_opus else 0.5,
+        states_correction="nli" in numbers,
+        states_firmware="vsn" in text,
     )
+    changed = options.apod or options.zf or options.phase or options.phase_resolution
+    if changed and (settings.coefficients or options.nonlinearity == "estimate"):
+        with suppress(InputError):  # the options may stand in for a setting that we do not have
+            return settings._replace(unchanged=_settings(values, Options()))
+    return settings
+
+
+def _forward_share(numbers: dict[str, float]) -> float:
+    forward, backward = numbers.get("gfw", 0), numbers.get("gbw", 0)
+    return forward / (forward + backward) if forward > 0 and backward > 0 else 0.5
 
 
 def _sampled_band(numbers: dict[str, float]) -> tuple[float, float]:

@@ -2,24 +2,37 @@
 
 import numpy as np
 
-from ftirflow.fourier.geometry import power_of_two
-from ftirflow.fourier.transform import fft, rotate
-from ftirflow.fourier.windows import burst_window
+from ftirflow.fourier.geometry import Geometry, phase_reach, power_of_two
+from ftirflow.fourier.parameters import Settings
+from ftirflow.fourier.transform import fft, pack_ends, rotate
+from ftirflow.fourier.windows import phase_window
 
 
 def _wrapped(angle: np.ndarray, period: float) -> np.ndarray:
     return angle - period * np.rint(angle / period)
 
 
-def measure_phase(sweep: np.ndarray, burst: int, reach: int, signed: bool = False) -> np.ndarray:
+def measure_phase(
+    sweep: np.ndarray, burst: int, reach: int, signed: bool = False, backward: bool = False
+) -> np.ndarray:
     """Return Mertz's low-resolution phase, at even steps from bin 0 to the last.
 
-    It comes from the `reach` points on each side of the burst of a sweep without offset.
-    OPUS weights those with B3, whatever the window of the spectrum.
+    It comes from the points within `reach` of the burst of a sweep without offset.
+    OPUS weights those with Blackman's window, whatever the window of the spectrum.
     """
-    centre = sweep[burst - reach : burst + reach] * burst_window("b3", reach)[:-1]
-    coarse = fft(rotate(centre, reach, np.empty(power_of_two(2 * reach))))
+    centre = sweep[burst - reach + 1 : burst + reach] * phase_window(reach)
+    coarse = pack_ends(fft(rotate(centre, reach - 1, np.empty(power_of_two(2 * reach)))), backward)
+    coarse[-1] = coarse[-2]  # OPUS has no last bin, and holds the phase
     return _phase_without_signs(coarse) if signed else np.angle(coarse)
+
+
+def sweep_phase(
+    sweep: np.ndarray, shape: Geometry, settings: Settings, offset: float = 0.0
+) -> np.ndarray:
+    """Return `measure_phase` of a sweep with this layout and offset, as the settings ask."""
+    reach = phase_reach(shape, settings)
+    centre = sweep[shape.burst - reach : shape.burst + reach] - offset
+    return measure_phase(centre, reach, reach, settings.phase == "signed-mertz", shape.backward)
 
 
 def _phase_without_signs(coarse: np.ndarray) -> np.ndarray:

@@ -1,6 +1,10 @@
 """An interferogram's sweeps: splitting them, finding their centre bursts, removing offsets."""
 
+from collections.abc import Sequence
+
 import numpy as np
+
+from ftirflow.fourier.parameters import Settings
 
 
 def split(interferogram: np.ndarray, sweeps: int) -> np.ndarray:
@@ -17,6 +21,15 @@ def offset(sweep: np.ndarray) -> np.ndarray:
 def remove_offset(sweep: np.ndarray) -> np.ndarray:
     """Subtract the mean along the last axis."""
     return sweep - offset(sweep)[..., np.newaxis]
+
+
+def average(spectra: Sequence[np.ndarray] | np.ndarray, settings: Settings) -> np.ndarray:
+    """Return the mean of one or two sweeps' spectra, each weighted by its number of scans."""
+    if len(spectra) == 1:
+        return spectra[0]
+    total = spectra[0] * settings.forward_share
+    total += spectra[1] * (1 - settings.forward_share)
+    return total
 
 
 def find_burst(sweep: np.ndarray) -> np.ndarray:

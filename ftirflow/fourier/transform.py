@@ -6,8 +6,8 @@ from ftirflow.fourier.axes import Axis
 from ftirflow.fourier.parameters import Settings
 
 # OPUS scales a spectrum by this over the bandwidth, so that its height does not depend on the
-# sampling. Fitted to stored spectra; it is an eighth of the helium-neon laser's wavenumber.
-OPUS_SCALE = 1974.7487
+# sampling. It is an eighth of the helium-neon laser's nominal wavenumber.
+OPUS_SCALE = 15798 / 8
 
 
 def rotate(points: np.ndarray, burst: int, out: np.ndarray) -> np.ndarray:
@@ -24,6 +24,15 @@ def fft(filled: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """Return the transform of real rows, divided by their length."""
     # With any other norm NumPy works in double precision, at a fifth of the speed.
     return np.fft.rfft(filled, norm="forward", out=out)
+
+
+def pack_ends(spectrum: np.ndarray, backward: bool = False) -> np.ndarray:
+    """Make the last bin the imaginary part of bin 0, in place, as OPUS's transform does.
+
+    OPUS reverses a backward sweep. We do not, so our transform of it is the conjugate.
+    """
+    spectrum.imag[..., 0] = spectrum.real[..., -1] * (-1 if backward else 1)
+    return spectrum
 
 
 def spectrum_scale(length: int, settings: Settings) -> float:

@@ -27,7 +27,8 @@ def add_processing_arguments(parser: argparse.ArgumentParser) -> None:
         "--nonlinearity",
         default="file",
         metavar="|".join(NONLINEARITY_MODES),
-        help="correction of the detector's nonlinearity (default: where the file asks for it)",
+        help="correct the detector's nonlinearity where the file asks for it (default), wherever "
+        "the interferogram shows it, or never",
     )
     group.add_argument(
         "--reference", metavar="FILE", help="a background to use in place of each file's own"
