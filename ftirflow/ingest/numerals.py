@@ -45,6 +45,11 @@ def is_number(cell: str) -> bool:
     return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell)) or cell.lower() in _INFINITE
 
 
+def reads_either_way(cell: str) -> bool:
+    """Say whether a cell's mark could be decimal or group thousands, as in "1,234"."""
+    return bool(_EITHER_WAY.fullmatch(_tidy(cell)))
+
+
 def find_notation(cells: Iterable[str], likely: str = "") -> Notation:
     """Work out the notation from cells; `likely` settles it if all are like "1,234"."""
     votes, open_marks = {".": 0, ",": 0}, set()

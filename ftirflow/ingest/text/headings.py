@@ -49,7 +49,7 @@ _REFERENCE = _words(r"ref(?:erence|erenz)?|background|bg|rifg|igrf|scrf")
 _SAMPLE = _words(r"sample|probe|sifg|igsm|scsm")
 _IDENTIFIER = re.compile(r"path|file(?:.?name)?|(?:sample|spectrum)?.?(?:name|id)?|probe|label|row")
 _LABEL = re.compile(
-    r"([^\d]{0,12}?)[ ._-]?(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?) ?([^\d]{0,12}|.?cm.{0,3}1.?)"
+    r"(\D{0,12}?)[ ._-]?(\d+(?:[., ']\d{3})?(?:[.,]\d+)?(?:e[+-]?\d+)?) ?(\D{0,12}|.?cm.{0,3}1.?)"
 )
 
 

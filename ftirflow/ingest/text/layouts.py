@@ -8,7 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.numerals import Notation, find_notation, is_missing, to_number
+from ftirflow.ingest.numerals import (
+    Notation,
+    find_notation,
+    is_missing,
+    reads_either_way,
+    to_number,
+)
 from ftirflow.ingest.tables import Table
 from ftirflow.ingest.text import headings
 from ftirflow.ingest.text_options import TextOptions
@@ -123,7 +129,7 @@ def _axis_column(table: Table, options: TextOptions, expected: bool) -> int | No
     x = _rough_numbers(table, 0)
     if not _runs_one_way(x) or (named and named[0] == headings.OTHER and not options.x_units):
         return None
-    if is_count(x) and not options.x_units:
+    if is_count(x) and not (options.x_units and options.kind):
         return 0 if expected or _is_interferogram(table, 1, options, expected) else None
     if expected:
         return 0
@@ -165,7 +171,9 @@ def _axis_row(table: Table, options: TextOptions, expected: bool) -> _AxisRow | 
     if len(run) < 3 or (not table.header and len(table) < 2):
         return None
     numbers, words = [label.number for label in found], found[0].words
-    x = _or_nan(numbers, find_notation(numbers, table.notation.decimal))
+    # Where all labels are like "1,100", the values' decimal mark tells what they mean.
+    marked = [*numbers, f"0{table.notation.decimal}5"] if all(map(_is_open, numbers)) else numbers
+    x = _or_nan(numbers, find_notation(marked)._replace(grouped=True))
     if not table.header and run[0] == 0 and x[0] == 0 and not is_count(x):
         x, run = x[1:], run[1:]  # the corner of a matrix
     steps = np.diff(x)
@@ -181,7 +189,22 @@ def _axis_row(table: Table, options: TextOptions, expected: bool) -> _AxisRow | 
         smooth = bool(table.header) or np.abs(steps).max() < 10 * np.median(np.abs(steps))
         few = len(x) < _FEWEST_COLUMNS and not expected
         plausible = smooth and not years and not few and _could_be_spectral(x, options)
-    return _AxisRow(x, words, range(run[0], run[-1] + 1), header) if plausible else None
+    if not plausible:
+        return None
+    for other in runs:
+        gap = other[-1] + 1 if other[0] < run[0] else other[0] - 1
+        alike = len(other) > 1 and (labels[other[0]] or ("", None))[1] == words
+        if alike and gap in (run[0] - 1, run[-1] + 1) and other is not run:
+            raise InputError(
+                f"column {gap + 1} is headed {header[gap][:40]!r}, in the middle of the axis. "
+                "Correct the heading, or move the column to the front.",
+                "bad axis",
+            )
+    return _AxisRow(x, words, range(run[0], run[-1] + 1), header)
+
+
+def _is_open(number: str) -> bool:
+    return number.isdigit() or reads_either_way(number)
 
 
 def _check_count(count: int) -> None:

@@ -1,0 +1,187 @@
+"""Spectra and interferograms in tables."""
+
+import argparse
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ftirflow.errors import FtirflowError, InputError
+from ftirflow.fourier.spectra import compute_spectra
+from ftirflow.ingest.formats import TextOptions, read_file, read_measurements
+from ftirflow.ingest.sources import file_source
+from ftirflow.pipelines.commands._text_options import add_text_arguments, text_options
+
+X = np.linspace(4000.5, 600.5, 69)
+Y = np.round(0.5 + 0.4 * np.sin(X / 99), 6)
+OFFSETS = np.arange(400) - 200
+BURST = np.round(np.exp(-((OFFSETS / 9) ** 2)) * np.cos(OFFSETS * np.pi / 4), 9)
+
+
+def lines(*columns, separator=","):
+    return "".join(separator.join(map(str, row)) + "\n" for row in zip(*columns, strict=True))
+
+
+def wide(labels, corner="sample,N", rows=("a,1.5", "b,")):
+    values = ",".join(map(str, Y[: len(labels)]))
+    return f"{corner},{','.join(map(str, labels))}\n" + "".join(f"{r},{values}\n" for r in rows)
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads text as a batch would, which must tell by itself that it is spectral data."""
+
+    def read(text, name="a.csv", **options):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return read_measurements(file_source(tmp_path / name), TextOptions(**options)).measurements
+
+    return read
+
+
+def test_a_real_export_equals_its_opus_file(real_data):
+    [export] = read_file(real_data / "text" / "peach_juice.dpt", TextOptions(kind="reflectance"))
+    [source] = read_file(real_data / "opus" / "peach_juice.0")
+    ours, stored = export.blocks["stored_reflectance"], source.blocks["stored_reflectance"]
+    np.testing.assert_allclose(ours.values, stored.scaled(), atol=1e-5)
+    np.testing.assert_allclose(ours.axis(), stored.axis(), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "separator"), [("IFG_single", "\t"), ("BAlk.SIFG", ","), ("BAlk.RIFG", ",")]
+)
+def test_real_interferograms(real_data, name, separator):
+    path = real_data / "text" / f"{name}.dpt"
+    [ours] = read_file(path, TextOptions(hfl=15797.337544))
+    expected = np.loadtxt(path, delimiter=separator)[:, 1]
+    np.testing.assert_array_equal(ours.blocks["sample_interferogram"].values, expected)
+    assert ours.parameters == {"hfl": 15797.337544}
+
+
+def test_the_real_soil_table(real_data):
+    path = real_data / "soil" / "NIRsoil.csv.gz"
+    ours, expected = read_file(path), pd.read_csv(path, float_precision="round_trip")
+    blocks = [measurement.blocks["stored_absorbance"] for measurement in ours]
+    np.testing.assert_array_equal([block.values for block in blocks], expected.iloc[:, 5:])
+    assert (blocks[0].first, blocks[0].last, blocks[0].x_units) == (1100, 2498, "nm")
+    nitrogen = np.array([measurement.extras["columns"]["Nt"] for measurement in ours], float)
+    np.testing.assert_array_equal(nitrogen, expected["Nt"])
+    assert "axis taken as nm (--x-units)" in ours[0].extras["assumed"]
+
+
+@pytest.mark.parametrize(
+    ("top", "name", "x_units"),
+    [
+        ("Wavenumber (cm-1),Absorbance\n", "stored_absorbance", "cm-1"),
+        ("WELLENZAHL,Transmission\n", "stored_transmittance", "cm-1"),
+        ("cm⁻¹,R\n", "stored_reflectance", "cm-1"),
+        ("Wavelength / nm,log(1/R)\n", "stored_absorbance", "nm"),
+        ("Raman shift,Raman intensity\n", "stored_raman", "cm-1"),
+        ("1/cm,single beam\n", "stored_sample_single_beam", "cm-1"),
+        ("TITLE,x\nXUNITS,1/CM\nYUNITS,%T\nNPOINTS,69\nXYDATA\n", "stored_transmittance", "cm-1"),
+    ],
+)
+def test_headings_say_what_a_spectrum_is(read, top, name, x_units):
+    [ours] = read(top + lines(X, Y), kind="atr", x_units="um")
+    block = ours.blocks[name]
+    np.testing.assert_array_equal([block.axis(), block.values], [X, Y])
+    assert block.x_units == x_units
+    assert "assumed" not in ours.extras
+
+
+def test_what_is_assumed_is_recorded(read):
+    [plain] = read(lines(X, Y))
+    assert list(plain.blocks) == ["stored_absorbance"]
+    assert [note.split()[3] for note in plain.extras["assumed"]] == ["cm-1", "absorbance"]
+    assert list(read(lines(X, 100 * Y))[0].blocks) == ["stored_intensity"]
+    with pytest.raises(InputError, match="--x-units"):
+        read(lines(1e4 / X, Y))
+
+
+def test_percent_transmittance_on_an_uneven_axis_in_microns(read):
+    [spectrum] = compute_spectra(read(lines(1e4 / X, 100 * Y), kind="transmittance", x_units="µm"))
+    np.testing.assert_allclose(spectrum.wavenumber, X)
+    np.testing.assert_allclose(spectrum.variables["absorbance"], -np.log10(Y), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        pytest.param(lines(range(400), BURST), {"hfl": 8000}, id="counted from 0"),
+        pytest.param(lines(range(1, 401), BURST, separator=" "), {"hfl": 8000}, id="from 1"),
+        pytest.param(lines(BURST), {"hfl": 8000}, id="one column"),
+        pytest.param("OPD (mm),V\n" + lines(OFFSETS / 1600, BURST), {}, id="path difference"),
+    ],
+)
+def test_an_interferogram_peaks_where_its_sampling_says(read, text, options):
+    [spectrum] = compute_spectra(read(text, **options))
+    peak = spectrum.wavenumber[spectrum.variables["sample_single_beam"].argmax()]
+    assert peak == pytest.approx(2000, abs=20)  # eight points a period, 16000 points a cm
+
+
+def test_an_interferogram_without_sampling_gets_no_axis(read):
+    [error] = compute_spectra(read(lines(range(400), BURST)))
+    assert error.cause == "unknown sampling"
+
+
+def test_columns_are_samples_or_parts_of_one(read):
+    many = read("No,Wavenumber,A,T,A\n" + lines(range(69), X, Y, 2 * Y, 3 * Y))
+    assert [measurement.member for measurement in many] == ["A", "T", "A (2)"]
+    np.testing.assert_array_equal(many[2].blocks["stored_absorbance"].values, 3 * Y)
+    [one] = read("point,background,sample\n" + lines(range(400), BURST, BURST / 2), hfl=8000)
+    np.testing.assert_array_equal(one.blocks["reference_interferogram"].values, BURST)
+    np.testing.assert_array_equal(one.blocks["sample_interferogram"].values, BURST / 2)
+
+
+@pytest.mark.parametrize(
+    ("form", "x_units"), [("{}", "cm-1"), ("X{}", "cm-1"), ("{} nm", "nm"), ('"{:,}"', "cm-1")]
+)
+def test_a_wide_table(read, form, x_units):
+    axis = range(990, 1010, 2)
+    first, second = read(wide([form.format(x) for x in axis]))
+    block = second.blocks["stored_absorbance"]
+    np.testing.assert_array_equal([block.axis(), block.values], [axis, Y[:10]])
+    assert (first.member, second.member, block.x_units) == ("a", "b", x_units)
+    assert [m.extras["columns"]["N"] for m in (first, second)] == [1.5, None]
+
+
+@pytest.mark.parametrize(
+    ("corner", "rows", "members"),
+    [
+        ("id", ["a"], ["a"]),
+        ("id", ["007", "007", "8"], ["007", "007 (2)", "8"]),
+        ("", ["0", "1", "2"], ["0", "1", "2"]),
+        ("time", ["0", "30", "60"], ["1", "2", "3"]),
+        ("site,label", ["x,p", "x,q"], ["p", "q"]),
+    ],
+)
+def test_every_row_of_a_wide_table_gets_its_own_name(read, corner, rows, members):
+    ours = read(wide(X, corner, rows))
+    assert [measurement.member for measurement in ours] == members
+    np.testing.assert_array_equal(ours[0].blocks["stored_absorbance"].values, Y)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (lines(X, Y) + lines(X[:5], Y[:5]), "turns back at line 70"),
+        (lines(np.delete(np.arange(400), 9), BURST[1:]), "jump at line 10"),
+        (lines(range(400), [*BURST[:-1], "nan"]), "point 399"),
+        (lines(X, Y) + "550.5", "line 70 has 1 of 2 cells"),
+        ("cm-1,a,cm-1,b\n" + lines(X, Y, X + 1, Y), "different axes"),
+        (wide([*X[:9], "?", *X[10:]]), "column 12 is headed '\\?'"),
+        (wide(X, "", [100 + 7 * row for row in range(20)]), "ambiguous"),
+    ],
+    ids=["joined", "gap", "missing", "cut", "two axes", "bad label", "matrix"],
+)
+def test_damaged_spectra_fail_and_are_not_skipped(read, text, message):
+    with pytest.raises(InputError, match=f"a.csv: .*{message}"):
+        read(text)
+
+
+def test_the_command_line_options():
+    parser = argparse.ArgumentParser()
+    add_text_arguments(parser)
+    given = parser.parse_args(["--sampling-step", "6.25e-5", "--sweeps", "sn"])
+    assert text_options(given).parameters() == {"hfl": 8000, "aqm": "SN"}
+    with pytest.raises(FtirflowError, match="Choose from: 'interferogram'"):
+        text_options(parser.parse_args(["--text-kind", "absorbence"]))
