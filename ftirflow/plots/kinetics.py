@@ -45,7 +45,9 @@ def save_figure(
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure((3.5 if spectra is None else 7.2, 3.2), layout="constrained")
-        grid = figure.add_gridspec(2, 1 if spectra is None else 2, height_ratios=(3.4, 1))
+        grid = figure.add_gridspec(
+            2, 1 if spectra is None else 2, height_ratios=(3.4, 1), wspace=0.06
+        )
         above = figure.add_subplot(grid[0, -1])
         below = figure.add_subplot(grid[1, -1], sharex=above)
         _draw_fit(above, fit, _label(trace.attrs.get("long_name", "value"), fit.value_units))
@@ -54,7 +56,7 @@ def save_figure(
             left = figure.add_subplot(grid[:, 0])
             _draw_spectra(figure, left, spectra, trace.attrs["band"], _time_label(fit))
             for letter, axes in zip("ab", (left, above), strict=True):
-                axes.set_title(letter, loc="left", fontweight="bold", x=-0.17)
+                axes.set_title(letter, loc="left", fontweight="bold", x=-0.12)
         figure.align_ylabels([above, below])
         for path in paths:
             figure.savefig(path)
@@ -94,6 +96,14 @@ def _draw_spectra(
     for colour, values in zip(colours.to_rgba(time), spectra.values, strict=True):
         axes.plot(axis, values, color=colour, lw=0.6)
     axes.axvspan(*band, color=_GUIDE, alpha=0.13, lw=0)
+    # The band sets the scale, so that a strong neighbour does not flatten it.
+    inside = spectra.values[:, (axis >= band[0]) & (axis <= band[1])]
+    inside = inside[np.isfinite(inside)]
+    if inside.size and (height := np.ptp(inside)):
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(
+            max(bottom, inside.min() - 1.5 * height), min(top, inside.max() + 1.5 * height)
+        )
     axes.set(
         xlim=(axis.max(), axis.min()),
         xlabel="Wavenumber (cm⁻¹)",
@@ -141,7 +151,7 @@ def _label(name: object, units: str) -> str:
 
 
 def _typeset(units: str) -> str:
-    raised = re.sub(r"(?<=[A-Za-z\]])-?\d+\b", lambda match: match[0].translate(_RAISED), units)
+    raised = re.sub(r"(?<=[A-Za-z\])])-?\d+\b", lambda match: match[0].translate(_RAISED), units)
     return raised.replace("arbitrary", "arb. units")
 
 

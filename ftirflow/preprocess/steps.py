@@ -155,7 +155,7 @@ class Detrend(Step):
 class CorrectBaseline(Step):
     name = "correct_baseline"
     method: str = parameter("arpls", check.word)
-    options: dict[str, Any] | None = parameter(None, check.options)
+    options: dict[str, Any] | None = parameter(None, check.options)  # noqa: RUF009
 
     def _check_together(self) -> None:
         baselines.check_baseline_method(self.method, self.options or {})

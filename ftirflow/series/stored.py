@@ -2,15 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import fields
-from fnmatch import fnmatchcase
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
-from ftirflow.errors import FtirflowError
 from ftirflow.fourier.options import Options
+from ftirflow.results.patterns import matching_rows
 from ftirflow.results.reader import SpectraStore
 from ftirflow.series import layout, timing
 from ftirflow.series.scans import Scan, describe, leave_out, setup_of
@@ -23,29 +22,11 @@ _REFERENCE = "reference_single_beam"
 
 def chosen_rows(store: SpectraStore, patterns: Iterable[str] | str | None) -> "pd.DataFrame":
     """Return the catalog's rows that match any path or pattern, less those that failed."""
-    rows = store.catalog
-    if patterns is not None:
-        known, wanted = set(rows["path"]), set()
-        for pattern in [patterns] if isinstance(patterns, str) else patterns:
-            wanted.update(matching_paths(known, pattern))
-        rows = rows[rows["path"].isin(wanted)]
+    rows = matching_rows(store.catalog, patterns)
     failed = rows["status"] != "OK"
     for path, error in zip(rows["path"][failed], rows["error"][failed], strict=True):
         leave_out(path, error)
     return rows[~failed]
-
-
-def matching_paths(known: set[str], pattern: str) -> list[str]:
-    """Return the path that is spelt so, or else those under that folder or of that pattern."""
-    if pattern in known:
-        return [pattern]
-    plain = pattern.replace("\\", "/").rstrip("/")
-    within = (f"{plain}/", f"{plain}#")
-    found = [path for path in known if path.startswith(within) or fnmatchcase(path, plain)]
-    if not found:
-        example = f" Its paths are such as {min(known)!r}." if known else ""
-        raise FtirflowError(f"the store has no input that matches {pattern!r}.{example}")
-    return found
 
 
 def options_of(store: SpectraStore) -> Options:

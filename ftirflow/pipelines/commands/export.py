@@ -1,0 +1,51 @@
+"""`ftirflow export`."""
+
+import argparse
+from pathlib import Path
+
+from ftirflow.export.formats import SUFFIXES, choose_format
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE", help="a store, or the folder of results")
+    parser.add_argument(
+        "out",
+        metavar="OUT",
+        help="a .csv, .parquet or .nc file; or, for dpt and jcamp, a folder for a file a spectrum",
+    )
+    parser.add_argument(
+        "--format", metavar="|".join(SUFFIXES), help="default: as the end of OUT's name says"
+    )
+    parser.add_argument(
+        "--variable",
+        metavar="NAME",
+        help="such as sample_single_beam, raman or preprocessed (default: absorbance)",
+    )
+    parser.add_argument(
+        "--grid",
+        nargs=3,
+        type=float,
+        metavar=("START", "STOP", "STEP"),
+        help="interpolate linearly onto these wavenumbers; nothing is extrapolated",
+    )
+    parser.add_argument(
+        "--paths", nargs="+", metavar="PATTERN", help="only these inputs, folders or patterns"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    out = Path(arguments.out).expanduser()
+    form = choose_format(out, arguments.format)
+
+    from ftirflow.pipelines.export import export_store
+    from ftirflow.preprocess.resampling import even_grid
+    from ftirflow.results.reader import open_store
+
+    grid = even_grid(*arguments.grid) if arguments.grid else None
+    store = open_store(arguments.store)
+    outcome = export_store(
+        store, out, form, arguments.variable, arguments.paths, grid, arguments.overwrite
+    )
+    print(*outcome.lines, sep="\n")
+    return 0 if outcome.is_complete else 1

@@ -1,0 +1,32 @@
+"""Choosing a store's inputs by path, folder or pattern."""
+
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+from typing import TYPE_CHECKING
+
+from ftirflow.errors import FtirflowError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def matching_rows(catalog: "pd.DataFrame", patterns: Iterable[str] | str | None) -> "pd.DataFrame":
+    """Return the rows that match any of the patterns, or all rows if there are none."""
+    if patterns is None:
+        return catalog
+    known, wanted = set(catalog["path"]), set()
+    for pattern in [patterns] if isinstance(patterns, str) else patterns:
+        wanted.update(_matches(known, pattern))
+    return catalog[catalog["path"].isin(wanted)]
+
+
+def _matches(known: set[str], pattern: str) -> list[str]:
+    if pattern in known:
+        return [pattern]
+    plain = pattern.replace("\\", "/").rstrip("/")
+    within = (f"{plain}/", f"{plain}#")
+    found = [path for path in known if path.startswith(within) or fnmatchcase(path, plain)]
+    if not found:
+        example = f" Its paths are such as {min(known)!r}." if known else ""
+        raise FtirflowError(f"the store has no input that matches {pattern!r}.{example}")
+    return found
