@@ -1,0 +1,1 @@
+"""The steps of the transform on xarray objects. `fourier.labelled` gathers them."""

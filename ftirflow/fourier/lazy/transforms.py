@@ -1,0 +1,167 @@
+"""The transform, and the steps from a complex spectrum to a single beam."""
+
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ftirflow.errors import FtirflowError
+from ftirflow.fourier import geometry, phase
+from ftirflow.fourier.lazy import kernels
+from ftirflow.fourier.lazy.header import common, require_sampling, settings_of
+from ftirflow.fourier.lazy.interferograms import (
+    DIRECTIONS,
+    SWEEP,
+    as_sweeps,
+    burst_indices,
+    with_bursts,
+)
+from ftirflow.fourier.lazy.rows import as_array, like, map_rows, matched
+from ftirflow.fourier.lazy.wavenumbers import (
+    BIN,
+    bin_spacing,
+    spectral_dim,
+    wavenumbers_of,
+    with_wavenumbers,
+)
+from ftirflow.fourier.options import phase_name
+
+
+def fft(
+    interferogram: Any,
+    zero_fill: int | None = None,
+    *,
+    step: float | None = None,
+    dim: Hashable = None,
+) -> xr.DataArray:
+    """Zero-fill (by default as the file says, or else twice) and transform each sweep.
+
+    The result is complex, in OPUS's single-beam units, with the burst as the zero of path.
+    """
+    array, dim = as_sweeps(interferogram, step, dim)
+    settings, size = settings_of(array, zf=zero_fill), array.sizes[dim]
+    require_sampling(settings)
+    length = common(settings, partial(geometry.transform_length, size), "their transform's length")
+    array = with_bursts(array, dim)
+    bursts = burst_indices(array, dim)
+    operands = [(array.variable, [dim]), (bursts, ()), (settings, ())]
+    sizes: dict[Hashable, int] = {BIN: length // 2 + 1}
+    values = map_rows(partial(kernels.transformed, length), operands, sizes, complex)
+    spectrum = like(array, values, dim, [BIN], sweep_size=size, transform_length=length)
+    del spectrum.attrs["path_dim"]
+    spectrum = spectrum.assign_coords(burst=array["burst"].variable.copy(data=bursts.data))
+    return with_wavenumbers(spectrum).rename("transform")
+
+
+def measure_phase(
+    spectrum: xr.DataArray, phase_resolution: float | None = None, *, signed: bool = False
+) -> xr.DataArray:
+    """Return Mertz's low-resolution phase of what `fft` gave, on the same axis."""
+    mode = "signed-mertz" if signed else "mertz"
+    angles = _from_centre(kernels.mertz_phase, _complex(spectrum), mode, phase_resolution)
+    return _finished(spectrum, angles, "phase", units="rad")
+
+
+def correct_phase(
+    spectrum: xr.DataArray,
+    mode: str | None = None,
+    phase_resolution: float | None = None,
+    *,
+    stored: xr.DataArray | None = None,
+) -> xr.DataArray:
+    """Make what `fft` gave real: by default as the file says, or else by Mertz's method.
+
+    `mode` is magnitude, mertz, signed-mertz, none (the real part) or stored. A `stored` phase
+    without a `sweep` is the forward sweep's, as in an OPUS file; the backward one gets Mertz's.
+    """
+    spectrum = _complex(spectrum)
+    mode = phase_name(mode) if mode is not None else None if stored is None else "stored"
+    if (mode == "stored") != (stored is not None):
+        raise FtirflowError(
+            "the mode 'stored' goes with stored=, a phase such as ds.stored_sample_phase, "
+            "and the other modes do not."
+        )
+    if stored is not None:
+        values = _by_stored_phase(spectrum, stored, phase_resolution)
+    elif mode in ("magnitude", "none"):
+        dim = spectral_dim(spectrum)
+        kernel = partial(phase.correct_phase, mode=mode)
+        values = map_rows(kernel, [(spectrum.variable, [dim])], {dim: spectrum.sizes[dim]})
+    else:
+        values = _from_centre(kernels.real_spectrum, spectrum, mode, phase_resolution)
+    return _finished(spectrum, values, "single_beam")
+
+
+def average_sweeps(spectrum: xr.DataArray) -> xr.DataArray:
+    """Average the forward and backward spectra, after their phase correction."""
+    spectrum = as_array(spectrum)
+    spectral_dim(spectrum)
+    if SWEEP not in spectrum.dims:
+        return spectrum.copy(deep=False)
+    if spectrum.dtype.kind == "c" and spectrum.sizes[SWEEP] > 1:
+        raise FtirflowError("the sweeps have opposite phases. Call correct_phase() first.")
+    return spectrum.mean(SWEEP, skipna=False, keep_attrs=True)
+
+
+def _complex(spectrum: xr.DataArray) -> xr.DataArray:
+    spectrum = as_array(spectrum)
+    if spectrum.dtype.kind != "c":
+        raise FtirflowError("this step takes the complex spectrum that fft() gives.")
+    return spectrum
+
+
+def _whole_transform(spectrum: xr.DataArray) -> Hashable:
+    dim, length = spectral_dim(spectrum), spectrum.attrs.get("transform_length", 0)
+    if "burst" not in spectrum.coords or spectrum.sizes[dim] != length // 2 + 1:
+        raise FtirflowError("this phase correction needs all that fft() gave. Crop afterwards.")
+    rising = dim == BIN or bin_spacing(spectrum)[1].values.flat[0] > 0
+    if (spectrum[dim].values[1] > spectrum[dim].values[0]) != rising:
+        raise FtirflowError("this phase correction needs the order that fft() gave. Sort later.")
+    return dim
+
+
+def _from_centre(
+    kernel: Callable[..., np.ndarray],
+    spectrum: xr.DataArray,
+    mode: str | None,
+    phase_resolution: float | None,
+) -> xr.Variable:
+    dim, attrs = _whole_transform(spectrum), spectrum.attrs
+    window = attrs.get("window", "boxcar")
+    chosen = {} if phase_resolution is None else {"phase_resolution": phase_resolution}
+    operands = [
+        (spectrum.variable, [dim]),
+        (spectrum["burst"].variable, ()),
+        (settings_of(spectrum, apod=None if window == "file" else window), ()),
+        (settings_of(spectrum, phase=mode, **chosen), ()),
+    ]
+    weighting = kernels.Weighting(attrs.get("window_centre"), "ramped" in attrs)
+    kernel = partial(kernel, attrs["sweep_size"], weighting)
+    return map_rows(kernel, operands, {dim: spectrum.sizes[dim]})
+
+
+def _by_stored_phase(
+    spectrum: xr.DataArray, stored: xr.DataArray, phase_resolution: float | None
+) -> xr.Variable:
+    dim, stored = _whole_transform(spectrum), as_array(stored)
+    own = spectral_dim(stored)
+    stored = matched(stored, spectrum, own, "phase")
+    operands = [
+        (spectrum.variable, [dim]),
+        (stored.variable, [own]),
+        (wavenumbers_of(stored), [own]),
+        (settings_of(spectrum), ()),
+    ]
+    values = map_rows(kernels.turned_back, operands, {dim: spectrum.sizes[dim]})
+    if SWEEP in stored.coords or SWEEP not in spectrum.coords:
+        return values
+    is_forward = xr.Variable(spectrum[SWEEP].dims, spectrum[SWEEP].values == DIRECTIONS[0])
+    measured = _from_centre(kernels.real_spectrum, spectrum, "mertz", phase_resolution)
+    return xr.where(is_forward, values, measured)
+
+
+def _finished(spectrum: xr.DataArray, values: xr.Variable, name: str, **attrs: Any) -> xr.DataArray:
+    result = like(spectrum, values, quantity=name, **attrs)
+    return result.drop_vars("burst", errors="ignore").rename(name)
