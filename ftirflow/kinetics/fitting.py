@@ -107,7 +107,7 @@ def _fit(
     if order == 0 and offset is None and curve.grows:
         half_life = math.nan  # nothing says where a rising line ends
     total = float(np.square(y - y.mean()).sum())
-    doubt = _doubt(solution, t, count, variance, errors[0], total, offset)
+    doubt = _doubt(solution, t, y, count, variance, errors[0], offset)
     residuals = np.full(time.size, np.nan)
     residuals[usable] = values[usable] - curve.at(time[usable])
 
@@ -171,10 +171,10 @@ def _inverse_normal(jacobian: np.ndarray) -> np.ndarray:
 def _doubt(
     solution: Solution,
     time: np.ndarray,
+    values: np.ndarray,
     count: int,
     variance: float,
     rate_error: float,
-    total: float,
     offset: float | None,
 ) -> str:
     """Return why the data do not determine the rate constant, or "" if they do."""
@@ -184,11 +184,15 @@ def _doubt(
     if time.size <= count or distinct < count:
         return f"{count} parameters and their errors need more than {distinct} points"
     # The profile likelihood's interval: all rates whose sum of squares stays under this.
-    limit = solution.least + variance * fdtri(1, time.size - count, CONFIDENCE)
+    critical = fdtri(1, time.size - count, CONFIDENCE)
+    limit = solution.least + variance * critical
     slow, fast = solution.if_slowest <= limit, solution.if_fastest <= limit
+    total = np.square(values - values.mean()).sum()
+    # A law that misses the trace altogether takes all its change for noise; a line does not.
+    has_trend = total > solve(0, time, values, None).least * (1 + critical / (time.size - 2))
     if (slow or fast) and time.size - count < 3 and total > 10 * solution.least:
         return f"{time.size} points are too few to bound {count} parameters. Measure more scans"
-    if total <= limit and (slow or fast):
+    if (slow or fast) and total <= limit and not has_trend:
         return "the trace does not change by more than its noise"
     if fast:
         if slow:

@@ -90,9 +90,10 @@ def _spline(values: np.ndarray, axis: np.ndarray, grid: np.ndarray, method: str)
 
     spline = CubicSpline if method == "cubic" else PchipInterpolator
     order = ascending(axis)
-    return on_finite_rows(
-        lambda rows: spline(axis[order], rows, axis=1)(grid), values[..., order], grid.size
-    )
+    with np.errstate(over="ignore"):  # pchip divides by slopes, which may be all but zero
+        return on_finite_rows(
+            lambda rows: spline(axis[order], rows, axis=1)(grid), values[..., order], grid.size
+        )
 
 
 def points_between(wavenumber: np.ndarray, limits: tuple[float, ...]) -> slice:

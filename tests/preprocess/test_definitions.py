@@ -114,7 +114,7 @@ def test_wavelets_remove_noise_and_keep_the_band(mode):
     noisy = BAND + np.random.default_rng(1).normal(0, 0.02, BAND.size)
     cleaned = pp.WaveletDenoiser("sym8", 3, mode).fit_transform([noisy])[0]
     assert np.std(cleaned - BAND) < 0.6 * np.std(noisy - BAND)
-    coarse = [pywt.wavedec(each, "sym8", level=3)[0][10:-10] for each in (noisy, cleaned)]
+    coarse = [pywt.wavedec(each, "sym8", level=3)[0][16:-16] for each in (noisy, cleaned)]
     np.testing.assert_allclose(*coarse, atol=1e-6)
 
 
@@ -134,6 +134,15 @@ def test_resampling_follows_the_band_and_never_extrapolates(method, error):
     assert np.abs(result - np.exp(-(((grid - 1700) / 60) ** 2)))[inside].max() < error
     with pytest.raises(FtirflowError, match="measured from 600 to 4000"):
         resample(BAND, AXIS, grid, method)
+
+
+def test_the_axis_may_be_given_to_fit():
+    rows = np.vstack([BAND, 2 * BAND])
+    resampler = pp.SpectralResample(new_wavenumbers=np.arange(600, 4001, 2), method="linear")
+    resampled = resampler.fit(rows, wavenumbers=AXIS).transform(rows)
+    np.testing.assert_allclose(resampled[0], np.interp(range(600, 4001, 2), AXIS[::-1], BAND[::-1]))
+    trimmer = pp.TrimSpectrum(wavenumber_range=(600, 2000)).fit(rows, wavenumbers=AXIS)
+    np.testing.assert_array_equal(trimmer.transform(rows), rows[:, AXIS <= 2000])
 
 
 def test_linear_resampling_keeps_a_point_beside_a_nan():

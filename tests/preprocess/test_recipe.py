@@ -33,6 +33,7 @@ LOOSE = """\
 """
 
 
+@pytest.mark.filterwarnings("ignore::UnicodeWarning")
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_recipe_as_people_type_it(tmp_path, encoding):
     (tmp_path / "clean.yaml").write_text(CLEAN)
