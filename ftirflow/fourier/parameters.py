@@ -65,7 +65,8 @@ class Settings(NamedTuple):
         """The width of the sampled band: the step is 1 / (2 bandwidth) cm."""
         if math.isnan(self.high_limit):
             raise InputError(
-                "the interferogram's sampling is unknown (it has no HFL). Give the sampling.",
+                "the interferogram's sampling is unknown (it has no HFL). Give --hfl or "
+                "--sampling-step.",
                 "unknown sampling",
             )
         return self.high_limit - self.low_limit
