@@ -10,6 +10,7 @@ __getattr__, __dir__, __all__ = _lazy_exports(
         "errors": ["FtirflowError", "InputError", "StoreError"],
         "ingest.datasets": ["open_opus"],
         "results.reader": ["open_store"],
+        "results.shots": ["open_raw_shots", "open_shots"],
         "series.opening": ["open_series"],
     },
 )

@@ -30,3 +30,14 @@ def make_store():
         return open_store(out)
 
     return make
+
+
+@pytest.fixture(scope="session")
+def undisturbed(tmp_path_factory):
+    """Simulated files for five tasks in `data`, and the results of a local run in `out`."""
+    from support.stores import batch, small_files
+
+    folder = tmp_path_factory.mktemp("undisturbed")
+    small_files(folder / "data", 450)
+    assert batch(folder / "data", folder / "out") == 0
+    return folder

@@ -3,8 +3,12 @@
 import codecs
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from ftirflow.errors import FtirflowError, unknown_choice
+
+if TYPE_CHECKING:
+    from ftirflow.measurement import Measurement
 
 KINDS = (
     "interferogram",
@@ -58,6 +62,12 @@ class TextOptions:
         """Return what was given of an interferogram, by OPUS code."""
         given = {"hfl": self.hfl, "aqm": self.sweeps, "res": self.resolution}
         return {code: value for code, value in given.items() if value is not None}
+
+    def complete(self, measurement: "Measurement") -> None:
+        """Give its sampling to an interferogram that was archived without one."""
+        unsampled = self.hfl and "hfl" not in measurement.parameters
+        if unsampled and any(b.kind == "interferogram" for b in measurement.blocks.values()):
+            measurement.parameters = measurement.parameters | self.parameters()
 
 
 def _plain(word: object) -> str:

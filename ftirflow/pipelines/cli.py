@@ -61,7 +61,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         print(f"ftirflow: {where}{error.strerror or error}", file=sys.stderr)
-    except KeyboardInterrupt:
-        print("ftirflow: interrupted.", file=sys.stderr)
+    except KeyboardInterrupt as advice:
+        print(f"ftirflow: interrupted. {advice}".rstrip(), file=sys.stderr)
         return INTERRUPTED
     return COULD_NOT_RUN

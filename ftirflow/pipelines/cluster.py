@@ -1,5 +1,6 @@
 """Starting a local Dask cluster or joining a running one, and checking its workers."""
 
+import logging
 import os
 import signal
 import sys
@@ -48,9 +49,7 @@ def warm_up(options: ClusterOptions, modules: Sequence[str]) -> None:
 
 
 @contextmanager
-def connect(
-    options: ClusterOptions, tasks: int, modules: Sequence[str] = ()
-) -> Iterator["Client"]:
+def connect(options: ClusterOptions, tasks: int, modules: Sequence[str] = ()) -> Iterator["Client"]:
     """Yield a client that has workers, whose tasks need these modules."""
     warm_up(options, modules)
     apply_dask_settings()
@@ -93,7 +92,9 @@ def wait_for_a_worker(client: "Client") -> None:
 def _forks() -> bool:
     import dask.config
 
-    chosen = dask.config.get("distributed.worker.multiprocessing-method", None, dask.config.collect())
+    chosen = dask.config.get(
+        "distributed.worker.multiprocessing-method", None, dask.config.collect()
+    )
     return sys.platform == "linux" and chosen is None
 
 
@@ -165,6 +166,7 @@ def _join(scheduler: str) -> Iterator["Client"]:
             f"cannot reach a Dask scheduler at {address} ({error}). Give the address that "
             "`dask scheduler` prints, such as tcp://host:8786, or its scheduler file."
         ) from error
+    logging.getLogger("distributed.client").disabled = True  # the run reports a lost scheduler
     with _closing(client):
         yield client
 

@@ -12,7 +12,7 @@ _ROWS_AT_ONCE = 20_000
 
 def write_csv(location: Location, name: str, table: pa.Table) -> None:
     """Write or replace a whole file."""
-    pieces = [",".join(map(_quoted, table.column_names)).encode() + b"\n"]
+    pieces = [",".join(map(_cell, table.column_names)).encode() + b"\n"]
     for start in range(0, table.num_rows, _ROWS_AT_ONCE):
         columns = table.slice(start, _ROWS_AT_ONCE).columns
         cells = [_cells(column.combine_chunks()) for column in columns]
@@ -35,11 +35,12 @@ def _cells(column: pa.Array) -> pa.Array:
     # Only the few texts with a doubtful character go through Python.
     doubtful = pc.match_substring_regex(column, r'^[^0-9A-Za-z]|[,"\r\n]').fill_null(False)
     texts = column.filter(doubtful).dictionary_encode()
-    safe = [_quoted(keep_text(text)) for text in texts.dictionary.to_pylist()]
+    safe = [_cell(text) for text in texts.dictionary.to_pylist()]
     return pc.replace_with_mask(column, doubtful, pa.array(safe, pa.string()).take(texts.indices))
 
 
-def _quoted(text: str) -> str:
+def _cell(text: str) -> str:
+    text = keep_text(text)
     if any(sign in text for sign in ',"\r\n'):
         return '"' + text.replace('"', '""') + '"'
     return text

@@ -56,6 +56,8 @@ def open_run(
             ExitStack() as cleanup,
         ):
             yield Run(writer, options.cluster, worker_modules, cleanup)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt("What was finished is kept: run again with --resume.") from None
     except OSError as error:
         if error.errno not in (errno.ENOSPC, getattr(errno, "EDQUOT", errno.ENOSPC), errno.EFBIG):
             raise

@@ -44,7 +44,8 @@ def run_tasks(
 
     def submit(inputs: Sequence[Any]) -> "Future":
         # In an opaque wrapper, so that Dask does not search the inputs for futures.
-        return client.submit(_Call(work, list(inputs)), key=f"{name}-{uuid.uuid4().hex}")
+        call, key = _Call(work, list(inputs)), f"{name}-{uuid.uuid4().hex}"
+        return client.submit(call, key=key, fifo_timeout="0ms")
 
     with _scheduler_loss_reported(client):
         room = _room(client)

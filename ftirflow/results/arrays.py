@@ -62,7 +62,9 @@ def many_spectra(
         label = f"read-{name}-{token}"
         graph = {
             (label, index, 0): (
-                partial(_read_block, location, places[span], scans[span], name, axis, field["type"]),
+                partial(
+                    _read_block, location, places[span], scans[span], name, axis, field["type"]
+                ),
             )
             for index, span in enumerate(spans)
         }

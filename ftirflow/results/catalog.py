@@ -1,5 +1,6 @@
 """The catalog: the ledger's rows as users see them, in a fixed order of columns."""
 
+import orjson
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -8,6 +9,7 @@ from ftirflow.quality.flags import flag_quality
 from ftirflow.quality.measures import QUALITY_COLUMNS
 from ftirflow.store.ledger import ARROW_TYPES
 from ftirflow.store.rows import FAIL, OK
+from ftirflow.store.schema import OWN_COLUMNS
 
 # These come first, in this order, because users' scripts read them so.
 LEADING_COLUMNS: dict[str, type] = {
@@ -43,6 +45,8 @@ DESCRIPTIVE_COLUMNS: dict[str, type] = {
     "variables": str,
     "group": str,
     "axis": str,
+    "assumed": str,
+    "warnings": str,
 }
 PROVENANCE_COLUMNS: dict[str, type] = {
     "source": str,
@@ -62,11 +66,11 @@ COLUMNS: dict[str, type] = {
 
 
 def input_rows(rows: pa.Table) -> pa.Table:
-    """Return the rows of inputs that were done or failed, sorted by path."""
+    """Return the rows of inputs that were done or failed, by file, and in order within a file."""
     is_input = pc.is_in(rows["status"], pa.array([OK, FAIL]))
     if not pc.all(is_input).as_py():
         rows = rows.filter(is_input)
-    return rows.sort_by("path")
+    return rows.sort_by("source")  # the sort is stable
 
 
 def catalog_table(inputs: pa.Table) -> pa.Table:
@@ -89,4 +93,22 @@ def catalog_table(inputs: pa.Table) -> pa.Table:
     measured["group"] = columns["group"].fill_null("").to_numpy(zero_copy_only=False)
     for name, values in flag_quality(measured).items():
         columns[name] = pa.array(values, ARROW_TYPES[COLUMNS[name]])
+    if OWN_COLUMNS in present:
+        for heading, column in _own_columns(inputs[OWN_COLUMNS].to_pylist()).items():
+            while heading in columns:
+                heading = f"table_{heading}"
+            columns[heading] = column
     return pa.table(columns)
+
+
+def _own_columns(texts: list[str | None]) -> dict[str, pa.Array]:
+    """Return the columns that wide tables had beside their spectra: numbers, or else text."""
+    rows = [orjson.loads(text) if text else {} for text in texts]
+    columns = {}
+    for heading in dict.fromkeys(heading for row in rows for heading in row):
+        cells = [row.get(heading) for row in rows]
+        try:
+            columns[heading] = pa.array(cells, None if any(cells) else pa.float64())
+        except (pa.ArrowException, OverflowError):
+            columns[heading] = pa.array([None if cell is None else str(cell) for cell in cells])
+    return columns

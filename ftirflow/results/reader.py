@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow.errors import StoreError
+from ftirflow.ingest.text_options import TextOptions
 from ftirflow.measurement import Measurement
 from ftirflow.results import arrays
 from ftirflow.results.catalog import catalog_table, input_rows
@@ -37,7 +38,7 @@ def open_store(path: "str | os.PathLike[str]") -> "SpectraStore":
     if store.kind != schema.KIND:
         raise StoreError(
             f"{store.location} holds {store.kind}, not spectra. "
-            "Open it with xarray.open_datatree(path, engine='zarr', consolidated=False)."
+            "Open it with ftirflow.open_shots, or with open_raw_shots if it is raw."
         )
     return SpectraStore(store)
 
@@ -166,7 +167,9 @@ class SpectraStore:
 
     def _measurement(self, row: dict[str, Any]) -> Measurement:
         key, slot = self._place(row, schema.RAW)
-        return schema.read_measurements(Chunk(self._location, key), [slot])[0]
+        (measurement,) = schema.read_measurements(Chunk(self._location, key), [slot])
+        TextOptions(**self._store.settings.get("text") or {}).complete(measurement)
+        return measurement
 
     def _chosen(self, paths: Iterable[str] | None, variable: str | None) -> pa.Table:
         rows, column = self._rows, _family_of(variable).chunk_column

@@ -45,6 +45,8 @@ def inspect(store: Store) -> Findings:
                 findings.damaged_chunks.add(key)
                 findings.problems.append(f"part of chunk {key} is {found}")
     affected = sources_in(ledger.rows, findings.damaged_chunks)
+    if ledger.problems:
+        affected |= publish.published_paths(location) - set(ledger.rows["path"].to_pylist())
     if store.is_finished and not findings.problems:
         for group, members in publish.groups(ledger.rows):
             if problems := list(_label_problems(location, group, members)):

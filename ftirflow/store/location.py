@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import uuid
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -60,7 +59,7 @@ class Folder:
 
     def put(self, key: str, data: bytes) -> None:
         """Replace an object, so that a reader sees the old or the new one and never a part."""
-        partial = f"{key}.{uuid.uuid4().hex[:8]}{PARTIAL_SUFFIX}"
+        partial = f"{key}{PARTIAL_SUFFIX}"  # one name, so a resumed run reuses what a kill left
         try:
             self.write(partial, [data])
             self.path(partial).replace(self.path(key))
@@ -147,9 +146,10 @@ class ObjectStore:
         function = getattr(self._system, method)
         try:
             return function(f"{self.address}/{key}".rstrip("/"), *arguments, **options)
-        except OSError:
-            raise
         except Exception as error:  # each service's library has its own exceptions
+            expected = FileExistsError if method == "pipe_file" else FileNotFoundError
+            if isinstance(error, expected):
+                raise
             raise StoreError(
                 f"{self.address}: {error}. Check the address, the network and the credentials."
             ) from error

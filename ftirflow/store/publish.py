@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow.store import shards
-from ftirflow.store.chunks import Chunk, DamagedChunkError
+from ftirflow.store.chunks import MANIFESTS, Chunk, DamagedChunkError
 from ftirflow.store.ledger import chunk_columns
 from ftirflow.store.location import Folder, Location
 from ftirflow.store.root import METADATA, to_json
@@ -40,6 +40,20 @@ def publish(location: Location, rows: pa.Table, everything: bool = False) -> Non
             if name != METADATA and f"{family}/{name}" not in current:
                 _publish_empty(location, f"{family}/{name}")
         location.put(f"{family}/{METADATA}", to_json(shards.group_metadata({})))
+
+
+def published_paths(location: Location) -> set[str]:
+    """Return the inputs that the labels name, which outlast the loss of a commit."""
+    paths = set()
+    for family in location.names(MANIFESTS):
+        for layout in location.names(f"{MANIFESTS}/{family}"):
+            with suppress(FileNotFoundError):
+                data, start = location.read(f"{family}/{layout}/path/c/0")[4:-4], 0
+                while start < len(data):
+                    end = start + 4 + int.from_bytes(data[start : start + 4], "little")
+                    paths.add(data[start + 4 : end].decode(errors="replace"))
+                    start = end
+    return paths - {""}
 
 
 def groups(rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:

@@ -20,6 +20,7 @@ PREPROCESSED = Family("preprocessed")
 
 AXIS = "row_wavenumber"  # every row has its own; equal ones take no extra room
 TIMES = "row_time"
+OWN_COLUMNS = "table_columns"  # in the ledger: a wide table's other cells of that row, as JSON
 _HEADER, _EXTRAS = "header", "extras"
 
 
@@ -117,7 +118,11 @@ def _to_json(document: Any) -> bytes:
 def _from_json(text: bytes) -> dict[str, Any]:
     header = orjson.loads(text)
     if b":null" in text:  # JSON has no NaN
-        for part in (header["parameters"], header["reference_parameters"], *header["blocks"].values()):
+        for part in (
+            header["parameters"],
+            header["reference_parameters"],
+            *header["blocks"].values(),
+        ):
             part.update({key: math.nan for key, value in part.items() if value is None})
     return header
 

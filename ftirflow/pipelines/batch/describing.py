@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import orjson
 import xxhash
 
 from ftirflow.measurement import Measurement, Spectrum
+from ftirflow.store.schema import OWN_COLUMNS
 
 _TEXT_PARAMETERS = {
     "sample_name": "snm",
@@ -15,7 +17,8 @@ _TEXT_PARAMETERS = {
     "acquisition_mode": "aqm",
 }
 _NUMBER_PARAMETERS = {"resolution": "res", "hfl": "hfl"}
-MEASUREMENT_COLUMNS = (*_TEXT_PARAMETERS, *_NUMBER_PARAMETERS, "acquired")
+_REMARKS = ("assumed", "warnings")  # lists of sentences that a reader leaves in `extras`
+MEASUREMENT_COLUMNS = (*_TEXT_PARAMETERS, *_NUMBER_PARAMETERS, *_REMARKS, "acquired", OWN_COLUMNS)
 
 
 def describe_measurement(measurement: Measurement) -> dict[str, Any]:
@@ -28,6 +31,11 @@ def describe_measurement(measurement: Measurement) -> dict[str, Any]:
         value = own.get(code) or fallback.get(code)
         columns[name] = float(value) if isinstance(value, int | float) else None
     columns["sample_name"] = columns["sample_name"] or measurement.member
+    for name in _REMARKS:
+        if remarks := measurement.extras.get(name):
+            columns[name] = "; ".join(remarks)
+    if cells := measurement.extras.get("columns"):
+        columns[OWN_COLUMNS] = orjson.dumps(cells).decode()
     return columns
 
 

@@ -10,7 +10,8 @@ from xxhash import xxh3_128_hexdigest
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.ingest.sources import Source, find_sources, read_bytes
+from ftirflow.ingest.content import read_content
+from ftirflow.ingest.sources import Source, find_sources
 from ftirflow.ingest.text_options import TextOptions
 from ftirflow.pipelines.batch.describing import MEASUREMENT_COLUMNS
 from ftirflow.pipelines.batch.request import TABLES, WORKER_MODULE, Processing
@@ -31,6 +32,7 @@ _CARRIED_OVER = (
     schema.RAW.chunk_column,
     schema.RAW.slot_column,
 )
+_SAMPLING = ("hfl", "sweeps", "resolution")
 _FILES_WORKERS_MUST_SEE = 16
 
 
@@ -85,12 +87,14 @@ class Archive:
         if store.kind != schema.KIND:
             raise FtirflowError(f"{store.location} holds {store.kind}. Use `ftirflow shots`.")
         self.store = store
-        self.text_settings = store.settings.get("text")
-        if _text_settings(text) not in (None, self.text_settings):
+        earlier, given = store.settings.get("text") or {}, _text_settings(text) or {}
+        late = _SAMPLING if "hfl" in given and "hfl" not in earlier else ()
+        if any(name not in late and earlier.get(name) != given[name] for name in given):
             raise FtirflowError(
-                f"{store.location} has its text files read already, so the options for text "
-                "inputs cannot apply. Leave them out, or give --data the files themselves."
+                f"{store.location} has its text files read already: only a sampling that they "
+                "lack can be added. Leave out the other text options, or give --data the files."
             )
+        self.text_settings = earlier | given or None
         rows = store.whole_ledger().rows
         rows = rows.select([name for name in _CARRIED_OVER if name in rows.column_names])
         self._rows = rows.filter(pc.is_in(rows["status"], pa.array([OK, FAIL])))
@@ -112,7 +116,8 @@ class Archive:
         return tasks_of(self._rows, by_chunk.values())
 
     def execute(self, run: Run, tasks: Sequence[Any], processing: Processing | None) -> None:
-        work = ByName(WORKER_MODULE, "process_archived", (processing, self.store.location))
+        text = TextOptions(**self.text_settings or {})
+        work = ByName(WORKER_MODULE, "process_archived", (processing, text, self.store.location))
         run.execute("reprocess-archive", work, tasks, rows_of=_without_raw_data)
 
 
@@ -136,6 +141,6 @@ def _spread(locations: list[str]) -> list[str]:
 
 def content_hash(source: Source) -> str | None:
     try:
-        return xxh3_128_hexdigest(read_bytes(source))
+        return xxh3_128_hexdigest(read_content(source)[0])
     except InputError:
         return None

@@ -1,8 +1,8 @@
 """The two jobs on OPUS and text files: `batch`, and `ingest`, which only archives."""
 
 from dataclasses import asdict
+from pathlib import Path
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow.errors import FtirflowError
@@ -17,12 +17,13 @@ from ftirflow.pipelines.batch.request import (
     Processing,
     Request,
 )
+from ftirflow.pipelines.batch.summary import summarise
 from ftirflow.pipelines.run import Run, RunOptions, open_run
-from ftirflow.pipelines.summary import count_values, print_summary
+from ftirflow.pipelines.summary import count_values
 from ftirflow.store import schema
 from ftirflow.store.location import Folder, Location, locate
 from ftirflow.store.root import read_attributes
-from ftirflow.store.rows import FAIL, OK
+from ftirflow.store.rows import FAIL, OK, SKIPPED
 
 
 def run_batch(request: Request, how: RunOptions) -> int:
@@ -56,7 +57,8 @@ def run_batch(request: Request, how: RunOptions) -> int:
         unfit = recipe_stage.apply_recipe(run) if request.recipe else None
         flagged = _write_tables(run, out)
         run.finish()
-        status = _summarise(run, request.data, done_now, flagged)
+        _refuse_only_skipped(run, request.data, request.text)
+        status = summarise(run.ledger.rows, done_now, flagged)
     if unfit:
         raise FtirflowError(
             f"{request.recipe}: {unfit} The spectra are kept: give the next run --data {store}."
@@ -74,7 +76,8 @@ def run_ingest(data: str, address: str, text: TextOptions, how: RunOptions) -> i
             run.start(len(tasks), inputs.must_see)
         inputs.execute(run, tasks, None)
         run.finish()
-        status = _summarise(run, data, run.done[OK])
+        _refuse_only_skipped(run, data, text)
+        status = summarise(run.ledger.rows, run.done[OK])
     print(f"The raw data is in {store}")
     return status
 
@@ -105,28 +108,14 @@ def _write_tables(run: Run, out: Location) -> int:
     return pc.sum(catalog["flagged"]).as_py()
 
 
-def _summarise(run: Run, data: str, done_now: int, flagged: int = 0) -> int:
-    rows = run.ledger.rows
-    remarks = _origins(rows) | {"flagged for a look: see the column flag_reasons": flagged}
-    status = print_summary(rows, done_now, [f"{n} {text}" for text, n in remarks.items() if n])
-    counts = count_values(rows["status"])
-    if not counts[OK] and not counts[FAIL]:
-        raise FtirflowError(
-            f"{data} holds no OPUS file, OPUS XML export or table of spectra. Check the path."
-        )
-    return status
+def _refuse_only_skipped(run: Run, data: str, text: TextOptions) -> None:
+    counts = count_values(run.ledger.rows["status"])
+    if counts[OK] or counts[FAIL]:
+        return
+    if Path(data).is_file() and counts[SKIPPED] == 1:
+        from ftirflow.ingest.formats import read_file
 
-
-def _origins(rows: pa.Table) -> dict[str, int]:
-    """Count the spectra that are not recomputed from two interferograms of their own."""
-    if "origin" not in rows.column_names:
-        return {}
-    done = rows.select(["status", "origin", "reference"]).filter(pc.equal(rows["status"], OK))
-    stored = pc.equal(done["origin"], "stored")
-    references = count_values(done["reference"].filter(pc.invert(stored)))
-    return {
-        "kept as stored, having no interferogram": pc.sum(stored).as_py(),
-        "divided by their stored reference spectrum": references["stored spectrum"],
-        "divided by the given reference": references["given file"],
-        "left as a single beam, having no reference": references["none"],
-    }
+        read_file(data, text)  # a file asked for by name says why it is not spectral data
+    raise FtirflowError(
+        f"{data} holds no OPUS file, OPUS XML export or table of spectra. Check the path."
+    )

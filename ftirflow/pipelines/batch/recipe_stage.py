@@ -68,7 +68,7 @@ def _tasks(rows: pa.Table, variable: str) -> list[LedgerTask]:
     rows = rows.filter(pc.is_in(rows["source"], rows["source"].filter(wanted).combine_chunks()))
     if not rows.num_rows:
         return []
-    rows = rows.sort_by("path")  # the sums of a fit must not depend on the order of commits
+    rows = rows.sort_by("source")  # the sums of a fit must not depend on the order of commits
     values = pc.multiply(rows["points"], rows["scans"]).fill_null(0).to_pylist()
     by_capacity: dict[int, list[list[int]]] = {}
     for own in positions_by_source(rows).values():

@@ -42,7 +42,11 @@ def process_files(
 
 
 def process_archived(
-    processing: Processing | None, archive: Location, store: Location, sources: list[list[Row]]
+    processing: Processing | None,
+    text: TextOptions,
+    archive: Location,
+    store: Location,
+    sources: list[list[Row]],
 ) -> list[Row]:
     """Take over the raw data that these rows point at in an earlier store, and process it."""
     # Copied, since Dask may run a task again with the very same objects.
@@ -61,7 +65,10 @@ def process_archived(
             for row in members:
                 mark_failed(row, InputError(str(error), "damaged archive"))
             continue
-        for row in members:
+        for row, measurement in zip(members, measurements, strict=True):
+            if text.hfl:
+                text.complete(measurement)
+                row.update(describe_measurement(measurement))
             row.update({"status": OK, "error": "", "cause": "", schema.RAW.chunk_column: new_key})
         if processing:
             _process(processing, store, measurements, members, chunk.capacity)

@@ -14,7 +14,7 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("running")
     group.add_argument(
         "--workers",
-        type=_worker_count,
+        type=worker_count,
         metavar="N",
         help="processes of the local cluster (default: one a core)",
     )
@@ -42,7 +42,7 @@ def run_options(arguments: argparse.Namespace, worker_modules: Sequence[str] = (
     return RunOptions(cluster, arguments.resume, arguments.overwrite)
 
 
-def _worker_count(text: str) -> int:
+def worker_count(text: str) -> int:
     if not (text.isdecimal() and 1 <= int(text) <= _MOST_WORKERS):
         raise argparse.ArgumentTypeError(f"give a whole number from 1 to {_MOST_WORKERS}")
     return int(text)

@@ -1,0 +1,31 @@
+"""What the end of a batch tells: all that is not a plain spectrum from two interferograms."""
+
+from collections import Counter
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ftirflow.pipelines.summary import count_values, print_summary
+from ftirflow.store.rows import OK
+
+
+def summarise(rows: pa.Table, done_now: int, flagged: int = 0) -> int:
+    """Print the summary of a store's rows, and return the exit status."""
+    wanted = ("origin", "reference", "assumed", "warnings")
+    done = rows.select([name for name in wanted if name in rows.column_names])
+    done = done.filter(pc.equal(rows["status"], OK))
+    counts: Counter[str] = Counter()
+    if "origin" in done.column_names:
+        stored = pc.equal(done["origin"], "stored")
+        references = count_values(done["reference"].filter(pc.invert(stored)))
+        counts["kept as stored, having no interferogram"] = pc.sum(stored, min_count=0).as_py()
+        counts["divided by their stored reference spectrum"] = references["stored spectrum"]
+        counts["divided by the given reference"] = references["given file"]
+        counts["left as a single beam, having no reference"] = references["none"]
+    if "assumed" in done.column_names:
+        for assumptions, count in count_values(done["assumed"]).items():
+            counts.update({f"with {text}": count for text in assumptions.split("; ")})
+    if "warnings" in done.column_names:
+        counts["with a damaged part: see the column warnings"] = pc.count(done["warnings"]).as_py()
+    counts["flagged for a look: see the column flag_reasons"] = flagged
+    return print_summary(rows, done_now, [f"{n} {text}" for text, n in counts.items() if n])

@@ -1,0 +1,90 @@
+"""A store on an S3-compatible server that runs on loopback, with dummy credentials."""
+
+import socket
+import sys
+import uuid
+
+import pytest
+import xarray as xr
+from support.processes import FTIRFLOW, Job, finished, free_port, sabotaged
+from support.stores import assert_whole_rows, plain_rows
+
+from ftirflow import open_store
+
+s3fs = pytest.importorskip("s3fs")
+pytest.importorskip("moto")
+
+
+@pytest.fixture(scope="module")
+def s3(tmp_path_factory):
+    folder, port = tmp_path_factory.mktemp("s3"), free_port()
+
+    def answers():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in {
+            "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+            "AWS_ACCESS_KEY_ID": "dummy",
+            "AWS_SECRET_ACCESS_KEY": "dummy",
+            "AWS_DEFAULT_REGION": "us-east-1",
+            "AWS_EC2_METADATA_DISABLED": "true",
+            "AWS_CONFIG_FILE": str(folder / "none"),
+            "AWS_SHARED_CREDENTIALS_FILE": str(folder / "none"),
+            "NO_PROXY": "127.0.0.1",
+            "no_proxy": "127.0.0.1",
+        }.items():
+            patch.setenv(name, value)
+        for name in ("AWS_PROFILE", "AWS_SESSION_TOKEN", "AWS_ENDPOINT_URL_S3"):
+            patch.delenv(name, raising=False)
+        words = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port]
+        with Job(words, folder / "log") as server:
+            server.wait_until(answers)
+            yield s3fs.S3FileSystem(skip_instance_cache=True, use_listings_cache=False)
+
+
+@pytest.fixture
+def out(s3):
+    bucket = uuid.uuid4().hex
+    s3.mkdir(bucket)
+    return f"s3://{bucket}/Results"
+
+
+def test_a_run_is_locked_killed_resumed_verified_and_reprocessed(s3, out, undisturbed, tmp_path):
+    truth, log, brake = undisturbed / "out", tmp_path / "log", tmp_path / "paused"
+    arguments = ["batch", "--data", undisturbed / "data", "--out", out, "--workers", 2, "--resume"]
+    command, env = sabotaged(pause_on="F05.0", pause_file=brake)
+    with Job([*command, *arguments], tmp_path / "first", env=env) as first:
+        first.wait_until(brake.exists)
+        status, output = finished([*FTIRFLOW, *arguments], log)
+        assert (status, "another run" in output) == (2, True)
+        brake.unlink()
+        first.wait_until(lambda: len(open_store(out).catalog))
+    assert 0 < len(assert_whole_rows(out, truth)) < 450
+
+    status, output = finished([*FTIRFLOW, *arguments], log)
+    assert status == 0, output
+    assert len(assert_whole_rows(out, truth)) == 450
+    assert s3.cat(f"{out}/batch_metrics.csv") == (truth / "batch_metrics.csv").read_bytes()
+    assert len(plain_rows(f"{out}/spectra.zarr")) == 450
+
+    s3.rm(s3.glob(f"{out}/spectra.zarr/spectra/*/absorbance/c/*/0")[-1])
+    status, output = finished([*FTIRFLOW, "verify", out], log)
+    assert (status, "inputs affected" in output) == (1, True)
+    assert finished([*FTIRFLOW, *arguments], log)[0] == 0
+    assert finished([*FTIRFLOW, "verify", out], log)[0] == 0
+
+    again = ["batch", "--data", f"{out}/spectra.zarr", "--out", tmp_path / "again"]
+    assert finished([*FTIRFLOW, *again], log)[0] == 0
+    xr.testing.assert_identical(
+        open_store(tmp_path / "again").spectra(), open_store(truth).spectra()
+    )
+
+
+def test_a_missing_bucket_is_a_clear_error(s3, undisturbed, tmp_path):
+    words = [*FTIRFLOW, "batch", "--data", undisturbed / "data", "--out", "s3://absent/Results"]
+    status, output = finished(words, tmp_path / "log")
+    assert status == 2
+    assert "s3://absent" in output
+    assert "Traceback" not in output
