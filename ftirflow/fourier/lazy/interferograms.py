@@ -21,7 +21,8 @@ from ftirflow.fourier.lazy.header import (
     settings_of,
     with_codes,
 )
-from ftirflow.fourier.lazy.rows import as_array, like, map_rows
+from ftirflow.fourier.lazy.rows import Operand, as_array, like, map_rows
+from ftirflow.fourier.lazy.wavenumbers import BIN, WAVENUMBER
 from ftirflow.fourier.options import Window, positive, window_name
 from ftirflow.fourier.parameters import Settings
 
@@ -75,9 +76,9 @@ def remove_offset(interferogram: Any, *, dim: Hashable = None) -> xr.DataArray:
 def correct_nonlinearity(
     interferogram: Any, coefficients: str | tuple[float, float] = "file", *, dim: Hashable = None
 ) -> xr.DataArray:
-    """Apply `a * (y + b * y**2)`, before the offset is removed.
+    """Apply `a * (y + b * y**2)`, after the offset is removed and before any weighting.
 
-    `coefficients` is the pair (a, b), or one of the modes of `--nonlinearity`.
+    `coefficients` is the pair (a, b), "file" for OPUS's, "estimate" or "off".
     """
     array, dim = as_sweeps(interferogram, None, dim)
     values = array.variable.astype(float)
@@ -113,7 +114,12 @@ def apodize(
     if "window" in array.attrs:
         raise FtirflowError(f"the interferogram has a window already ({array.attrs['window']}).")
     if isinstance(centre, int | np.integer):
-        array = array.assign_coords(burst=((), centre, _POINTS))
+        if not 0 <= centre - first_point(array, dim) < array.sizes[dim]:
+            raise FtirflowError(
+                f"the centre, {centre}, is outside a sweep of {array.sizes[dim]} points."
+            )
+        array = with_codes(array, pkl=None, prl=None).assign_coords(burst=((), centre, _POINTS))
+        array = array.assign_attrs(sweeps=array.sizes.get(SWEEP, 1))
     elif centre not in ("burst", "middle"):
         raise FtirflowError(f"the centre is {centre!r}; give 'burst', 'middle' or a point.")
     if centre == "middle":
@@ -158,7 +164,7 @@ def _weighted(
     array: xr.DataArray, dim: Hashable, weighting: kernels.Weighting, settings: xr.Variable
 ) -> xr.DataArray:
     array = with_bursts(array, dim)
-    operands = [(array.variable, [dim]), (burst_indices(array, dim), ()), (settings, ())]
+    operands = [(array.variable, [dim]), *placing(array, first_point(array, dim)), (settings, ())]
     kernel = partial(kernels.weighted, weighting)
     return like(array, map_rows(kernel, operands, {dim: array.sizes[dim]}))
 
@@ -166,7 +172,7 @@ def _weighted(
 def as_interferogram(data: Any, step: float | None, dim: Hashable) -> tuple[xr.DataArray, Hashable]:
     """Return the labelled array, with its sampling in its header, and its axis of path."""
     array = as_array(data)
-    if array.dtype.kind == "c" or (dim is None and {"wavenumber", "bin"} & set(array.dims)):
+    if array.dtype.kind == "c" or (dim is None and {WAVENUMBER, BIN} & set(array.dims)):
         raise FtirflowError("this step takes an interferogram, and was given a spectrum.")
     dim = _path_dim(array) if dim is None else dim
     if dim not in array.dims:
@@ -226,17 +232,23 @@ def with_bursts(array: xr.DataArray, dim: Hashable) -> xr.DataArray:
         return burst if burst is not None and usable else -1
 
     bursts, backward = (each_setting(settings, partial(stated, number)) for number in (0, 1))
-    if SWEEP in array.coords:
-        is_backward = xr.Variable(array[SWEEP].dims, array[SWEEP].values == DIRECTIONS[1])
-        bursts = xr.where(is_backward, backward, bursts)
+    bursts = xr.where(is_backward(array), backward, bursts)
     if (bursts < 0).any():
         bursts = xr.where(bursts < 0, _searched_bursts(array, dim), bursts)
+    bursts = bursts.transpose(*array.dims, missing_dims="ignore")
     return array.assign_coords(burst=(bursts.dims, bursts.data, _POINTS))
 
 
-def burst_indices(array: xr.DataArray, dim: Hashable) -> xr.Variable:
-    """Return the bursts that `with_bursts` fixed, counted from the array's first point."""
-    return array.coords["burst"].variable - first_point(array, dim)
+def is_backward(array: xr.DataArray) -> xr.Variable:
+    """Return which rows are a backward sweep."""
+    if SWEEP not in array.coords:
+        return xr.Variable((), False)
+    return xr.Variable(array[SWEEP].dims, array[SWEEP].values == DIRECTIONS[1])
+
+
+def placing(array: xr.DataArray, first: int) -> list[Operand]:
+    """Return the index of each sweep's burst, as `with_bursts` fixed it, and its direction."""
+    return [(array["burst"].variable - first, ()), (is_backward(array), ())]
 
 
 def _searched_bursts(array: xr.DataArray, dim: Hashable) -> xr.Variable:

@@ -29,23 +29,37 @@ class Weighting(NamedTuple):
         return weights
 
 
-def weighted(weighting: Weighting, sweep: np.ndarray, burst: int, settings: Settings) -> np.ndarray:
+def _is_dead(values: np.ndarray) -> bool:
+    """A dead scan has no burst to be found, and must not stop the rows beside it."""
+    return not (values.any() and np.isfinite(values).all())
+
+
+def weighted(
+    weighting: Weighting, sweep: np.ndarray, burst: int, backward: bool, settings: Settings
+) -> np.ndarray:
     """Return the sweep times its window or its ramp."""
-    shape = geometry.sweep_geometry(sweep.size, int(burst), settings)
+    if _is_dead(sweep):
+        return sweep
+    shape = geometry.sweep_geometry(sweep.size, burst, settings, backward)
     return sweep * weighting.weights(shape, settings)
 
 
-def transformed(length: int, sweep: np.ndarray, burst: int, settings: Settings) -> np.ndarray:
+def transformed(
+    length: int, sweep: np.ndarray, burst: int, backward: bool, settings: Settings
+) -> np.ndarray:
     """Return the complex spectrum in OPUS's units, with the burst as the zero of path."""
-    points = _transformed_points(sweep.size, int(burst), settings, length)
-    filled = transform.rotate(sweep[points], int(burst) - points.start, np.empty(length))
+    if _is_dead(sweep):
+        return np.full(length // 2 + 1, np.nan if sweep.any() else 0)
+    shape = geometry.sweep_geometry(sweep.size, burst, settings, backward)
+    points = _transformed_points(shape, settings, length)
+    filled = transform.rotate(sweep[points], shape.burst - points.start, np.empty(length))
     return transform.fft(filled) * transform.spectrum_scale(length, settings)
 
 
-def _transformed_points(size: int, burst: int, settings: Settings, length: int) -> slice:
-    if size <= length:
-        return slice(0, size)
-    return geometry.used_points(geometry.sweep_geometry(size, burst, settings), settings, length)
+def _transformed_points(shape: geometry.Geometry, settings: Settings, length: int) -> slice:
+    if shape.size <= length:
+        return slice(0, shape.size)
+    return geometry.used_points(shape, settings, length)
 
 
 def mertz_phase(
@@ -53,6 +67,7 @@ def mertz_phase(
     weighting: Weighting,
     spectrum: np.ndarray,
     burst: int,
+    backward: bool,
     as_weighted: Settings,
     settings: Settings,
 ) -> np.ndarray:
@@ -61,22 +76,24 @@ def mertz_phase(
     It is measured on the centre of the sweep as that was before any weighting, which is had
     back by the inverse transform.
     """
-    burst, length = int(burst), 2 * (spectrum.size - 1)
-    shape = geometry.sweep_geometry(size, burst, settings)
-    reach = geometry.phase_reach(shape, settings)
-    if weighting.ramp and shape.long_wing and reach > geometry.phase_reach(shape, as_weighted):
+    if _is_dead(spectrum):
+        return spectrum.real
+    length = 2 * (spectrum.size - 1)
+    shape = geometry.sweep_geometry(size, burst, settings, backward)
+    ramped = weighting.ramp and shape.long_wing
+    if ramped and geometry.phase_reach(shape, settings) > geometry.phase_reach(shape, as_weighted):
         raise InputError(
             "the ramp has removed the points that so fine a phase needs. Give the same "
             "phase_resolution to ramp().",
             "bad phase resolution",
         )
-    points = _transformed_points(size, burst, settings, length)
+    points = _transformed_points(shape, settings, length)
     rotated = np.fft.irfft(spectrum / transform.spectrum_scale(length, settings), norm="forward")
     sweep = np.zeros(size)
-    sweep[points] = rotated[np.arange(points.start, points.stop) - burst]
+    sweep[points] = rotated[np.arange(points.start, points.stop) - shape.burst]
     weights = weighting.weights(shape, as_weighted)
     sweep = np.where(np.abs(weights) > _NO_WEIGHT, sweep / weights, 0)
-    coarse = phase.measure_phase(sweep, burst, reach, settings.phase == "signed-mertz")
+    coarse = phase.sweep_phase(sweep, shape, settings)
     return phase.phase_at_bins(coarse, slice(0, spectrum.size), length)
 
 
@@ -85,13 +102,16 @@ def real_spectrum(
     weighting: Weighting,
     spectrum: np.ndarray,
     burst: int,
+    backward: bool,
     as_weighted: Settings,
     settings: Settings,
 ) -> np.ndarray:
     """Return the spectrum after the phase correction that the settings name."""
     angles = None
     if settings.phase not in ("magnitude", "none"):
-        angles = mertz_phase(size, weighting, spectrum, burst, as_weighted, settings)
+        angles = mertz_phase(size, weighting, spectrum, burst, backward, as_weighted, settings)
+    if weighting.window == "burst":
+        spectrum = transform.pack_ends(spectrum.copy(), backward)
     return phase.correct_phase(spectrum, settings.phase, angles)
 
 
@@ -100,8 +120,9 @@ def turned_back(
 ) -> np.ndarray:
     """Return the real part of a whole transform, turned back by a phase on any axis."""
     wavenumber = values_of(transform.transform_axis(2 * (spectrum.size - 1), settings))
-    order = np.argsort(their_axis)
+    order = np.argsort(their_axis)[: np.isfinite(their_axis).sum()]
+    if not order.size:  # a file without a phase, among files that have one
+        return np.full(spectrum.size, np.nan)
     positions = np.interp(wavenumber, their_axis[order], np.arange(order.size))
-    return phase.correct_phase(
-        spectrum, "stored", phase.interpolate_phase(angles[order], positions)
-    )
+    fine = phase.interpolate_phase(angles[order], positions)
+    return phase.correct_phase(spectrum, "stored", fine)

@@ -81,7 +81,10 @@ def _beams_of(files: xr.Dataset, given: xr.DataArray | None) -> tuple[xr.DataArr
 def _divided(
     sample: np.ndarray, target: np.ndarray, reference: np.ndarray, source: np.ndarray
 ) -> np.ndarray:
-    below = resample(reference.astype(float), _even(source), _even(target), cubic=True)
+    known = np.isfinite(source)  # a shorter row is filled up with NaN
+    if not known.any():
+        return np.full(sample.size, np.nan)
+    below = resample(reference[known].astype(float), _even(source[known]), _even(target), True)
     return ratio.transmittance(sample, below)
 
 

@@ -37,7 +37,7 @@ def single_beam(
         operand = array.variable.astype(float), [dim]
         array, sweeps = like(array, map_rows(_one_sweep, [operand], {dim: array.sizes[dim]})), 1
     array = steps.split(array, sweeps)
-    array = steps.remove_offset(steps.correct_nonlinearity(array, nonlinearity))
+    array = steps.correct_nonlinearity(steps.remove_offset(array), nonlinearity)
     array = steps.ramp(steps.apodize(array, window), phase_resolution)
     return average_sweeps(correct_phase(fft(array, zero_fill), phase))
 

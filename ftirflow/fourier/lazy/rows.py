@@ -47,19 +47,29 @@ def map_rows(
         variables.append(xr.Variable([own.get(dim, dim) for dim in variable.dims], variable.data))
         cores.append(list(own.values()))
 
-    def quietly(*rows: Any) -> Any:
+    def one_row(*rows: Any) -> Any:
+        plain = (row if row.ndim else row.item() for row in rows)
         with np.errstate(all="ignore"):  # a damaged row ends as NaN, and the others go on
-            return function(*(objects[n][row] if n in objects else row for n, row in enumerate(rows)))
+            return function(*(objects[n][x] if n in objects else x for n, x in enumerate(plain)))
 
+    def all_rows(*blocks: np.ndarray) -> np.ndarray:
+        own = [block.shape[block.ndim - len(c) :] for block, c in zip(blocks, cores, strict=True)]
+        pairs = list(zip(blocks, own, strict=True))
+        loop = np.broadcast_shapes(*(block.shape[: block.ndim - len(s)] for block, s in pairs))
+        spread = [np.broadcast_to(block, loop + shape) for block, shape in pairs]
+        result = np.empty((*loop, *sizes.values()), dtype)
+        for row in np.ndindex(loop):
+            result[row] = one_row(*(block[row] for block in spread))
+        return result
+
+    all_rows.__name__ = getattr(function, "func", function).__name__.strip("_")  # names the tasks
     return xr.apply_ufunc(
-        quietly,
+        all_rows,
         *variables,
         input_core_dims=cores,
         output_core_dims=[list(sizes)],
-        vectorize=True,
         dask="parallelized",
-        output_dtypes=[dtype],
-        dask_gufunc_kwargs={"output_sizes": sizes},
+        dask_gufunc_kwargs={"output_sizes": sizes, "meta": np.empty(0, dtype)},
         keep_attrs=False,
     )
 

@@ -8,14 +8,16 @@ import numpy as np
 import xarray as xr
 
 from ftirflow.errors import FtirflowError
-from ftirflow.fourier import geometry, phase
+from ftirflow.fourier import geometry, phase, sweeps
 from ftirflow.fourier.lazy import kernels
 from ftirflow.fourier.lazy.header import common, require_sampling, settings_of
 from ftirflow.fourier.lazy.interferograms import (
     DIRECTIONS,
     SWEEP,
     as_sweeps,
-    burst_indices,
+    first_point,
+    is_backward,
+    placing,
     with_bursts,
 )
 from ftirflow.fourier.lazy.rows import as_array, like, map_rows, matched
@@ -45,13 +47,14 @@ def fft(
     require_sampling(settings)
     length = common(settings, partial(geometry.transform_length, size), "their transform's length")
     array = with_bursts(array, dim)
-    bursts = burst_indices(array, dim)
-    operands = [(array.variable, [dim]), (bursts, ()), (settings, ())]
+    first = first_point(array, dim)
+    operands = [(array.variable, [dim]), *placing(array, first), (settings, ())]
     sizes: dict[Hashable, int] = {BIN: length // 2 + 1}
     values = map_rows(partial(kernels.transformed, length), operands, sizes, complex)
-    spectrum = like(array, values, dim, [BIN], sweep_size=size, transform_length=length)
+    spectrum = like(
+        array, values, dim, [BIN], first_point=first, sweep_size=size, transform_length=length
+    )
     del spectrum.attrs["path_dim"]
-    spectrum = spectrum.assign_coords(burst=array["burst"].variable.copy(data=bursts.data))
     return with_wavenumbers(spectrum).rename("transform")
 
 
@@ -85,7 +88,7 @@ def correct_phase(
         )
     if stored is not None:
         values = _by_stored_phase(spectrum, stored, phase_resolution)
-    elif mode in ("magnitude", "none"):
+    elif mode in ("magnitude", "none") and not _is_whole(spectrum):
         dim = spectral_dim(spectrum)
         kernel = partial(phase.correct_phase, mode=mode)
         values = map_rows(kernel, [(spectrum.variable, [dim])], {dim: spectrum.sizes[dim]})
@@ -95,14 +98,17 @@ def correct_phase(
 
 
 def average_sweeps(spectrum: xr.DataArray) -> xr.DataArray:
-    """Average the forward and backward spectra, after their phase correction."""
+    """Average the forward and backward spectra, each weighted by its number of scans."""
     spectrum = as_array(spectrum)
-    spectral_dim(spectrum)
+    dim = spectral_dim(spectrum)
     if SWEEP not in spectrum.dims:
         return spectrum.copy(deep=False)
     if spectrum.dtype.kind == "c" and spectrum.sizes[SWEEP] > 1:
         raise FtirflowError("the sweeps have opposite phases. Call correct_phase() first.")
-    return spectrum.mean(SWEEP, skipna=False, keep_attrs=True)
+    if spectrum[SWEEP].values.tolist() != list(DIRECTIONS):
+        return spectrum.mean(SWEEP, skipna=False, keep_attrs=True)
+    operands = [(spectrum.variable, [SWEEP, dim]), (settings_of(spectrum), ())]
+    return like(spectrum, map_rows(sweeps.average, operands, {dim: spectrum.sizes[dim]}), SWEEP)
 
 
 def _complex(spectrum: xr.DataArray) -> xr.DataArray:
@@ -112,14 +118,21 @@ def _complex(spectrum: xr.DataArray) -> xr.DataArray:
     return spectrum
 
 
-def _whole_transform(spectrum: xr.DataArray) -> Hashable:
+def _is_whole(spectrum: xr.DataArray) -> bool:
+    """Say whether the spectrum still has all the bins that `fft` gave, in their order."""
     dim, length = spectral_dim(spectrum), spectrum.attrs.get("transform_length", 0)
     if "burst" not in spectrum.coords or spectrum.sizes[dim] != length // 2 + 1:
-        raise FtirflowError("this phase correction needs all that fft() gave. Crop afterwards.")
+        return False
     rising = dim == BIN or bin_spacing(spectrum)[1].values.flat[0] > 0
-    if (spectrum[dim].values[1] > spectrum[dim].values[0]) != rising:
-        raise FtirflowError("this phase correction needs the order that fft() gave. Sort later.")
-    return dim
+    return (spectrum[dim].values[1] > spectrum[dim].values[0]) == rising
+
+
+def _whole_transform(spectrum: xr.DataArray) -> Hashable:
+    if not _is_whole(spectrum):
+        raise FtirflowError(
+            "this phase correction needs all that fft() gave, in order. Crop afterwards."
+        )
+    return spectral_dim(spectrum)
 
 
 def _from_centre(
@@ -133,7 +146,7 @@ def _from_centre(
     chosen = {} if phase_resolution is None else {"phase_resolution": phase_resolution}
     operands = [
         (spectrum.variable, [dim]),
-        (spectrum["burst"].variable, ()),
+        *placing(spectrum, attrs["first_point"]),
         (settings_of(spectrum, apod=None if window == "file" else window), ()),
         (settings_of(spectrum, phase=mode, **chosen), ()),
     ]
@@ -157,9 +170,8 @@ def _by_stored_phase(
     values = map_rows(kernels.turned_back, operands, {dim: spectrum.sizes[dim]})
     if SWEEP in stored.coords or SWEEP not in spectrum.coords:
         return values
-    is_forward = xr.Variable(spectrum[SWEEP].dims, spectrum[SWEEP].values == DIRECTIONS[0])
     measured = _from_centre(kernels.real_spectrum, spectrum, "mertz", phase_resolution)
-    return xr.where(is_forward, values, measured)
+    return xr.where(is_backward(spectrum), measured, values)
 
 
 def _finished(spectrum: xr.DataArray, values: xr.Variable, name: str, **attrs: Any) -> xr.DataArray:

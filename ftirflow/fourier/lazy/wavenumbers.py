@@ -1,7 +1,7 @@
 """The spectral axis of a labelled array.
 
-Rows that share an axis lie along `wavenumber`. Rows whose lasers differ lie along `bin`, and
-`wavenumber` is then a coordinate with a row for each, so that none gets another's axis.
+Rows that share an axis lie along `wavenumber`. Rows whose lasers differ lie along
+`wavenumber_index`, with a `wavenumber` for each row, so that none gets another's axis.
 """
 
 from collections.abc import Hashable
@@ -17,7 +17,8 @@ from ftirflow.fourier.options import as_number
 from ftirflow.fourier.transform import transform_axis
 
 WAVENUMBER = "wavenumber"
-BIN = "bin"
+_INDEX = "_index"
+BIN = WAVENUMBER + _INDEX
 _UNITS = {"units": "cm-1"}
 
 Spectra = TypeVar("Spectra", xr.DataArray, xr.Dataset)
@@ -32,14 +33,7 @@ def crop(spectra: Spectra, low: float | None = None, high: float | None = None) 
     if np.isnan(ends).any():
         raise FtirflowError(f"give two wavenumbers, as in crop(600, 4000), not {low!r}, {high!r}.")
     low, high = sorted(ends)
-    lowest = highest = spectra[dim].values
-    if dim == BIN:  # a bin is kept if it is in range for any row
-        first, step = bin_spacing(_an_array(spectra))
-        pairs = np.unique(np.stack([first.values.ravel(), step.values.ravel()]), axis=1)
-        lowest, highest = np.full(lowest.size, np.inf), np.full(lowest.size, -np.inf)
-        for start, spacing in pairs.T:
-            axis = start + spacing * spectra[BIN].values
-            lowest, highest = np.minimum(lowest, axis), np.maximum(highest, axis)
+    lowest, highest = _spread(_an_array(spectra), dim)
     kept = np.flatnonzero((highest >= low) & (lowest <= high))
     if not kept.size:
         raise FtirflowError(
@@ -48,6 +42,18 @@ def crop(spectra: Spectra, low: float | None = None, high: float | None = None) 
         )
     contiguous = kept[-1] - kept[0] == kept.size - 1
     return spectra.isel({dim: slice(kept[0], kept[-1] + 1) if contiguous else kept})
+
+
+def _spread(spectra: xr.DataArray, dim: Hashable) -> tuple[np.ndarray, np.ndarray]:
+    """Return the least and the greatest wavenumber that each point has in any row."""
+    if dim == BIN and "transform_length" in spectra.attrs:  # from the header, computing nothing
+        first, step = (np.ravel(each.values) for each in bin_spacing(spectra))
+        rows = [each for pick in (np.argmin, np.argmax) for each in (pick(first), pick(step))]
+        axes = xr.Variable(("row", dim), first[rows, None] + step[rows, None] * spectra[BIN].values)
+    else:
+        axes = wavenumbers_of(spectra)
+    others = [other for other in axes.dims if other != dim]
+    return axes.min(others).values, axes.max(others).values
 
 
 def _an_array(spectra: xr.DataArray | xr.Dataset) -> xr.DataArray:
@@ -63,25 +69,27 @@ def _header_range(spectra: xr.DataArray | xr.Dataset) -> tuple[float, float]:
     return np.min(ranges), np.max(ranges)
 
 
+def _axis_name(spectra: xr.DataArray | xr.Dataset) -> Hashable:
+    coords = {name: coord for name, coord in spectra.coords.items() if coord.ndim}
+    found = [name for name, coord in coords.items() if coord.attrs.get("units") == "cm-1"]
+    for name in [WAVENUMBER] if WAVENUMBER in coords else found:
+        if name in spectra.dims or f"{name}{_INDEX}" in spectra.dims:
+            return name
+    raise FtirflowError(
+        f"this step needs a {WAVENUMBER!r} coordinate, and the dimensions are "
+        f"{', '.join(map(str, spectra.dims))}. Transform with fft() first, or assign it."
+    )
+
+
 def spectral_dim(spectra: xr.DataArray | xr.Dataset) -> Hashable:
     """Return the dimension along which the wavenumber runs."""
-    if WAVENUMBER in spectra.coords:
-        for dim in (WAVENUMBER, BIN):
-            if dim in spectra.dims:
-                return dim
-    found = [dim for dim in spectra.dims if spectra[dim].attrs.get("units") == _UNITS["units"]]
-    if len(found) != 1:
-        raise FtirflowError(
-            f"this step needs a {WAVENUMBER!r} coordinate, and the dimensions are "
-            f"{', '.join(map(str, spectra.dims))}. Transform with fft() first, or assign it."
-        )
-    return found[0]
+    name = _axis_name(spectra)
+    return name if name in spectra.dims else f"{name}{_INDEX}"
 
 
 def wavenumbers_of(spectra: xr.DataArray) -> xr.Variable:
     """Return the wavenumbers: one axis, or one for each row."""
-    dim = spectral_dim(spectra)
-    return spectra[WAVENUMBER if dim == BIN else dim].variable.to_base_variable()
+    return spectra[_axis_name(spectra)].variable.to_base_variable()
 
 
 def bin_spacing(spectrum: xr.DataArray) -> tuple[xr.Variable, xr.Variable]:
@@ -94,7 +102,7 @@ def bin_spacing(spectrum: xr.DataArray) -> tuple[xr.Variable, xr.Variable]:
 
 
 def with_wavenumbers(spectrum: xr.DataArray) -> xr.DataArray:
-    """Label a whole transform, which lies along `bin`."""
+    """Label a whole transform, which lies along `wavenumber_index`."""
     length = spectrum.attrs["transform_length"]
     axes = {transform_axis(length, each) for each in settings_of(spectrum).values.flat}
     if len(axes) == 1:
