@@ -22,7 +22,7 @@ _REPRODUCED = 3e-4  # of the stored curvature; rounding makes up to a tenth of t
 _MOST_GAIN_DIFFERENCE = 0.05  # between two sweeps of one detector
 # What an estimate must pass when there is no stored pair to check it.
 _LEAST_RESOLUTION_ELEMENTS = 4
-_LEAST_EXPLAINED = 0.8  # of the power in the fitted range, by the transform of y^2
+_LEAST_EXPLAINED = 0.6  # of the power in the fitted range, by the transform of y^2
 _MOST_DISAGREEMENT = 0.25  # between the curvature from that fit and from the line
 _MOST_GAIN = 2.0
 
@@ -94,7 +94,7 @@ def _transform(sweeps: np.ndarray, settings: Settings, squares: bool) -> _Spectr
     length = geometry.transform_length(size, settings)
     # The FFT runs four short rows at once, sooner than two one by one.
     rows = 4 if length <= 2**19 else count * (1 + squares)
-    filled = np.zeros((rows, length), sweeps.dtype)
+    filled, spectra = transform.buffers("artefact", rows, length, sweeps.dtype.type)
     shapes = [geometry.locate_sweep(sweep, number, settings) for number, sweep in enumerate(sweeps)]
     for number, (sweep, shape) in enumerate(zip(sweeps, shapes, strict=True)):
         points, weights = geometry.weighted_points(shape, settings, length)
@@ -102,7 +102,7 @@ def _transform(sweeps: np.ndarray, settings: Settings, squares: bool) -> _Spectr
         transform.rotate(weighted, burst, filled[number])
         if squares:
             transform.rotate(weighted * sweep[points], burst, filled[count + number])
-    spectra = transform.fft(filled)
+    transform.fft(filled, out=spectra)
     bins, real = slice(0, length // 2), []
     for sweep, shape, spectrum in zip(sweeps, shapes, spectra, strict=False):
         if settings.phase == "magnitude":
@@ -130,7 +130,7 @@ def _measure(spectrum: np.ndarray, cutoff: float) -> tuple[float, float]:
     dark, middle = spectrum[bins].astype(float), (bins.start + bins.stop - 1) / 2
     moment = (dark * (np.arange(bins.start, bins.stop) - middle)).sum()
     at_zero = _intercept(dark.size, middle, dark.sum(), moment)
-    lit = spectrum[int(cutoff) :].astype(float)
+    lit = spectrum[int(cutoff) :]
     return float(at_zero / (2 * np.square(lit).sum())), 2 * float(lit.sum())
 
 
@@ -164,16 +164,16 @@ def _recover_cutoff(spectrum: np.ndarray, stored: Coefficients) -> float:
     # The efficiency is not stored either, but it is a whole percentage.
     percent = 400 * np.abs(stored[1] * (values.sum() - sums[lit]) / np.float64(stored[0] - 1))
     misfit = np.abs(np.abs(curvature / stored[1]) - 1) + np.abs(np.rint(percent) / percent - 1)
-    best = np.nan_to_num(misfit, nan=np.inf).argmin()
+    best = np.fmin(misfit, np.inf).argmin()
     return float(cutoffs[best]) if misfit[best] < _REPRODUCED else 0.0
 
 
 def _fit_squares(dark: np.ndarray, of_squares: np.ndarray) -> float:
     """Return the signed curvature that cancels `dark`, or 0 if none cancels most of it."""
     dark, of_squares = dark.astype(complex), of_squares.astype(complex)
-    # Sweep by sweep and in modulus, as the amplifier turns the phase after the detector.
-    overlap = (dark * of_squares.conj()).sum(axis=-1)
-    size, power = np.abs(overlap).sum(), np.square(np.abs(of_squares)).sum()
+    overlap = (dark * of_squares.conj()).sum()
+    # In modulus, as the amplifier turns the phase after the detector.
+    size, power = abs(overlap), np.square(np.abs(of_squares)).sum()
     if not size**2 > _LEAST_EXPLAINED * power * np.square(np.abs(dark)).sum():
         return 0.0
-    return math.copysign(size / power, -overlap.real.sum())
+    return math.copysign(size / power, -overlap.real)

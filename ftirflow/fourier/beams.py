@@ -5,7 +5,6 @@ other arithmetic is done on one sweep at a time.
 """
 
 import math
-import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -19,9 +18,6 @@ from ftirflow.fourier.axes import Axis, extent, locate, values_of
 from ftirflow.fourier.parameters import Settings
 from ftirflow.fourier.reductions import highest, rms
 from ftirflow.measurement import Block
-
-_KEPT_BUFFER = 2**21  # points; larger buffers are not kept between calls
-_per_thread = threading.local()
 
 
 class Plan(NamedTuple):
@@ -111,15 +107,7 @@ def _precision(settings: Settings) -> type:
 def _buffers(length: int, dtype: type) -> tuple[np.ndarray, np.ndarray]:
     # The FFT runs four rows at once in vector registers, and 8 short ones still fit the cache.
     rows = 8 if length <= 2**15 else 4 if length <= 2**19 else 1
-    kept = getattr(_per_thread, "buffers", None)
-    if kept and kept[0].shape == (rows, length) and kept[0].dtype == dtype:
-        return kept
-    complex_type = np.result_type(dtype, np.complex64)
-    buffers: tuple[np.ndarray, np.ndarray]
-    buffers = np.zeros((rows, length), dtype), np.empty((rows, length // 2 + 1), complex_type)
-    if rows * length <= _KEPT_BUFFER:
-        _per_thread.buffers = buffers
-    return buffers
+    return transform.buffers("beams", rows, length, dtype)
 
 
 def _prepare(index: int, job: Job) -> Iterator[_Sweep]:

@@ -168,6 +168,8 @@ def _finish(task: _Task, beam: Beam, references: ReferenceBeams) -> Spectrum:
         variables = {"absorbance": absorbance, **variables, "reference_single_beam": background}
         if reference.stored:
             _add_error(figures, "reference", references.error(key, reference.stored))
+        if settings.nonlinearity == "estimate":
+            _note_uneven_correction(figures, references.beam(key) if key else None)
         if task.result:
             figures |= metrics.compare_result(
                 absorbance, beam.axis, measurement.blocks, task.result
@@ -177,6 +179,19 @@ def _finish(task: _Task, beam: Beam, references: ReferenceBeams) -> Spectrum:
     parameters = measurement.parameters or measurement.reference_parameters
     figures |= metrics.describe(absorbance, beam.axis, parameters)
     return Spectrum(variables, values_of(beam.axis), "recomputed", label, figures, task.times)
+
+
+def _note_uneven_correction(figures: dict[str, Any], reference: Beam | None) -> None:
+    """A gain on only one of the two beams offsets the absorbance."""
+    corrected = figures["nonlinearity"] == "estimate"
+    if reference is None:
+        note = "the reference is a stored spectrum, which keeps whatever correction it had"
+    elif corrected != ("nonlinearity" not in reference.diagnostics):
+        note = f"nonlinearity was found in the {'sample' if corrected else 'reference'} only"
+    else:
+        return
+    if reference or corrected:
+        figures["note"] = "; ".join(filter(None, (figures.get("note"), note)))
 
 
 def _add_error(figures: dict[str, Any], role: str, error: float | None) -> None:

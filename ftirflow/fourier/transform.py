@@ -1,5 +1,7 @@
 """Zero filling and the Fourier transform."""
 
+import threading
+
 import numpy as np
 
 from ftirflow.fourier.axes import Axis
@@ -8,6 +10,22 @@ from ftirflow.fourier.parameters import Settings
 # OPUS scales a spectrum by this over the bandwidth, so that its height does not depend on the
 # sampling. It is an eighth of the helium-neon laser's nominal wavenumber.
 OPUS_SCALE = 15798 / 8
+
+_KEPT_BUFFER = 2**21  # points; larger buffers are not kept between calls
+_per_thread = threading.local()
+
+
+def buffers(use: str, rows: int, length: int, dtype: type) -> tuple[np.ndarray, np.ndarray]:
+    """Return an input and an output for `fft`. They hold what this thread's last `use` left."""
+    kept = getattr(_per_thread, use, None)
+    if kept and kept[0].shape == (rows, length) and kept[0].dtype == dtype:
+        return kept
+    complex_type = np.result_type(dtype, np.complex64)
+    made: tuple[np.ndarray, np.ndarray]
+    made = np.zeros((rows, length), dtype), np.empty((rows, length // 2 + 1), complex_type)
+    if rows * length <= _KEPT_BUFFER:
+        setattr(_per_thread, use, made)
+    return made
 
 
 def rotate(points: np.ndarray, burst: int, out: np.ndarray) -> np.ndarray:

@@ -122,9 +122,8 @@ def _add_interferogram(stages: Stages, measurement: Measurement, options: Option
         rows = sweeps.remove_offset(sweeps.split(block.scaled().astype(float), plan.sweeps))
         for number, row in enumerate(rows):
             name = _SWEEP_NAMES[number] + (" (reference)" if role == "reference" else "")
-            stated = settings.bursts[number]
-            burst = int(sweeps.find_burst(row)) if stated is None else stated
-            shape = geometry.sweep_geometry(row.size, burst, settings)
+            burst = geometry.choose_burst(row, number, settings)
+            shape = geometry.sweep_geometry(row.size, burst, settings, number == 1)
             # The mirror travels the other way in the second sweep.
             distance = (np.arange(row.size) - burst) * (-1) ** number * 5 / settings.bandwidth
             stages.sweeps[name] = Trace(distance, row)
@@ -152,10 +151,9 @@ def _add_phase(
     wavenumber: np.ndarray,
 ) -> None:
     try:
-        reach = geometry.phase_reach(shape, settings)
+        angles = phase.sweep_phase(row, shape, settings)
     except InputError:  # a magnitude needs no phase, so this is no failure
         return
-    angles = phase.measure_phase(row, shape.burst, reach, settings.phase == "signed-mertz")
     axis = values_of(transform_axis(2 * (angles.size - 1), settings))
     stages.phases[name] = _within(axis, angles, wavenumber)
 

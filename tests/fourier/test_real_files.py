@@ -7,31 +7,36 @@ import pytest
 from brukeropus import read_opus
 
 from ftirflow.errors import InputError
+from ftirflow.fourier import sweeps
+from ftirflow.fourier.geometry import locate_sweep
+from ftirflow.fourier.nonlinearity import linearise
 from ftirflow.fourier.options import Options
+from ftirflow.fourier.parameters import read_settings
+from ftirflow.fourier.phase import sweep_phase
 from ftirflow.fourier.spectra import compute_spectra
 from ftirflow.ingest.formats import read_file
 from ftirflow.measurement import Block, Measurement
 
 FISH = "Fish Meal - RM_M359_12062019_MIX3_20190612_170936.0"
-# The errors that the recipe was measured to reach: sample, reference, absorbance.
+# The most error allowed: sample, reference, absorbance. Single precision alone costs about 5e-8.
 ERRORS = {
-    "617262_1TP_C-1_A5.0": (2.6e-7, 6.4e-7, 1.1e-6),
-    "617262_1TP_C-1_D4.0": (2.6e-7, 6.4e-7, 1.1e-6),
-    "MMP_2107_Test1.001": (1.3e-7, 1.1e-7, 2.3e-7),
-    "ftir_ps.0": (9.6e-7, 9.6e-7, 1.7e-7),
-    "file.0": (1.5e-6, 3.5e-7, 2.4e-6),
-    "peach_juice.0": (1.0e-5, 1.1e-5, 5.8e-7),
-    "so20170608.ifg.000": (3.1e-6, None, None),
-    **{f"test.000{number}": (1.1e-5, 5.9e-6, 6.9e-5) for number in range(4)},
-    "example_opus.0": (2.5e-6, 1.1e-4, 2.4e-4),
-    "629266_1TP_A-1_C1.0": (2.5e-5, 3.3e-4, 2.5e-4),
-    "629266_1TP_A-1_D1.0": (3.6e-4, 3.3e-4, 6.4e-4),
-    "example.0": (1.7e-4, 2.0e-4, 2.5e-4),
-    "icr_087266_B2.0": (4.2e-4, None, None),
-    FISH: (None, 1.5e-4, None),
-    "Quarz.0": (None, 2.2e-5, None),
-    "202012348_PS1_interior (1).2": (None, 6.4e-5, None),
-    "background.0": (None, 7.8e-4, None),
+    "617262_1TP_C-1_A5.0": (2e-7, 2e-7, 1e-6),
+    "617262_1TP_C-1_D4.0": (2e-7, 2e-7, 1e-6),
+    "MMP_2107_Test1.001": (2e-7, 2e-7, 1e-6),
+    "ftir_ps.0": (2e-7, 2e-7, 1e-6),
+    "file.0": (2e-7, 2e-7, 1e-6),
+    "peach_juice.0": (5e-7, 5e-7, 1e-6),
+    "so20170608.ifg.000": (2e-7, None, None),
+    **{f"test.000{number}": (2e-7, 2e-7, 1e-6) for number in range(4)},
+    "example_opus.0": (2e-7, 2e-7, 1e-6),
+    "629266_1TP_A-1_C1.0": (2e-7, 2e-7, 1e-6),
+    "629266_1TP_A-1_D1.0": (2e-7, 2e-7, 1e-6),
+    "example.0": (2e-7, 2e-7, 1e-6),
+    "icr_087266_B2.0": (2e-7, None, None),
+    FISH: (2e-7, 2e-7, None),
+    "Quarz.0": (None, 2e-7, None),
+    "202012348_PS1_interior (1).2": (None, 2e-7, None),
+    "background.0": (None, 2e-7, None),
 }
 
 
@@ -64,14 +69,14 @@ def test_agreement_with_opus(files, spectra, name):
         if expected:
             beams.append(stored_at(files[name], f"stored_{role}_single_beam", spectrum.wavenumber))
             error = rms(spectrum.variables[f"{role}_single_beam"] - beams[-1]) / beams[-1].max()
-            assert error < max(1.5 * expected, 1e-6)
+            assert error < expected
             reported = spectrum.metrics[f"{role}_single_beam_error"]
             assert reported == pytest.approx(error, rel=0.1, abs=3e-8)
     if expected := ERRORS[name][2]:
         sample, reference = beams
         lit = (reference > 0.05 * reference.max()) & (sample > 0.01 * sample.max())
         difference = spectrum.variables["absorbance"][lit] + np.log10(sample[lit] / reference[lit])
-        assert rms(difference) < max(1.5 * expected, 1e-6)
+        assert rms(difference) < expected
 
 
 @pytest.mark.parametrize(
@@ -96,7 +101,7 @@ def test_what_each_kind_of_file_yields(spectra, name, origin, reference, variabl
 def test_second_channel_agrees_with_opus(files, spectra):
     stored = files["so20170608.ifg.000"].blocks["stored_sample_single_beam_channel2"].scaled()
     ours = spectra["so20170608.ifg.000"].variables["sample_single_beam_channel2"]
-    assert rms(ours - stored) < 1e-4 * stored.max()
+    assert rms(ours - stored) < 2e-7 * stored.max()
 
 
 def test_the_raw_result_is_compared_and_post_processing_is_flagged(spectra):
@@ -196,3 +201,15 @@ def test_an_interferogram_without_a_header_finds_its_own_layout(files, spectra):
             spectrum.variables["sample_single_beam"][::-1],
         )
         assert np.corrcoef(found, expected)[0, 1] > 0.999
+
+
+@pytest.mark.parametrize("name", ["file.0", "example_opus.0", "peach_juice.0", "test.0000"])
+def test_the_forward_phase_is_the_one_that_opus_stored(files, name):
+    settings = read_settings(files[name].parameters, Options())
+    values = files[name].blocks["sample_interferogram"].scaled().astype(float)
+    rows = linearise(sweeps.remove_offset(sweeps.split(values, settings.sweeps)), settings)
+    ours = sweep_phase(rows[0], locate_sweep(rows[0], 0, settings), settings)[:-1]
+    stored = files[name].blocks["stored_sample_phase"]
+    lit = ((stored.axis() > 900) & (stored.axis() < 2200))[::-1]
+    turn = np.angle(np.exp(1j * (ours - stored.scaled()[::-1])))
+    assert np.abs(turn[lit]).max() < 3e-6
