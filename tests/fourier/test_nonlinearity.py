@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ftirflow import open_opus
 from ftirflow.errors import FtirflowError, InputError
 from ftirflow.fourier import sweeps
 from ftirflow.fourier.nonlinearity import sweep_coefficients
@@ -181,3 +182,14 @@ def test_any_header_gives_a_spectrum_or_a_clear_error(mode, changes):
 def test_pw_refuses_to_estimate():
     with pytest.raises(FtirflowError, match="method opus"):
         Options("pw", nonlinearity="estimate")
+
+
+@pytest.mark.parametrize("name", ["617262_1TP_C-1_A5.0", "test.0000", "ftir_ps.0"])
+def test_the_lazy_step_estimates_as_the_batch_does(real_data, real, name):
+    fused = one(real(name))
+    rows = open_opus(real_data / "opus" / name).sample_interferogram.ftir.split()
+    rows = rows.ftir.remove_offset().ftir.correct_nonlinearity("estimate")
+    beam = rows.ftir.apodize().ftir.ramp().ftir.fft().ftir.correct_phase().ftir.average_sweeps()
+    lazy = beam.sel(wavenumber=fused.wavenumber, method="nearest").values[0]
+    expected = fused.variables["sample_single_beam"]
+    np.testing.assert_allclose(lazy, expected, 0, 2e-6 * expected.max())
