@@ -37,9 +37,9 @@ def settings_of(array: xr.DataArray, **choices: Any) -> xr.Variable:
     The window, zero fill and phase are the file's only where `choices` has None for them, so a
     code that we do not know troubles no step but its own.
     """
-    unused: dict[str, Any] = {"apod": "boxcar", "zf": 2, "phase": "none"}
-    chosen = {"phase_resolution": array.attrs.get("phase_resolution")}
-    options = Options(**unused | chosen | choices)
+    defaults: dict[str, Any] = {"apod": "boxcar", "zf": 2, "phase": "none"}
+    defaults["phase_resolution"] = array.attrs.get("phase_resolution")
+    options = Options(**defaults | choices)
     shared = {code: _plain(array.attrs[code]) for code in CODES if code in array.attrs}
     varying = {
         # Chunking an array also chunks these small coordinates; no data is read here.

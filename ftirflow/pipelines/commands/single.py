@@ -1,0 +1,37 @@
+"""`ftirflow single`."""
+
+import argparse
+
+from ftirflow.pipelines.commands._processing_options import (
+    add_processing_arguments,
+    processing_options,
+)
+from ftirflow.pipelines.commands._text_options import add_text_arguments, text_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="an OPUS file, or a text export of one")
+    parser.add_argument(
+        "--out", default="Results", metavar="DIR", help="where to write (default: Results)"
+    )
+    parser.add_argument(
+        "--overwrite", action="store_true", help="replace pictures of the same name"
+    )
+    add_processing_arguments(parser)
+    add_text_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    options, text = processing_options(arguments), text_options(arguments)
+    from ftirflow.pipelines.single import process_one
+
+    process_one(
+        arguments.file,
+        arguments.out,
+        options,
+        text,
+        reference=arguments.reference,
+        window_as_typed=arguments.apod,
+        overwrite=arguments.overwrite,
+    )
+    return 0

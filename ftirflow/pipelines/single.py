@@ -1,0 +1,150 @@
+"""One file to two pictures and a row of metrics, with no cluster and no store."""
+
+import csv
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+from ftirflow.cells import keep_text
+from ftirflow.errors import FtirflowError, InputError
+from ftirflow.fourier.columns import METRIC_COLUMNS
+from ftirflow.fourier.options import Options
+from ftirflow.fourier.spectra import check_reference, compute_spectra
+from ftirflow.ingest.content import named
+from ftirflow.ingest.formats import read_file
+from ftirflow.ingest.text_options import TextOptions
+from ftirflow.measurement import Measurement, Spectrum
+from ftirflow.quality.measures import QUALITY_COLUMNS, measure_quality
+
+# It starts as the batch's table does.
+_LEADING = ("path", "apod", "zf", "status", "error")
+_DESCRIPTIVE = ("method", "kind", "origin", "reference")
+COLUMNS = tuple(dict.fromkeys((*_LEADING, *METRIC_COLUMNS, *_DESCRIPTIVE, *QUALITY_COLUMNS)))
+
+
+def process_one(
+    path: str,
+    out: str,
+    options: Options,
+    text: TextOptions,
+    *,
+    reference: str | None = None,
+    window_as_typed: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Process a file, write its pictures, add to its table and print its metrics."""
+    measurement = _read_one(path, text)
+    background = read_reference(reference, options, text) if reference else None
+    [spectrum] = compute_spectra([measurement], options, background)
+    if isinstance(spectrum, InputError):
+        raise named(spectrum, path)
+    row = _row(path, options, measurement, spectrum)
+
+    folder, stem = Path(out), Path(path).stem
+    label = f"{stem}_{_settings_label(window_as_typed, measurement, spectrum)}"
+    pictures = [folder / f"{kind}_{label}.png" for kind in ("absorb", "compare")]
+    table = folder / f"metrics_{stem}.csv"
+    appending = _can_append(table)
+    if not overwrite:
+        _refuse_replacing([*pictures] if appending else [*pictures, table])
+
+    from ftirflow.plots.single import comparison_png, spectrum_png
+
+    drawn = [
+        draw(Path(path).name, measurement, spectrum) for draw in (spectrum_png, comparison_png)
+    ]
+    folder.mkdir(parents=True, exist_ok=True)
+    _write_row(table, row, appending)  # first: a spreadsheet that has it open may refuse
+    for picture, content in zip(pictures, drawn, strict=True):
+        picture.write_bytes(content)
+    _print(row, measurement, [*pictures, table])
+
+
+def read_reference(path: str, options: Options, text: TextOptions) -> Measurement:
+    """Return the file given as `--reference`, having made sure that it can be one."""
+    try:
+        measurement = _read_one(path, text)
+        check_reference(measurement, options)
+    except InputError as error:
+        raise FtirflowError(f"--reference {path} cannot be used: {error}") from None
+    return measurement
+
+
+def _read_one(path: str, text: TextOptions) -> Measurement:
+    if Path(path).is_dir():
+        raise InputError(f"{path} is a folder. Give one file, or use `ftirflow batch`.")
+    measurements = read_file(path, text)
+    if len(measurements) != 1:
+        raise InputError(
+            f"{path} holds {len(measurements)} samples. Give a file with one, or use "
+            "`ftirflow batch`."
+        )
+    return measurements[0]
+
+
+def _row(
+    path: str, options: Options, measurement: Measurement, spectrum: Spectrum
+) -> dict[str, Any]:
+    [quality] = measure_quality([measurement], [spectrum])
+    values = {
+        "path": path,
+        "status": "OK",
+        "method": options.method if spectrum.origin == "recomputed" else None,
+        "kind": next(iter(spectrum.variables)),
+        "origin": spectrum.origin,
+        "reference": spectrum.reference,
+        **spectrum.metrics,
+        **quality,
+    }
+    return {name: value for name in COLUMNS if (value := values.get(name)) == value is not None}
+
+
+def _settings_label(typed: str | None, measurement: Measurement, spectrum: Spectrum) -> str:
+    """A stored spectrum is named by the settings that its file records, not by those asked for."""
+    if spectrum.origin == "recomputed":
+        window, zero_fill = typed or spectrum.metrics["apod"], spectrum.metrics["zf"]
+    else:
+        window, zero_fill = (measurement.parameters.get(code, "none") for code in ("apf", "zff"))
+    return re.sub(r"[^a-z0-9._]+", "-", f"apod{window}_zf{zero_fill}".lower())
+
+
+def _can_append(table: Path) -> bool:
+    if not table.exists():
+        return False
+    with table.open(encoding="utf-8-sig", errors="replace") as lines:
+        return lines.readline(10_000).strip() == ",".join(COLUMNS)
+
+
+def _refuse_replacing(paths: list[Path]) -> None:
+    for path in paths:
+        if path.exists():
+            state = "has other columns" if path.suffix == ".csv" else "exists"
+            raise FtirflowError(
+                f"{path} {state}. Give another --out, or --overwrite to replace it."
+            )
+
+
+def _write_row(table: Path, row: dict[str, Any], appending: bool) -> None:
+    lines = io.StringIO()
+    writer = csv.DictWriter(lines, COLUMNS, lineterminator="\n")
+    if not appending:
+        writer.writeheader()
+    elif not table.read_bytes().endswith(b"\n"):
+        lines.write("\n")
+    writer.writerow({name: keep_text(value) for name, value in row.items()})
+    with table.open("ab" if appending else "wb") as file:
+        file.write(lines.getvalue().encode("utf-8", "backslashreplace"))
+
+
+def _print(row: dict[str, Any], measurement: Measurement, written: list[Path]) -> None:
+    width = max(map(len, row))
+    for name, value in row.items():
+        digits = 10 if name == "lwn" else 6
+        print(f"{name:<{width}}  {f'{value:.{digits}g}' if isinstance(value, float) else value}")
+    for key, heading in (("assumed", "Assumed"), ("warnings", "Warning")):
+        for remark in measurement.extras.get(key, ()):
+            print(f"{heading}: {remark}")
+    if row.get("opus_post_processed"):
+        print("OPUS's stored result was post-processed: it is not the ratio of its single beams.")
+    print("Wrote", *written, sep="\n  ")

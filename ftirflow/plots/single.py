@@ -1,0 +1,236 @@
+"""The two pictures of one file. Drawn with Matplotlib alone, which needs no browser or display."""
+
+import io
+import textwrap
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from ftirflow.fourier import ratio
+from ftirflow.fourier.axes import axis_of, resample, values_of
+from ftirflow.fourier.metrics import is_lit
+from ftirflow.fourier.results import as_absorbance
+from ftirflow.measurement import Measurement, Spectrum
+from ftirflow.plots import palette
+
+_MOST_SCANS = 16  # of a series, evenly spread
+_MOST_POINTS = 6000  # of a line: a few for each pixel
+_WIDTH, _DPI = 10.0, 120
+_LEFT, _RIGHT, _TOP, _BOTTOM = 0.95, 0.3, 0.75, 0.6  # inches; automatic layout would draw twice
+
+
+class _Pair(NamedTuple):
+    """Our values and OPUS's, on OPUS's axis."""
+
+    variable: str
+    wavenumber: np.ndarray
+    ours: np.ndarray
+    theirs: np.ndarray
+    our_label: str = "ftirflow"
+
+
+def spectrum_png(name: str, measurement: Measurement, spectrum: Spectrum) -> bytes:
+    """Return a picture of the absorbance, or of whatever else the file yields."""
+    variable, values = next(iter(spectrum.variables.items()))
+    figure, [axes] = _figure(name, _how_made(measurement, spectrum), [3.6])
+    shown = _shown_points(measurement, spectrum)
+    wavenumber = spectrum.wavenumber[shown]
+    if values.ndim > 1:
+        _draw_series(figure, axes, wavenumber, values[:, shown], spectrum.times)
+    elif (second := spectrum.variables.get(f"{variable}_channel2")) is not None:
+        _draw(axes, wavenumber, values[shown], palette.BLUE, label="channel 1")
+        _draw(axes, wavenumber, second[shown], palette.ORANGE, label="channel 2")
+        _legend(axes)
+    else:
+        _draw(axes, wavenumber, values[shown], palette.BLUE)
+    axes.set_ylabel(palette.variable_label(variable))
+    if variable == "absorbance":
+        _scale_to_signal(axes, values[..., shown])
+    return _png(figure, wavenumber)
+
+
+def comparison_png(name: str, measurement: Measurement, spectrum: Spectrum) -> bytes:
+    """Return a picture of our result over OPUS's, and their difference.
+
+    Where OPUS stored nothing to compare with, it says so over the single beams.
+    """
+    pair = _pair(measurement, spectrum)
+    if pair is None:
+        return _beams_png(name, measurement, spectrum)
+    figure, (upper, lower) = _figure(name, _agreement(spectrum, pair), [3.2, 1.6])
+    ours, theirs = _first_scan(pair.ours), _first_scan(pair.theirs)
+    _draw(upper, pair.wavenumber, theirs, (palette.ORANGE, 0.5), width=3, label="stored by OPUS")
+    _draw(upper, pair.wavenumber, ours, palette.BLUE, label=pair.our_label)
+    _draw(lower, pair.wavenumber, ours - theirs, palette.INK, width=0.7)
+    upper.set_ylabel(palette.variable_label(pair.variable))
+    lower.set_ylabel("Difference")
+    lower.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=False)
+    _legend(upper)
+    if pair.variable == "absorbance":
+        _scale_to_signal(upper, np.stack([ours, theirs]))
+    return _png(figure, pair.wavenumber)
+
+
+def _beams_png(name: str, measurement: Measurement, spectrum: Spectrum) -> bytes:
+    why = (
+        "The file has no interferogram, so there is nothing recomputed to compare."
+        if spectrum.origin == "stored"
+        else "The file has no stored result to compare with."
+    )
+    figure, [axes] = _figure(name, why, [3.6])
+    shown = _shown_points(measurement, spectrum)
+    beams = [variable for variable in spectrum.variables if variable.endswith("single_beam")]
+    variables = beams or list(spectrum.variables)[:1]
+    for variable, colour in zip(variables, (palette.BLUE, palette.GREY), strict=False):
+        values = spectrum.variables[variable]
+        label = variable.replace("_", " ") + (", first scan" if values.ndim > 1 else "")
+        _draw(axes, spectrum.wavenumber[shown], _first_scan(values)[shown], colour, label=label)
+    axes.set_ylabel(palette.variable_label(variables[0]))
+    _legend(axes)
+    return _png(figure, spectrum.wavenumber[shown])
+
+
+def _pair(measurement: Measurement, spectrum: Spectrum) -> _Pair | None:
+    variables, metrics = spectrum.variables, spectrum.metrics
+    if name := metrics.get("compared_with"):
+        block = measurement.blocks[name]
+        variable, theirs = "absorbance", as_absorbance(block)
+    elif spectrum.origin == "stored":
+        if "opus_post_processed" not in metrics or len(variables) < 3:
+            return None
+        plain = ratio.absorbance_of(
+            variables["sample_single_beam"], variables["reference_single_beam"]
+        )
+        label = "ratio of the stored single beams"
+        return _Pair("absorbance", spectrum.wavenumber, plain, variables["absorbance"], label)
+    elif compared := [variable for variable in variables if f"{variable}_error" in metrics]:
+        variable = compared[0]
+        block = measurement.blocks[f"stored_{variable}"]
+        theirs = block.scaled()
+    else:
+        return None
+    axis = axis_of(block)
+    ours = resample(variables[variable], spectrum.wavenumber, axis)
+    return None if theirs is None else _Pair(variable, values_of(axis), ours, theirs)
+
+
+def _how_made(measurement: Measurement, spectrum: Spectrum) -> str:
+    metrics = spectrum.metrics
+    parts = ["As stored in the file"]
+    if spectrum.origin == "recomputed":
+        parts = [f"Window {metrics['apod']}, zero fill {metrics['zf']}, phase {metrics['phase']}"]
+    if "reference_single_beam" in spectrum.variables and "absorbance" in spectrum.variables:
+        parts.append(f"reference: {spectrum.reference}")
+    elif "sample_single_beam" in spectrum.variables and "absorbance" not in spectrum.variables:
+        parts.append("no reference, so no absorbance")
+    parts += measurement.extras.get("assumed", ())
+    if metrics.get("peak_A") == ratio.OPAQUE:
+        parts.append("6, off the scale, marks points without light")
+    elif "peak_A" in metrics:
+        parts.append(f"highest point {metrics['peak_A']:.3f} at {metrics['peak_cm-1']:.1f} cm⁻¹")
+    return "; ".join(parts)
+
+
+def _agreement(spectrum: Spectrum, pair: _Pair) -> str:
+    metrics = spectrum.metrics
+    if "rms_vs_opus" in metrics:
+        text = (
+            f"RMS difference {metrics['rms_vs_opus']:.1e}, largest {metrics['maxabs_vs_opus']:.1e}."
+        )
+    elif spectrum.origin == "stored":
+        text = "No interferogram, so nothing is recomputed."
+    else:
+        text = f"RMS difference {metrics[f'{pair.variable}_error']:.1e} of the maximum."
+    if metrics.get("opus_post_processed"):
+        text += " OPUS's result was post-processed: it is not the ratio of its own single beams."
+    return text + (" The first scan is shown." if pair.theirs.ndim > 1 else "")
+
+
+def _shown_points(measurement: Measurement, spectrum: Spectrum) -> slice:
+    """Without a range in the header the axis is the whole sampled band, which is mostly dark."""
+    beam = spectrum.variables.get("reference_single_beam")
+    stated = "hfq" in (measurement.parameters | measurement.reference_parameters)
+    if stated or spectrum.origin == "stored" or "absorbance" not in spectrum.variables:
+        return slice(None)
+    assert beam is not None, "a recomputed absorbance has its reference"
+    # The middle of the light, so that a lone spike of noise or mains hum does not widen it.
+    light = np.cumsum(is_lit(_first_scan(beam)))
+    start, stop = np.searchsorted(light, light[-1] * np.array([0.005, 0.995]))
+    return slice(start, stop + 1) if stop > start else slice(None)
+
+
+def _first_scan(values: np.ndarray) -> np.ndarray:
+    scans = np.atleast_2d(values)
+    return scans[np.isfinite(scans).any(axis=-1).argmax()]
+
+
+def _figure(title: str, subtitle: str, heights: list[float]) -> tuple[Figure, list[Axes]]:
+    height = sum(heights) + _TOP + _BOTTOM
+    figure = Figure((_WIDTH, height), _DPI)
+    frame = {"left": _LEFT / _WIDTH, "right": 1 - _RIGHT / _WIDTH, "hspace": 0.12}
+    frame |= {"bottom": _BOTTOM / height, "top": 1 - _TOP / height}
+    panels = figure.subplots(
+        len(heights), sharex=True, squeeze=False, height_ratios=heights, gridspec_kw=frame
+    )[:, 0]
+    style: dict[str, Any] = {"color": palette.INK, "parse_math": False}
+    title = textwrap.shorten(title, 90) if " " in title[:90] else title[:90]
+    figure.text(frame["left"], 1 - 0.3 / height, title, size=12, weight="bold", **style)
+    figure.text(frame["left"], 1 - 0.52 / height, subtitle, size=9, **style)
+    for axes in panels:
+        axes.grid(color=palette.GRID)
+        axes.spines[["top", "right"]].set_visible(False)
+    panels[-1].set_xlabel(palette.WAVENUMBER)
+    return figure, list(panels)
+
+
+def _draw(
+    axes: Axes, x: np.ndarray, y: np.ndarray, colour: Any, width: float = 0.9, label: str = ""
+) -> None:
+    y = np.where(np.isfinite(y), y, np.nan)
+    if y.size > _MOST_POINTS:  # the extremes of each run of points look the same, and draw sooner
+        starts = np.linspace(0, y.size, _MOST_POINTS // 2, endpoint=False).astype(int)
+        extremes = [reduce.reduceat(y, starts) for reduce in (np.fmin, np.fmax)]
+        x, y = np.repeat(x[starts], 2), np.ravel(extremes, order="F")
+    axes.plot(x, y, color=colour, linewidth=width, label=label, marker="." if y.size < 30 else "")
+
+
+def _draw_series(
+    figure: Figure, axes: Axes, x: np.ndarray, scans: np.ndarray, times: np.ndarray | None
+) -> None:
+    labels = np.arange(len(scans)) if times is None else times
+    scale = ScalarMappable(Normalize(labels.min(), labels.max()), colormaps[palette.SEQUENTIAL])
+    drawn = np.unique(np.linspace(0, len(scans) - 1, _MOST_SCANS).round().astype(int))
+    for scan in drawn:
+        _draw(axes, x, scans[scan], scale.to_rgba(labels[scan]))
+    what = "Scan" if times is None else "Time (s)"
+    label = f"{what}; {drawn.size} of {len(scans)} scans"
+    figure.colorbar(scale, ax=axes, label=label, fraction=0.08, pad=0.02)
+
+
+def _scale_to_signal(axes: Axes, absorbance: np.ndarray) -> None:
+    """Let the points that mark "no light" run off the top, so that the rest fills the frame."""
+    signal = absorbance[np.isfinite(absorbance) & (absorbance < ratio.OPAQUE)]
+    if 1 < signal.size < absorbance.size and (span := np.ptp(signal)):
+        axes.set_ylim(signal.min() - 0.05 * span, signal.max() + 0.05 * span)
+
+
+def _legend(axes: Axes) -> None:
+    # Above the frame it hides no data, and needs no search for a free place.
+    place = {"loc": "lower right", "bbox_to_anchor": (1, 0.98), "borderaxespad": 0, "ncols": 2}
+    axes.legend(frameon=False, fontsize=9, borderpad=0, **place)
+
+
+def _png(figure: Figure, wavenumber: np.ndarray) -> bytes:
+    if wavenumber.size > 1:
+        figure.axes[0].set_xlim(wavenumber.max(), wavenumber.min())
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
+        figure.savefig(picture, format="png", dpi=_DPI, pil_kwargs={"compress_level": 1})
+    return picture.getvalue()
