@@ -23,11 +23,16 @@ def write_group(location: Location, name: str, dataset: "xr.Dataset") -> None:
     objects = {f"{name}/{key}": buffer.to_bytes() for key, buffer in buffers.items()}
     digests = {key: shards.digest([data]) for key, data in objects.items()}
     last = f"{name}/{METADATA}"
-    for key in (f"{_DIGESTS}/{name}", last, name):
-        location.delete(key)
+    delete_group(location, name)
     for key in sorted(objects, key=lambda key: key == last):
         location.put(key, objects[key])
     location.put(f"{_DIGESTS}/{name}", orjson.dumps(digests))
+
+
+def delete_group(location: Location, name: str) -> None:
+    """Remove a dataset, taking it out of readers' sight first."""
+    for key in (f"{_DIGESTS}/{name}", f"{name}/{METADATA}", name):
+        location.delete(key)
 
 
 def group_names(location: Location) -> list[str]:
