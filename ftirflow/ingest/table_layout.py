@@ -19,7 +19,7 @@ _UNIT = re.compile(
 )
 
 
-_HOLDS_NUMBER = re.compile(r"[^\w]*\d.*|[^\W\d]+ [-+]?\d+[.,]\d+\W*")
+_HOLDS_NUMBER = re.compile(r"[^\w]*\d.*|[^\W\d]+\.? [-+]?\d+(?:[.,]\d+)?\W*")
 
 
 class Layout(NamedTuple):
@@ -57,6 +57,8 @@ def find_separator(lines: Sequence[str], decimal: str | None) -> str:
     best = max(scores, key=scores.__getitem__)
     if best != "," and scores[best] > (0, 0):
         return best
+    if best == "," and 2 * sum(", " in line for line in sample) > len(sample):
+        return best  # though "0, 2.5" would also split into numbers at the blank
     spaced = [split_cells(line, SPACES) for line in sample]
     only_numbers = [len(row) for row in spaced if row and all(map(is_number, row))]
     if 2 * len(only_numbers) >= len(sample) and only_numbers:

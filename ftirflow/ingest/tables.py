@@ -32,6 +32,7 @@ from ftirflow.ingest.table_layout import (
 
 MAX_ROWS = 20_000_000
 MAX_LINE_CHARACTERS = 2**25
+MAX_COLUMNS = 500_000
 MAX_CELLS = 200_000_000
 
 _BLANK = ' \t,;|"\u00a0'
@@ -206,13 +207,15 @@ def read_table(path: PathLike, encoding: str | None = None, decimal: str | None 
     """Read a table, finding its encoding, separator, decimal mark and header."""
     data = read_limited(path, MAX_TEXT_BYTES)
     with naming(path):
-        decoded, separator, _ = table_text(data, encoding)
+        decoded, separator, later_sheets = table_text(data, encoding)
         table = parse_table(trusted(decoded, path), separator, decimal)
         if not len(table):
             raise InputError(
                 "it holds no rows of data. Check that it is the right file.", "no data"
             )
     table.name = str(path)
+    if later_sheets:
+        table.notes.append(f"only the first sheet was read, not {', '.join(later_sheets)}")
     return table
 
 
@@ -240,9 +243,11 @@ def parse_table(text: str, separator: str | None = None, decimal: str | None = N
     lines = [everything[n - 1] for n in numbers]
     if not lines:
         return Table("", [], 0, [], [], [], SINGLE_COLUMN, 0, Notation())
-    if max(map(len, lines)) > MAX_LINE_CHARACTERS:
-        raise InputError(f"a line has over {MAX_LINE_CHARACTERS} characters.", "file too large")
+    longest = max(lines, key=len)
     separator = separator or find_separator(lines, decimal)
+    if len(longest) > MAX_LINE_CHARACTERS or len(split_cells(longest, separator)) > MAX_COLUMNS:
+        limits = f"{MAX_COLUMNS} cells or {MAX_LINE_CHARACTERS} characters"
+        raise InputError(f"a line has over {limits}. Put the axis in a column.", "file too large")
     if '"' in text and separator != SPACES and any(line.count('"') % 2 for line in lines):
         lines, numbers = _join_quoted_lines(lines, numbers, separator)
     header, rows, notes, margin, width = find_layout(lines, separator)

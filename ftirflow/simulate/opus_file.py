@@ -36,6 +36,9 @@ _UNIT_CODES = {"cm-1": "WN", "point": "PNT", "um": "MI"}
 def opus_bytes(measurement: Measurement) -> bytes:
     """Return the measurement as OPUS would save it. Values become 32-bit numbers."""
     parameters = {"cpg": 1252, **measurement.parameters}
+    for block in measurement.blocks.values():
+        if block.times is not None:  # the duration shows a reader the unit of the times
+            parameters.setdefault("dur", float(np.ptp(block.times)))
     encoding = codec_of(parameters["cpg"]) or "cp1252"
     try:
         return _assemble(list(_blocks(measurement, parameters, encoding)))
@@ -128,7 +131,7 @@ def _series(values: np.ndarray, block: Block, status: Mapping[str, Any]) -> byte
         records[code] = status[code]
     records["mny"], records["mxy"] = block.scale * values.min(1), block.scale * values.max(1)
     if block.times is not None:
-        records["srt"] = records["ert"] = 1000 * block.times
+        records["srt"] = records["ert"] = block.times
     offset = SERIES_HEADER.size + 8  # after one range of stored scans
     header = SERIES_HEADER.pack(0, scans, offset, 4 * points, SCAN_RECORD.itemsize, 1)
     return header + struct.pack("<2i", 1, scans) + rows.tobytes()

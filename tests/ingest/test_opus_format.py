@@ -9,6 +9,7 @@ import pytest
 
 from ftirflow.errors import InputError
 from ftirflow.ingest.formats import read_opus
+from ftirflow.ingest.opus.clocks import scan_times
 from ftirflow.ingest.opus.parameters import iso_time
 from ftirflow.measurement import Block
 from ftirflow.simulate.opus_file import opus_bytes
@@ -45,6 +46,21 @@ def test_text_is_decoded_by_the_files_code_page(measure, page, name):
     assert read_opus(data).parameters["snm"] == name
 
 
+@pytest.mark.parametrize(
+    ("starts", "duration", "step", "assumed"),
+    [
+        ([9000, 9050, 9100], 0.12, 0.05, ""),
+        ([0, 600, 1200], 1250, 600, ""),
+        ([0, 1.063, 2.126], None, 1.063, "seconds"),
+        ([7946812, 7952812, 7958812], None, 6, "milliseconds"),
+    ],
+)
+def test_the_unit_of_scan_times_is_checked_or_said_to_be_assumed(starts, duration, step, assumed):
+    times, note = scan_times({"srt": starts, "ert": [0, 0, 0]}, duration)
+    np.testing.assert_allclose(times, [0, step, 2 * step])
+    assert note.rpartition(" ")[2] == assumed
+
+
 def test_files_of_one_layout_do_not_share_values(measure):
     names = [read_opus(opus_bytes(measure(snm=n, pkl=k))).parameters for n, k in ["A1", "B2", "A1"]]
     assert [(p["snm"], p["pkl"]) for p in names] == [("A", "1"), ("B", "2"), ("A", "1")]
@@ -58,6 +74,7 @@ def test_files_of_one_layout_do_not_share_values(measure):
         ("05/02/2021", "11:44:26 (GMT+5.5)", "2021-02-05T11:44:26.000+05:30"),
         ("05/02/2021", "11:44:26.5 (UTC+5:45)", "2021-02-05T11:44:26.500+05:45"),
         ("05/02/98", "11:44:26", "1998-02-05T11:44:26.000"),
+        ("25/03/2020", "10:31:19.-70 (GMT+2)", "2020-03-25T10:31:19.000+02:00"),
         ("31/02/2021", "11:44:26", ""),
     ],
 )

@@ -96,7 +96,8 @@ def test_blocks_that_brukeropus_drops_are_kept(by_name):
     assert by_name[FISH_MEAL].blocks["sample_interferogram"].values.shape == (8132,)
     raman = by_name["test_raman_map.0"].blocks
     assert raman["stored_raman"].values.shape == (16, 2274)
-    assert (np.diff(raman["stored_raman"].times) > 0).all()
+    assert raman["stored_raman"].times[-1] == pytest.approx(104.4, abs=0.1)  # of a 110 s run
+    assert "assumed" not in by_name["test_raman_map.0"].extras
     assert all(block.kind != "interferogram" for block in raman.values())
 
 

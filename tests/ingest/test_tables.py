@@ -48,8 +48,10 @@ def test_a_workbook(tmp_path):
     rows = [[0.5, 1.25, "Müller"], [10.5, -0.834, "b 2"], [], [1200.25, 0.52, "c"]]
     for row in [["Run 3"], [], ["Time (s)", "Signal", "Probe"], *rows]:
         book.active.append(row)
+    book.create_sheet("Run 4")
     book.save(tmp_path / "t.xlsx")
-    check(read_table(tmp_path / "t.xlsx"))
+    check(table := read_table(tmp_path / "t.xlsx"))
+    assert table.notes == ["Run 3", "only the first sheet was read, not Run 4"]
 
 
 def test_a_code_page_is_never_assumed_in_silence(tmp_path):
@@ -67,6 +69,7 @@ def test_a_code_page_is_never_assumed_in_silence(tmp_path):
     ("text", "message"),
     [
         ("t,y\nabout 0.5,1\n2,3\n4,5\n6,7\n", "line 2, column 1"),
+        ("t,y\nca. 0,1\n2,3\n4,5\n6,7\n", "line 2, column 1"),
         ("t,y\n0.5,oops\n2,3\n4,5\n6,7\n", "line 2, column 2"),
         ("0.5,oops\n2,3\n4,5\n6,7\n", "line 1, column 2"),
         ("t,y\n0,1\n2,3\n4,5\n6", "line 5 has 1 of 2 cells"),
@@ -77,6 +80,10 @@ def test_a_code_page_is_never_assumed_in_silence(tmp_path):
 def test_a_bad_cell_is_named_and_never_dropped(text, message):
     with pytest.raises(InputError, match=message):
         parse_table(text).matrix([0, 1])
+
+
+def test_a_blank_after_each_comma():
+    assert parse_table("t, y\n0, 2.125\n5, 1.5\n7.5, 1\n").numbers(0).tolist() == [0, 5, 7.5]
 
 
 def test_missing_values_keep_their_rows():

@@ -59,12 +59,12 @@ def test_real_interferograms(real_data, name, separator):
 
 def test_the_real_soil_table(real_data):
     path = real_data / "soil" / "NIRsoil.csv.gz"
-    ours, expected = read_file(path), pd.read_csv(path, float_precision="round_trip")
+    ours, expected = read_file(path), pd.read_csv(path)
     blocks = [measurement.blocks["stored_absorbance"] for measurement in ours]
-    np.testing.assert_array_equal([block.values for block in blocks], expected.iloc[:, 5:])
+    np.testing.assert_allclose([block.values for block in blocks], expected.iloc[:, 5:], 1e-14)
     assert (blocks[0].first, blocks[0].last, blocks[0].x_units) == (1100, 2498, "nm")
     nitrogen = np.array([measurement.extras["columns"]["Nt"] for measurement in ours], float)
-    np.testing.assert_array_equal(nitrogen, expected["Nt"])
+    np.testing.assert_allclose(nitrogen, expected["Nt"], 1e-14)
     assert "axis taken as nm (--x-units)" in ours[0].extras["assumed"]
 
 

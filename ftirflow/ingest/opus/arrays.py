@@ -70,7 +70,7 @@ def _read_series(
 def make_block(
     values: np.ndarray, kind: str, status: dict[str, Any], records: dict[str, np.ndarray] | None
 ) -> Block:
-    """Give values their axis, scale and times; raise ValueError if the status has none."""
+    """Give values their axis and scale; raise ValueError if the status has none."""
     first, last, scale = status.get("fxv"), status.get("lxv"), status.get("csf", 1.0)
     try:
         sound = math.isfinite(first + last + scale) and scale != 0  # type: ignore[operator]
@@ -88,11 +88,11 @@ def make_block(
             x = _TO_WAVENUMBER[unit](block.axis())
         block.x, block.first, block.last, block.x_units = x, float(x[0]), float(x[-1]), "cm-1"
     if records:
-        _apply_scan_records(block, records)
+        _apply_scan_scales(block, records)
     return block
 
 
-def _apply_scan_records(block: Block, records: dict[str, np.ndarray]) -> None:
+def _apply_scan_scales(block: Block, records: dict[str, np.ndarray]) -> None:
     with np.errstate(all="ignore"):
         scales = records.get("csf")
         if scales is not None and np.isfinite(scales).all() and scales.all():
@@ -100,8 +100,3 @@ def _apply_scan_records(block: Block, records: dict[str, np.ndarray]) -> None:
                 block.values, block.scale = block.values * scales[:, None], 1.0
             elif scales[0] != 1:
                 block.scale = float(scales[0])
-        for clock in ("srt", "ert"):  # the start and the end of each scan, in milliseconds
-            ticks = records.get(clock)
-            if ticks is not None and np.isfinite(ticks).all() and (ticks != ticks[0]).any():
-                block.times = (ticks - ticks[0]) / 1000
-                break

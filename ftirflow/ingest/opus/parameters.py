@@ -18,7 +18,7 @@ _CODE_PAGE_ENTRY = b"CPG\0\0\0\2\0"
 _LARGEST_REMEMBERED = 8192  # bytes; with the counts below this bounds the caches at some 10 MB
 _DATE = re.compile(r"\s*(\d{1,4})[/.-](\d\d?)[/.-](\d{1,4})\s*$")
 _TIME = re.compile(
-    r"\s*(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*([AP]M)?"
+    r"\s*(\d\d?):(\d\d)(?::(\d\d)(?:[.,](?:(\d+)|-\d+))?)?\s*([AP]M)?"  # ".-70" occurs
     r"\s*(\(?(?:GMT|UTC)\s*(?:([+-])\s*(\d\d?(?:[.,]\d+)?)(?::(\d\d))?)?\s*(?:\)|$))?"
 )
 

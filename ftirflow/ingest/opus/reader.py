@@ -8,6 +8,7 @@
     superseded       parameter values that a later block replaced
     uninterpreted    every other block (reports, images, deleted blocks): type, label, base64
     warnings         what could not be interpreted although it should have been
+    assumed          what the file leaves open, and what was taken instead
 """
 
 from base64 import b64encode
@@ -19,6 +20,7 @@ import numpy as np
 from ftirflow.errors import InputError
 from ftirflow.ingest.opus import block_types as bt
 from ftirflow.ingest.opus.arrays import make_block, read_values
+from ftirflow.ingest.opus.clocks import scan_times
 from ftirflow.ingest.opus.directory import corrupt, read_directory
 from ftirflow.ingest.opus.history import RESULTS, processing_states, read_history
 from ftirflow.ingest.opus.parameters import declared_encoding, iso_time, parse_parameters
@@ -95,12 +97,14 @@ class _Reader:
         for index in self.plan.origins:
             declared = declared_encoding(data, self.starts[index], self.ends[index])
             self.encoding = declared or self.encoding
+        self.duration: object = None
         self.blocks: dict[str, Block] = {}
         self.extras: dict[str, Any] = {"history": "", "blocks": {}}
 
     def measurement(self) -> Measurement:
         plan, extras = self.plan, self.extras
         parameters = self._merged(plan.sample, "parameters")
+        self.duration = parameters.get("dur")
         reference_parameters = self._merged(plan.reference, "reference_parameters")
         history = "\n".join([read_history(self._raw(i), self.encoding) for i in plan.histories])
         extras["history"] = history
@@ -196,6 +200,9 @@ class _Reader:
         self.blocks[unique] = block
         self.extras["blocks"][unique] = status
         if records:
+            block.times, assumed = scan_times(records, self.duration)
+            if assumed and kind != "trace" and assumed not in self.extras.get("assumed", ()):
+                self.extras.setdefault("assumed", []).append(assumed)
             scans = {key: column.tolist() for key, column in records.items()}
             self.extras.setdefault("scans", {})[unique] = scans
             if kind == "trace":  # its records go on with labels, in an unknown layout

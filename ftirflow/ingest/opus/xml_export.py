@@ -14,7 +14,13 @@ from defusedxml.ElementTree import ParseError, XMLParser
 
 from ftirflow.errors import InputError
 from ftirflow.ingest.decoding import marked_encoding
-from ftirflow.ingest.opus.xml_measurement import Export, Scan, block_element, to_measurement
+from ftirflow.ingest.opus.xml_measurement import (
+    Export,
+    Scan,
+    block_element,
+    corrupt,
+    to_measurement,
+)
 from ftirflow.ingest.text_options import TextOptions
 from ftirflow.measurement import Measurement
 
@@ -86,7 +92,7 @@ def _parse(pieces: Iterator[bytes], encoding: str, errors: str, collector: "_Col
             parser.feed(data)
             fed += len(data)
             if fed - expat.CurrentByteIndex > MAX_TAG_BYTES:
-                raise _corrupt(f"a tag is longer than {MAX_TAG_BYTES} bytes")
+                raise corrupt(f"a tag is longer than {MAX_TAG_BYTES} bytes")
     except DefusedXmlException:
         raise InputError(
             "it declares entities or a document type of its own, which OPUS does not write and "
@@ -94,7 +100,7 @@ def _parse(pieces: Iterator[bytes], encoding: str, errors: str, collector: "_Col
             "unsafe XML",
         ) from None
     except ParseError as error:
-        raise _corrupt(f"it is not well-formed XML: {error}") from None
+        raise corrupt(f"it is not well-formed XML: {error}") from None
     try:
         parser.close()
     except ParseError as error:
@@ -102,10 +108,6 @@ def _parse(pieces: Iterator[bytes], encoding: str, errors: str, collector: "_Col
             f"the XML stops before its end ({error}). Export or copy it again.",
             "truncated file" if fed else "empty file",
         ) from None
-
-
-def _corrupt(problem: str) -> InputError:
-    return InputError(f"{problem}. The file is damaged; export it again.", "corrupt file")
 
 
 @dataclass(slots=True)
@@ -132,7 +134,7 @@ class _Collector:
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         self._elements += 1
         if len(self._open) > MAX_DEPTH or self._elements > MAX_ELEMENTS:
-            raise _corrupt(f"it nests over {MAX_DEPTH} deep, or has over {MAX_ELEMENTS} elements")
+            raise corrupt(f"it nests over {MAX_DEPTH} deep, or has over {MAX_ELEMENTS} elements")
         tag, outer = tag.rpartition("}")[2].lower(), self._open[-1]
         attributes = {name.lower(): value for name, value in attributes.items()}
         element = _Open(tag, attributes, outer.block, outer.group, outer.scan)
@@ -170,7 +172,7 @@ class _Collector:
         elif element.scan:
             where = f"scan {element.scan.number or 1} of {element.block}"
             if element.scan.values is not None:
-                raise _corrupt(f"{where} has two sets of values")
+                raise corrupt(f"{where} has two sets of values")
             element.scan.values = _numbers(text, element.attributes, where)
         elif self._open[-1].tag == "xdata" and element.block:
             where = f"the axis of {element.block}"
@@ -191,8 +193,8 @@ def _numbers(text: str, attributes: dict[str, str], where: str) -> np.ndarray:
         raw = binascii.a2b_base64("".join(text.split()), strict_mode=True)
         values = np.frombuffer(raw, f"<{letter}")
     except ValueError as error:
-        raise _corrupt(f"{where} is not base64 of whole numbers ({error})") from None
+        raise corrupt(f"{where} is not base64 of whole numbers ({error})") from None
     claimed = attributes.get("numvalues", str(values.size)).strip()
     if claimed.removesuffix(".0").lstrip("0") != str(values.size):
-        raise _corrupt(f"{where} claims {claimed[:20]} values but holds {values.size}")
+        raise corrupt(f"{where} claims {claimed[:20]} values but holds {values.size}")
     return values

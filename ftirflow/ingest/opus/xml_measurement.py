@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.numerals import find_notation, is_number, to_number
+from ftirflow.ingest.numerals import Notation, is_number, to_number
 from ftirflow.ingest.opus.arrays import make_block
+from ftirflow.ingest.opus.clocks import scan_times
 from ftirflow.ingest.opus.parameters import iso_time
 from ftirflow.ingest.text_options import TextOptions
 from ftirflow.measurement import Block, Measurement
@@ -56,7 +57,8 @@ def block_element(tag: str) -> tuple[str, str] | None:
     return _BY_TAG.get(tag.removesuffix("multiple").rstrip("_"))
 
 
-def _corrupt(problem: str) -> InputError:
+def corrupt(problem: str) -> InputError:
+    """Return the error for an export that contradicts itself."""
     return InputError(f"{problem}. The file is damaged; export it again.", "corrupt file")
 
 
@@ -87,20 +89,19 @@ def to_measurement(export: Export, options: TextOptions) -> Measurement:
     times = (iso_time(status.get("dat"), status.get("tim")) for status in dated)
     measurement.acquired = next(filter(None, times), "")
     if export.assumed:
-        extras["assumed"] = export.assumed
+        extras["assumed"] = list(dict.fromkeys(export.assumed))
     return measurement
 
 
 def _typed(groups: dict[str, dict[str, str]]) -> dict[str, dict[str, Any]]:
     """OPUS groups no thousands, so a comma in a number is the decimal mark."""
-    notation = find_notation([], ",")
 
     def typed(code: str, text: str) -> Any:
         if code in _TEXT_CODES or not is_number(text):
             return text
         if _WHOLE.fullmatch(text):
             return int(text)
-        return to_number(text, notation._replace(decimal="," if "," in text else "."))
+        return to_number(text, Notation("," if "," in text else "."))
 
     return {name: {c: typed(c, text) for c, text in g.items()} for name, g in groups.items()}
 
@@ -127,7 +128,12 @@ def _add_block(
         codes = dict.fromkeys(code for parameters in own[:1] for code in parameters)
         records = {code: [parameters.get(code) for parameters in own] for code in codes}
         measurement.extras.setdefault("scans", {})[unique] = {"block": numbers, **records}
-        block.times = _times(records.get("srt"), numbers, interval)
+        if interval:
+            block.times = interval * (np.array(numbers, float) - numbers[0])
+        else:
+            numeric = {c: v for c, v in records.items() if all(type(t) in (int, float) for t in v)}
+            block.times, assumed = scan_times(numeric, measurement.parameters.get("dur"))
+            export.assumed += [assumed] if assumed else []
     measurement.blocks[unique], measurement.extras["blocks"][unique] = block, status
 
 
@@ -138,7 +144,7 @@ def _in_order(scans: list[Scan], tag: str) -> tuple[list[Scan], list[int]]:
     for scan in scans:
         number = scan.number.removesuffix(".0")
         if not _WHOLE.fullmatch(number) or int(number) in by_number:
-            raise _corrupt(f"the scan number {scan.number[:20]!r} of {tag} is bad or repeated")
+            raise corrupt(f"the scan number {scan.number[:20]!r} of {tag} is bad or repeated")
         by_number[int(number)] = scan
     numbers = sorted(by_number)
     return [by_number[number] for number in numbers], numbers
@@ -148,9 +154,9 @@ def _stacked(scans: list[Scan], tag: str, claimed: object) -> np.ndarray:
     rows = [scan.values for scan in scans if scan.values is not None]
     sizes = {row.size for row in rows}
     if len(rows) < len(scans) or len(sizes) > 1:
-        raise _corrupt(f"the scans of {tag} differ in length, or one has no values")
+        raise corrupt(f"the scans of {tag} differ in length, or one has no values")
     if isinstance(claimed, int) and claimed > rows[0].size:
-        raise _corrupt(f"{tag} claims {claimed} points but holds {rows[0].size}")
+        raise corrupt(f"{tag} claims {claimed} points but holds {rows[0].size}")
     points = claimed if isinstance(claimed, int) and claimed > 0 else None
     return rows[0][:points] if len(rows) == 1 else np.stack([row[:points] for row in rows])
 
@@ -167,7 +173,7 @@ def _block(values: np.ndarray, kind: str, status: dict[str, Any], x: np.ndarray 
     try:
         return make_block(values, kind, given, None)
     except ValueError as error:
-        raise _corrupt(f"its {kind.replace('_', ' ')} {error}") from None
+        raise corrupt(f"its {kind.replace('_', ' ')} {error}") from None
 
 
 def _apply_scale(block: Block, status: dict[str, Any], assumed: list[str]) -> None:
@@ -181,16 +187,4 @@ def _apply_scale(block: Block, status: dict[str, Any], assumed: list[str]) -> No
     if math.isclose(found * scale, recorded, rel_tol=1e-3):
         block.scale = float(scale)
     elif not math.isclose(found, recorded, rel_tol=1e-3):
-        note = "values taken as already scaled by CSF"
-        assumed += [] if note in assumed else [note]
-
-
-def _times(
-    starts: list[Any] | None, numbers: list[int], interval: float | None
-) -> np.ndarray | None:
-    if interval:
-        return interval * (np.array(numbers, float) - numbers[0])
-    if starts and all(isinstance(start, int | float) and abs(start) < 1e18 for start in starts):
-        ticks = np.array(starts, float)  # milliseconds, as in a binary file's scan records
-        return (ticks - ticks[0]) / 1000 if (ticks != ticks[0]).any() else None
-    return None
+        assumed.append("values taken as already scaled by CSF")
