@@ -125,6 +125,12 @@ def test_mertz_recovers_a_band_whatever_its_phase(short_wing, direction):
     np.testing.assert_allclose(beam, expected, atol=2e-3 * expected.max().item())
 
 
+def test_a_sweep_that_starts_at_its_burst_has_a_cosine_transform():
+    beam = fourier.ramp(wave_packet(2000, 300)[512:], step=STEP).ftir.fft().ftir.correct_phase("no")
+    expected = gaussian(beam.wavenumber, 2000, 300)
+    np.testing.assert_allclose(beam, expected, atol=1e-6)
+
+
 def test_the_measured_phase_is_the_one_put_in():
     spectrum = fourier.fft(wave_packet(2000, 300, phase=0.2), step=STEP)
     np.testing.assert_allclose(spectrum.ftir.measure_phase().ftir.crop(1500, 2500), 0.2, atol=2e-3)

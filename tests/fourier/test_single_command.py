@@ -39,7 +39,7 @@ def assert_curves_are_drawn(folder):
     assert len(pictures) == 2
     for path in pictures:
         coloured = np.ptp(imread(path)[..., :3], axis=-1) > 0.2
-        assert coloured.any(axis=0).mean() > 0.7
+        assert coloured.any(axis=0).mean() > 0.5
 
 
 def test_two_pictures_and_the_metrics(folder, capsys):

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ftirflow.errors import FtirflowError
-from ftirflow.fourier import geometry, nonlinearity, sweeps
+from ftirflow.fourier import channels, geometry, nonlinearity, sweeps
 from ftirflow.fourier.lazy import kernels
 from ftirflow.fourier.lazy.header import (
     common,
@@ -56,7 +56,7 @@ def split(
     values = values.chunk({SWEEP: -1, dim: -1}) if values.chunks else values
     points = dim, first_point(array, dim) + np.arange(size), _POINTS
     result = like(array, values, dim, (SWEEP, dim), sweeps=sweeps)
-    return result.assign_coords({SWEEP: list(DIRECTIONS[:sweeps]), dim: points})
+    return result.assign_coords({SWEEP: np.array(DIRECTIONS[:sweeps], object), dim: points})
 
 
 def find_burst(interferogram: Any, *, dim: Hashable = None) -> xr.DataArray:
@@ -87,8 +87,10 @@ def correct_nonlinearity(
             raise FtirflowError(f"give a pair of coefficients (a, b), not {coefficients!r}.")
         corrected = nonlinearity.correct_nonlinearity(values.data, *coefficients)
         return like(array, values.copy(data=corrected))
+    # The header's pair is the first detector's.
+    header = with_codes(array, nli=0) if channels.SUFFIX in str(array.name) else array
     whole = [name for name in (SWEEP, dim) if name in array.dims]
-    operands = [(values, whole), (settings_of(array, nonlinearity=coefficients), ())]
+    operands = [(values, whole), (settings_of(header, nonlinearity=coefficients), ())]
 
     def linearise(rows: np.ndarray, settings: Settings) -> np.ndarray:
         return nonlinearity.linearise(np.atleast_2d(rows), settings).reshape(rows.shape)

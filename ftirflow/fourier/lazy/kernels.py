@@ -21,7 +21,11 @@ class Weighting(NamedTuple):
 
     def weights(self, shape: geometry.Geometry, settings: Settings) -> np.ndarray:
         """Return the factor at each point."""
-        weights = geometry.ramp_over_sweep(shape, settings) if self.ramp else np.ones(shape.size)
+        weights = np.ones(shape.size)
+        if self.ramp and shape.short_wing < 2:  # it starts at the burst, so the ramp is a step
+            weights += np.sign(shape.long_wing * (np.arange(shape.size) - shape.burst))
+        elif self.ramp:
+            weights = geometry.ramp_over_sweep(shape, settings)
         if self.window == "middle":
             return weights * symmetric_window(settings.window, shape.size)
         if self.window:

@@ -34,7 +34,7 @@ def transmittance(sample: Any, reference: xr.DataArray | None = None) -> xr.Data
         (wavenumbers_of(reference), [own]),
     ]
     values = map_rows(_divided, operands, {dim: sample.sizes[dim]})
-    return like(sample, values, units="1", quantity="transmittance").rename("transmittance")
+    return like(sample, values, units="1", kind="transmittance").rename("transmittance")
 
 
 def absorbance(sample: Any, reference: xr.DataArray | None = None) -> xr.DataArray:
@@ -45,13 +45,14 @@ def absorbance(sample: Any, reference: xr.DataArray | None = None) -> xr.DataArr
     if reference is not None or isinstance(sample, xr.Dataset):
         sample = transmittance(sample, reference)
     array = _real(sample)
-    if array.attrs.get("quantity") == "single_beam":
-        raise FtirflowError("this is a single beam, not a transmittance. Give the reference too.")
+    if (kind := array.attrs.get("kind")) in ("interferogram", "single_beam", "absorbance"):
+        cure = " Give the reference too." if kind == "single_beam" else ""
+        raise FtirflowError(f"the array's kind is {kind}, not a transmittance.{cure}")
     fraction = array.variable / (100 if array.attrs.get("units") == "%" else 1)
     values = xr.apply_ufunc(
         ratio.absorbance, fraction, dask="parallelized", output_dtypes=[fraction.dtype]
     )
-    return like(array, values, units="1", quantity="absorbance").rename("absorbance")
+    return like(array, values, units="1", kind="absorbance").rename("absorbance")
 
 
 def _real(beam: Any) -> xr.DataArray:

@@ -55,6 +55,7 @@ def fft(
         array, values, dim, [BIN], first_point=first, sweep_size=size, transform_length=length
     )
     del spectrum.attrs["path_dim"]
+    spectrum.attrs["kind"] = "transform"
     return with_wavenumbers(spectrum).rename("transform")
 
 
@@ -175,5 +176,5 @@ def _by_stored_phase(
 
 
 def _finished(spectrum: xr.DataArray, values: xr.Variable, name: str, **attrs: Any) -> xr.DataArray:
-    result = like(spectrum, values, quantity=name, **attrs)
+    result = like(spectrum, values, kind=name, **attrs)
     return result.drop_vars("burst", errors="ignore").rename(name)
