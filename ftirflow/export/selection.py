@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pyarrow as pa
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
 from ftirflow.preprocess.resampling import resample
+from ftirflow.results.catalog import COLUMNS
 from ftirflow.results.reader import SpectraStore
 
 # These catalog columns follow path, sample_name, variable, scan and time_s.
@@ -143,29 +144,12 @@ def select(
             name: pa.array(own[name], from_pandas=True).cast(kind) for name, kind in _COPIED.items()
         },
     }
-    for name, values in _table_columns(store, own).items():
+    # What an input table held beside its spectra, such as laboratory values.
+    for name, cells in own.drop(columns=list(COLUMNS)).dropna(axis=1, how="all").items():
         while name in columns or name in (*_RESERVED, variable):
-            name = f"input_{name}"
-        columns[name] = values
+            name = f"table_{name}"
+        values = pa.array(cells, from_pandas=True)
+        columns[name] = (
+            values.cast(pa.string()) if pa.types.is_large_string(values.type) else values
+        )
     return Selection(store, variable, pa.table(columns), lazy[variable].attrs["units"], grid)
-
-
-def _table_columns(store: SpectraStore, rows: pd.DataFrame) -> dict[str, pa.Array]:
-    """Return the other columns, such as laboratory values, of inputs that were a table's rows."""
-    cells: dict[str, list[Any]] = {}
-    paths = rows["path"].tolist()
-    for place in np.flatnonzero(rows["path"].to_numpy() != rows["source"].to_numpy()):
-        for name, value in store.measurement(paths[place]).extras.get("columns", {}).items():
-            if name not in cells:
-                cells[name] = [None] * len(paths)
-            cells[name][place] = value
-    return {name: _column(values) for name, values in cells.items()}
-
-
-def _column(values: list[Any]) -> pa.Array:
-    if any(isinstance(value, str) for value in values):
-        return pa.array([None if value is None else str(value) for value in values], pa.string())
-    is_whole = all(value is None or (type(value) is int and abs(value) < 2**63) for value in values)
-    if is_whole and any(value is not None for value in values):
-        return pa.array(values, pa.int64())
-    return pa.array([None if value is None else float(value) for value in values], pa.float64())

@@ -74,7 +74,7 @@ def open_series(
             each for each in find_sources(src) if Path(each.location).resolve() not in places
         ]
         scans = survey_files(sources, text)
-    in_order = store is None and len(sources) == 1
+    in_order = stored.is_one_file(rows) if store else len(sources) == 1
     processing = Processing(options, given, own_references)
     return computed_series(scans, processing, variable, interval, in_order)
 

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ftirflow.fourier.options import Options
+from ftirflow.results.catalog import COLUMNS
 from ftirflow.results.patterns import matching_rows
 from ftirflow.results.reader import SpectraStore
 from ftirflow.series import layout, timing
@@ -27,6 +28,10 @@ def chosen_rows(store: SpectraStore, patterns: Iterable[str] | str | None) -> "p
     for path, error in zip(rows["path"][failed], rows["error"][failed], strict=True):
         leave_out(path, error)
     return rows[~failed]
+
+
+def is_one_file(rows: "pd.DataFrame") -> bool:
+    return rows["source"].nunique() == 1
 
 
 def options_of(store: SpectraStore) -> Options:
@@ -72,11 +77,9 @@ def stored_series(
     paths, when = rows["path"].tolist(), None
     if len(paths) > 1:
         acquired = rows["acquired"].fillna("").tolist()
-        columns = [
-            {} if stamp else store.measurement(path).extras.get("columns", {})
-            for path, stamp in zip(paths, acquired, strict=True)
-        ]
-        when = timing.across_inputs(paths, acquired, columns, interval)
+        own = rows.drop(columns=list(COLUMNS)).dropna(axis=1, how="all")
+        columns = own.to_dict("records") or [{}] * len(paths)
+        when = timing.across_inputs(paths, acquired, columns, interval, is_one_file(rows))
         paths = [paths[index] for index in when.order]
     first = store.spectrum(paths[0])
     kind = rows.set_index("path")["kind"][paths[0]]

@@ -1,5 +1,6 @@
 """The order of a series' scans, and the time of each."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime
@@ -74,7 +75,11 @@ def across_inputs(
     by_name = sorted(range(len(paths)), key=lambda index: _natural(paths[index]))
     heading = next(filter(is_time, columns[0]), None)
     cells = [each.get(heading or "") for each in columns]
-    times = {index: cell for index, cell in enumerate(cells) if isinstance(cell, int | float)}
+    times = {
+        index: cell
+        for index, cell in enumerate(cells)
+        if isinstance(cell, int | float) and math.isfinite(cell)
+    }
     if times:
         units = name_and_units(heading or "")[1]
     else:

@@ -12,6 +12,7 @@ from ftirflow.ingest.sources import PathLike
 from ftirflow.ingest.tables import Table, read_table
 from ftirflow.series.timing import is_time, name_and_units
 
+_MAX_NOTES = 10
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 
 
@@ -33,8 +34,10 @@ def read_trace(
         times = table.numbers(first)
     else:
         times, time_units = _clock_seconds(table, first), "s"
+    times[np.isinf(times)] = np.nan
     coordinates = {"time": ("time", times, {"units": time_units})}
-    attributes = {"units": units, "long_name": name or "value"}
+    notes = [f"Not read as data: {line.strip()[:100]}" for line in table.notes[:_MAX_NOTES]]
+    attributes = {"units": units, "long_name": name or "value", "notes": notes}
     return xr.DataArray(table.numbers(second), coordinates, "time", attrs=attributes)
 
 

@@ -60,10 +60,7 @@ def truth(store, path, scan, variable="absorbance"):
 
 
 def read_table(path):
-    if path.suffix == ".csv":
-        frame = pd.read_csv(path)
-    else:
-        frame = pd.read_parquet(path)
+    frame = pd.read_csv(path) if path.suffix == ".csv" else pd.read_parquet(path)
     numbers = [name for name in frame if name[0].isdigit()]
     return frame.drop(columns=numbers), np.array(numbers, float), frame[numbers].to_numpy()
 
@@ -102,7 +99,7 @@ def test_mixed_axes_need_a_grid_and_nothing_is_extrapolated(results, tmp_path, c
         expected = truth(results[1], path, scan).interp(wavenumber=grid)
         np.testing.assert_allclose(row, expected, atol=1e-6)
     own = labels.set_index("path").loc["soil.csv#A?B"]
-    assert (own["C (%)"], own["input_path"]) == (2.5, "clay")
+    assert (own["C (%)"], own["table_path"]) == (2.5, "clay")
 
 
 def test_no_cell_of_a_csv_is_a_formula_whatever_the_list_separator(results, tmp_path):
@@ -169,7 +166,7 @@ def test_a_file_for_each_spectrum_of_every_kind(results, tmp_path, capsys, form)
     assert "Check failed" not in capsys.readouterr().out
     stems = {name.rpartition(".")[0] for name in index["file"]}
     assert {"plate/s.0", "run.0.00002", "background.0.reference_single_beam"} <= stems
-    assert {"soil.csv_A_B", "soil.csv_a_b~2", "soil.csv_.._up"} <= stems
+    assert {"soil.csv_a_b", "soil.csv_A_B~2", "soil.csv_.._up"} <= stems
     assert len(index) == 12 == sum(path.is_file() for path in tmp_path.rglob("*")) - 1
 
 

@@ -172,7 +172,7 @@ def test_a_scan_on_another_axis_is_resampled_not_relabelled(data, tmp_path):
     np.testing.assert_allclose(series[-1], series[0], atol=1e-3)
 
 
-def test_text_spectra_are_ordered_by_name_and_a_table_by_its_time_column(tmp_path):
+def test_text_spectra_are_ordered_by_name_and_a_table_by_its_time_column(tmp_path, make_store):
     axis = np.arange(2200, 1200, -10)
     rows = np.exp(-np.outer(0.2 * np.arange(12), np.ones(100)) - ((axis - 1700) / 100) ** 2)
     (tmp_path / "run").mkdir()
@@ -182,8 +182,14 @@ def test_text_spectra_are_ordered_by_name_and_a_table_by_its_time_column(tmp_pat
     lines = [f"s{n},{10 * n},{','.join(map(str, row))}" for n, row in enumerate(rows)]
     heading = f"name,Time (min),{','.join(map(str, axis))}"
     (tmp_path / "wide.csv").write_text("\n".join([heading, *lines[::-1]]), encoding="utf-8")
-    table = open_series(tmp_path / "wide.csv")
-    assert (rate_of(table), table.time.units) == (pytest.approx(RATE), "min")
+    untimed = [f"s{99 - n},{','.join(map(str, row))}" for n, row in enumerate(rows)]
+    heading = heading.replace("Time (min),", "")
+    (tmp_path / "rows.csv").write_text("\n".join([heading, *untimed]), encoding="utf-8")
+    store = make_store(tmp_path, tmp_path / "out")
+    for name, units in (("wide.csv", "min"), ("rows.csv", "s")):
+        for src, paths in ((tmp_path / name, None), (store, name)):
+            table = open_series(src, paths=paths, scan_interval=10)
+            assert (rate_of(table), table.time.units) == (pytest.approx(RATE), units)
 
 
 def test_what_is_not_one_run_is_refused(data, store, tmp_path):

@@ -140,7 +140,8 @@ def test_the_axis_may_be_given_to_fit():
     rows = np.vstack([BAND, 2 * BAND])
     resampler = pp.SpectralResample(new_wavenumbers=np.arange(600, 4001, 2), method="linear")
     resampled = resampler.fit(rows, wavenumbers=AXIS).transform(rows)
-    np.testing.assert_allclose(resampled[0], np.interp(range(600, 4001, 2), AXIS[::-1], BAND[::-1]))
+    expected = np.interp(range(600, 4001, 2), AXIS[::-1], BAND[::-1])
+    np.testing.assert_allclose(resampled[0], expected, atol=1e-14)
     trimmer = pp.TrimSpectrum(wavenumber_range=(600, 2000)).fit(rows, wavenumbers=AXIS)
     np.testing.assert_array_equal(trimmer.transform(rows), rows[:, AXIS <= 2000])
 

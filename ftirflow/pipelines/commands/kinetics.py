@@ -153,7 +153,7 @@ def _trace(arguments: argparse.Namespace) -> "Measured":
     if own and given and own != given:
         raise FtirflowError(f"{path} gives its times in {own}, not {given}. Leave out --time-unit.")
     trace["time"].attrs["units"] = own or given or ""
-    return Measured(trace, None, [], [])
+    return Measured(trace, None, trace.attrs["notes"], [])
 
 
 def _refuse(arguments: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
