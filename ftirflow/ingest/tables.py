@@ -207,29 +207,29 @@ def read_table(path: PathLike, encoding: str | None = None, decimal: str | None 
     """Read a table, finding its encoding, separator, decimal mark and header."""
     data = read_limited(path, MAX_TEXT_BYTES)
     with naming(path):
-        decoded, separator, later_sheets = table_text(data, encoding)
+        decoded, separator, left_out = table_text(data, encoding)
         table = parse_table(trusted(decoded, path), separator, decimal)
         if not len(table):
             raise InputError(
                 "it holds no rows of data. Check that it is the right file.", "no data"
             )
     table.name = str(path)
-    if later_sheets:
-        table.notes.append(f"only the first sheet was read, not {', '.join(later_sheets)}")
+    if left_out:
+        table.notes.append(left_out)
     return table
 
 
-def table_text(data: bytes, encoding: str | None) -> tuple[Decoded, str | None, list[str]]:
-    """Return a table file's text, its separator if known, and the sheets that were not read."""
+def table_text(data: bytes, encoding: str | None) -> tuple[Decoded, str | None, str]:
+    """Return a table file's text, its separator if known, and a note of any sheets left out."""
     if data.startswith(OLD_EXCEL_MAGIC):
         message = "it is an old-style or password-protected workbook. Save it as .xlsx or CSV."
         raise InputError(message, "unsupported format")
     if data.startswith(ZIP_MAGIC):
         from ftirflow.ingest.workbooks import sheet_text
 
-        text, later_sheets = sheet_text(data)
-        return Decoded(text, False, ""), "\t", later_sheets
-    return decode_text(unpacked(data), encoding), None, []
+        text, left_out = sheet_text(data)
+        return Decoded(text, False, ""), "\t", left_out
+    return decode_text(unpacked(data), encoding), None, ""
 
 
 def parse_table(text: str, separator: str | None = None, decimal: str | None = None) -> Table:

@@ -1,4 +1,4 @@
-"""The first sheet of an xlsx workbook that holds anything, as tab-separated text."""
+"""The sheet of an xlsx workbook that holds the data, as tab-separated text."""
 
 import csv
 import io
@@ -9,12 +9,13 @@ from typing import Any
 from ftirflow.errors import InputError
 from ftirflow.ingest.archives import plausible_size
 from ftirflow.ingest.decoding import MAX_TEXT_BYTES, check_size
+from ftirflow.ingest.numerals import is_number
 
 MAX_CELLS = 20_000_000
 
 
-def sheet_text(data: bytes) -> tuple[str, list[str]]:
-    """Return the text, and the names of the later sheets, which are not read."""
+def sheet_text(data: bytes) -> tuple[str, str]:
+    """Return the first sheet with rows of numbers, or else with anything, and what was left out."""
     import openpyxl
 
     try:
@@ -25,15 +26,26 @@ def sheet_text(data: bytes) -> tuple[str, list[str]]:
             warnings.simplefilter("ignore", UserWarning)  # of styles, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            for position, sheet in enumerate(sheets):
-                if (text := _text_of(sheet)).strip('\t\n"'):
-                    return text, [later.title for later in sheets[position + 1 :]]
+            chosen, text = _choose(sheets)
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         message = f"it cannot be read as a workbook ({error}). Save it again as .xlsx or CSV."
         raise InputError(message, "corrupt file") from None
-    return "", []
+    others = ", ".join(sheet.title for sheet in sheets if sheet.title != chosen)
+    return text, f"only the sheet {chosen} was read, not {others}" if chosen and others else ""
+
+
+def _choose(sheets: list[Any]) -> tuple[str, str]:
+    fallback = "", ""
+    for sheet in sheets:
+        text = _text_of(sheet)
+        rows = (line.split("\t", 100)[:100] for line in text.split("\n", 100)[:100])
+        if sum(sum(map(is_number, row)) > 1 for row in rows) > 1:
+            return sheet.title, text
+        if not fallback[0] and text.strip('\t\n"'):
+            fallback = sheet.title, text
+    return fallback
 
 
 def _text_of(sheet: Any) -> str:

@@ -48,10 +48,10 @@ def test_a_workbook(tmp_path):
     rows = [[0.5, 1.25, "Müller"], [10.5, -0.834, "b 2"], [], [1200.25, 0.52, "c"]]
     for row in [["Run 3"], [], ["Time (s)", "Signal", "Probe"], *rows]:
         book.active.append(row)
-    book.create_sheet("Run 4")
+    book.create_sheet("Cover", 0).append(["Measured in May", 2024])
     book.save(tmp_path / "t.xlsx")
     check(table := read_table(tmp_path / "t.xlsx"))
-    assert table.notes == ["Run 3", "only the first sheet was read, not Run 4"]
+    assert table.notes == ["Run 3", "only the sheet Sheet was read, not Cover"]
 
 
 def test_a_code_page_is_never_assumed_in_silence(tmp_path):

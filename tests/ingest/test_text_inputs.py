@@ -178,6 +178,11 @@ def test_damaged_spectra_fail_and_are_not_skipped(read, text, message):
         read(text)
 
 
+def test_a_wide_table_may_name_each_rows_kind(read):
+    ours = read(wide(X, "id,variable", ["a,raman", "b,sample_single_beam"]))
+    assert [list(m.blocks) for m in ours] == [["stored_raman"], ["stored_sample_single_beam"]]
+
+
 def test_the_command_line_options():
     parser = argparse.ArgumentParser()
     add_text_arguments(parser)

@@ -31,7 +31,7 @@ def read_table_bytes(data: bytes, options: TextOptions, expected: bool) -> list[
     """Return a table's measurements. Unless they are `expected`, another kind of file gives []."""
     decoded = None
     try:
-        decoded, separator, later_sheets = table_text(data, options.encoding)
+        decoded, separator, left_out = table_text(data, options.encoding)
         table = parse_table(decoded.text, separator, options.decimal)
     except InputError:
         if expected or _is_mostly_numbers(decoded) or data.startswith(GZIP_MAGIC):
@@ -47,8 +47,8 @@ def read_table_bytes(data: bytes, options: TextOptions, expected: bool) -> list[
             )
         return []
     assumed = _assumed_encoding(decoded, curves)
-    if later_sheets:
-        assumed.append(f"only the first sheet was read, not {', '.join(later_sheets)}")
+    if left_out:
+        assumed.append(left_out)
     return _measurements(curves, table.notes[:_MOST_NOTES], options, assumed)
 
 
@@ -172,8 +172,9 @@ def _spectral_axis(curves: Curves, x_units: str) -> Block:
 
 
 def _stated_kind(curves: Curves, at: int, options: TextOptions, title: str) -> str:
-    # Among many columns, "A" or "T" is a sample's name.
-    heading = "" if curves.wide else curves.names[at]
+    # Among many columns, "A" or "T" is a sample's name. Our own export has a column "variable".
+    row = curves.columns[at]
+    heading = str(row.get("variable") or row.get("kind")) if curves.wide else curves.names[at]
     own = headings.kind_named(heading) if len(curves.values) == 1 or len(heading) > 2 else None
     kinds = (own, headings.kind_named(title), options.kind)
     return next((kind for kind in kinds if kind and kind != "interferogram"), "")
