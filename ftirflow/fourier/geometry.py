@@ -9,7 +9,7 @@ import numpy as np
 from ftirflow.errors import InputError
 from ftirflow.fourier.parameters import Settings, bad_header
 from ftirflow.fourier.sweeps import find_burst
-from ftirflow.fourier.windows import burst_window, early_window, ramp_weights, symmetric_window
+from ftirflow.fourier.windows import burst_window, ramp_weights, symmetric_window
 
 MIN_SWEEP = 8
 MAX_LENGTH = 2**25  # points of one transform: about 0.6 GB while it runs
@@ -26,7 +26,6 @@ class Geometry(NamedTuple):
     long_wing: int  # of a single-sided sweep: 1 after the burst, -1 before it. Else 0
     backward: bool = False
     shift: int = 0  # of the window's centre from the burst
-    early: bool = False  # whether the window is that of early electronics
 
     @property
     def short_wing(self) -> int:
@@ -92,9 +91,6 @@ def sweep_geometry(size: int, burst: int, settings: Settings, backward: bool = F
     if settings.bursts[0] is None or settings.resolution is None or plain.short_wing < MIN_SWEEP:
         return plain
     double_sided, reach = not plain.long_wing, plain.reach
-    if double_sided and not settings.states_firmware and reach == burst == size // 2 - 1:
-        # Early electronics record no spare points, and their window spans the whole sweep.
-        return plain._replace(reach=size // 2 + backward, early=True)
     # OPUS reverses a backward sweep, and finds its burst one point further on than it is.
     # In either direction it then centres the window on the next point.
     burst -= backward
@@ -182,7 +178,7 @@ def used_points(geometry: Geometry, settings: Settings, length: int) -> slice:
 def window_over_sweep(geometry: Geometry, window: str) -> np.ndarray:
     """Return the window's weight at every point of the sweep."""
     size, reach = geometry.size, geometry.reach
-    padded = np.pad((early_window if geometry.early else burst_window)(window, reach), size)
+    padded = np.pad(burst_window(window, reach), size)
     return padded[size + reach - geometry.burst - geometry.shift :][:size]
 
 
@@ -200,11 +196,11 @@ def weighted_points(
     """Return the points that count and their window times ramp, without making a new array."""
     if settings.method == "pw":
         return slice(0, geometry.size), _whole_sweep_window(settings.window, geometry.size)
-    _, burst, reach, long_wing, _, shift, early = geometry
+    _, burst, reach, long_wing, _, shift = geometry
     points = used_points(geometry, settings, length)
     ramp = phase_reach(geometry, settings) if long_wing else 0
     # The shift matters only against a ramp; without it, both directions share one array.
-    weights = _weights(settings.window, reach, early, long_wing, ramp, shift if ramp else 0)
+    weights = _weights(settings.window, reach, long_wing, ramp, shift if ramp else 0)
     first = burst + shift - reach
     return points, weights[points.start - first : points.stop - first]
 
@@ -213,10 +209,8 @@ _whole_sweep_window = lru_cache(maxsize=4)(symmetric_window)
 
 
 @lru_cache(maxsize=16)
-def _weights(
-    window: str, reach: int, early: bool, long_wing: int, ramp: int, shift: int
-) -> np.ndarray:
-    weights = (early_window if early else burst_window)(window, reach)
+def _weights(window: str, reach: int, long_wing: int, ramp: int, shift: int) -> np.ndarray:
+    weights = burst_window(window, reach)
     if long_wing:
         weights = weights * ramp_weights(long_wing * (np.arange(-reach, reach + 1) + shift), ramp)
     return weights.astype(np.float32)

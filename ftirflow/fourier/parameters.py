@@ -17,7 +17,7 @@ from ftirflow.fourier.options import (
 
 # Those that describe one interferogram, and so cannot stand in for another's.
 OWN_CODES = ("pkl", "prl", "nla", "nlb", "gfw", "gbw")
-TEXT_CODES = ("aqm", "apf", "phz", "vsn")
+TEXT_CODES = ("aqm", "apf", "phz")
 SHARED_CODES = ("hfl", "lfl", "res", "phr", "zff", "hfq", "lfq", "inc", "ine", "nli", *TEXT_CODES)
 CODES = SHARED_CODES + OWN_CODES
 
@@ -57,7 +57,6 @@ class Settings(NamedTuple):
     wanted: tuple[float, float] | None  # the range to keep, ascending
     forward_share: float  # of the scans that were averaged (GFW and GBW)
     states_correction: bool  # whether there is an NLI, which OPUS 5 does not write
-    states_firmware: bool  # whether there is a VSN, which older electronics do not report
     unchanged: Any = None  # the file's own Settings, if options changed them and they are needed
 
     @property
@@ -141,7 +140,6 @@ def _settings(values: tuple[Any, ...], options: Options) -> Settings:
         wanted=_wanted(numbers),
         forward_share=_forward_share(numbers) if by_opus else 0.5,
         states_correction="nli" in numbers,
-        states_firmware="vsn" in text,
     )
     changed = options.apod or options.zf or options.phase or options.phase_resolution
     if changed and (settings.coefficients or options.nonlinearity == "estimate"):

@@ -1,6 +1,5 @@
 """Apodization windows, as functions of u: 0 at the centre, 1 at the largest path difference."""
 
-import math
 import warnings
 from collections.abc import Callable
 from functools import lru_cache
@@ -62,18 +61,6 @@ def burst_window(name: str, reach: int) -> np.ndarray:
     if name in _TAPERED:
         u = np.abs(np.linspace(-1, 1, weights.size))
         weights = weights * np.minimum(_TAPER_SLOPE * (1 - u), 1)
-    weights.flags.writeable = False
-    return weights
-
-
-@lru_cache(maxsize=4)
-def early_window(name: str, reach: int) -> np.ndarray:
-    """Return `burst_window` as early electronics have it: it ends three points sooner."""
-    weights = symmetric_window(name, 2 * reach + 1)
-    if name in _TAPERED:
-        to_end = reach - np.abs(np.arange(-reach, reach + 1))
-        taper = np.minimum(to_end / (math.ceil(reach / _TAPER_SLOPE) + 3), 1)
-        weights = weights * taper * np.clip((to_end - 3) / 4, 0, 1)
     weights.flags.writeable = False
     return weights
 
