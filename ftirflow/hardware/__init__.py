@@ -9,7 +9,7 @@ __getattr__, __dir__, __all__ = _lazy_exports(
         "counter": ["Counter", "unwrap_positions"],
         "lab_files": ["load_choppers", "load_counter", "load_linearisation"],
         "pixels": ["Linearisation"],
-        "setup": ["Setup"],
+        "setup": ["Chopper", "Setup"],
         "setup_file": ["load_setup"],
         "stage": ["fs_to_mm", "mm_to_fs", "interleave_delays"],
         "time_zero": ["find_time_zero"],

@@ -91,7 +91,9 @@ class ChopperLine:
         return level_windows(self.levels[order], self.tolerance), order
 
     def _describe(self, state: int) -> str:
-        names = [name for name, is_open in zip(self.names, self.table[state], strict=True) if is_open]
+        names = [
+            name for name, is_open in zip(self.names, self.table[state], strict=True) if is_open
+        ]
         return f"{' + '.join(names) or 'none'} open is {self.levels[state]:g} V"
 
 

@@ -32,7 +32,10 @@ class Linearisation:
             raise FtirflowError(
                 "the linearisation's a, b and c must be numbers, or lists of one length."
             ) from None
-        if not np.isfinite(self.coefficients).all() or not self.coefficients[:2].any(0).all():
+        coefficients = self.coefficients
+        if not (
+            coefficients.size and np.isfinite(coefficients).all() and coefficients[:2].any(0).all()
+        ):
             raise FtirflowError("the linearisation of every pixel needs a finite, nonzero a or b.")
 
     @property
@@ -46,7 +49,7 @@ class Linearisation:
         return np.array([[0.0], [1.0], [0.0], [0.0]])
 
     def linearise(self, readings: ArrayLike) -> np.ndarray:
-        """Return the intensities of readings (..., pixel row, shot), or of one shot's pixel rows."""
+        """Return the intensities of readings (..., pixel row, shot), or of one shot's rows."""
         u = np.asarray(readings, float)
         coefficients = self.coefficients
         if coefficients.shape[1] == 1:

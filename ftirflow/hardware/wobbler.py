@@ -56,8 +56,14 @@ def states_of_period(voltage: ArrayLike, period: int) -> np.ndarray:
     return np.where(steady, states, UNLABELLED)
 
 
+def count_slips(states: np.ndarray, period: int) -> int:
+    """Count the jumps of phase in one record's states: each is a dropped shot."""
+    known = np.flatnonzero(states != UNLABELLED)
+    return int(np.count_nonzero(np.diff((states[known] - known) % period)))
+
+
 def _crest_of_each_shot(readings: np.ndarray, period: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return where the swing crests, modulo the period, and whether all swings over a shot agree."""
+    """Return where the swing crests, modulo the period, and if all swings over a shot agree."""
     shots = readings.shape[-1]
     mixed = readings * np.exp(2j * np.pi * (np.arange(shots) % period) / period)
     phase = np.angle(sliding_window_view(mixed, period, -1).sum(-1))

@@ -7,6 +7,7 @@ __getattr__, __dir__, __all__ = _lazy_exports(
     {
         "channels": ["decode_states", "probe_transmission"],
         "difference": ["average_phases", "combine_scans", "pump_probe", "viper", "shot_to_shot"],
+        "lab_text": ["pump_probe_text", "spectra_2d_text"],
         "pump": ["find_pump", "find_zerobin", "phase_slope", "pump_axis", "process_interferogram"],
         "sorting": ["sort_states", "fluctuations"],
         "time_domain": ["decay_window"],

@@ -3,14 +3,14 @@
 Every function reduces the last axis.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ftirflow.errors import unknown_choice
 from ftirflow.ultrafast.moments import divide
-
-WEIGHTINGS = ("counts", "inverse_variance", "equal")
+from ftirflow.ultrafast.options import WEIGHTINGS
 
 
 class Estimate(NamedTuple):
@@ -23,6 +23,10 @@ class Estimate(NamedTuple):
     @property
     def error(self) -> np.ndarray:
         return np.sqrt(divide(self.variance, self.count))
+
+    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> "Estimate":
+        """Index, reshape or transpose all three arrays alike."""
+        return Estimate(*map(function, self))
 
 
 def pooled_variance(variance: np.ndarray, count: np.ndarray) -> np.ndarray:
@@ -61,6 +65,10 @@ def phase_mean(parts: Estimate, require_all: bool) -> Estimate:
 
 def scan_mean(scans: Estimate, weighting: str = "counts") -> Estimate:
     """Average over scans, weighted by their shots, by shots / variance, or equally."""
+    return weighted_mean(scans, scan_weights(scans, weighting))
+
+
+def scan_weights(scans: Estimate, weighting: str) -> np.ndarray:
     if weighting not in WEIGHTINGS:
         raise unknown_choice("weighting", weighting, WEIGHTINGS)
     weights = np.ones(scans.mean.shape) if weighting == "equal" else scans.count
@@ -69,7 +77,7 @@ def scan_mean(scans: Estimate, weighting: str = "counts") -> Estimate:
         pooled = pooled_variance(scans.variance, scans.count)
         variance = np.where(scans.variance > 0, scans.variance, np.where(pooled > 0, pooled, 1))
         weights = weights / variance
-    return weighted_mean(scans, weights)
+    return weights
 
 
 def scatter_error(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

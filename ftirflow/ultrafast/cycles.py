@@ -16,7 +16,7 @@ def find_cycles(states: np.ndarray, kinds: int) -> np.ndarray:
     from ftirflow.ultrafast import loops
 
     cycles = np.empty((states.size // kinds + 1, kinds), np.int64)
-    return cycles[: loops.find_cycles(np.require(states, np.int64, "CW"), cycles)]
+    return cycles[: loops.find_cycles(np.require(states, np.int64, ["C", "W"]), cycles)]
 
 
 def cycle_signals(transmission: np.ndarray, cycles: np.ndarray) -> np.ndarray:
@@ -25,7 +25,7 @@ def cycle_signals(transmission: np.ndarray, cycles: np.ndarray) -> np.ndarray:
 
     ratios = np.empty((len(transmission), len(cycles)))
     signs = chopper_signs(cycles.shape[1])
-    loops.cycle_ratios(np.require(transmission, float, "CW"), cycles, signs, ratios)
+    loops.cycle_ratios(np.require(transmission, float, ["C", "W"]), cycles, signs, ratios)
     with np.errstate(divide="ignore"):
         return np.log10(ratios, out=ratios)
 
@@ -42,5 +42,5 @@ def count_dropped(states: np.ndarray, first: int = 0) -> np.ndarray:
     from ftirflow.ultrafast import loops
 
     breaks = np.empty(len(states), np.int64)
-    loops.count_breaks(np.require(states, np.int64, "CW"), _LONGEST_PERIOD, first, breaks)
+    loops.count_breaks(np.require(states, np.int64, ["C", "W"]), _LONGEST_PERIOD, first, breaks)
     return breaks

@@ -102,7 +102,9 @@ def shot_to_shot(transmission: Any, *choppers: Any, dim: str = "shot") -> xr.Dat
         "mean_noise": std.sum() / known.where(known > 0),
     }
     result = xr.Dataset({name: figure.assign_attrs(_OD) for name, figure in figures.items()})
-    return result.assign(cycles=used.astype(int).assign_attrs(_NUMBER), dropped=((), dropped, _NUMBER))
+    return result.assign(
+        cycles=used.astype(int).assign_attrs(_NUMBER), dropped=((), dropped, _NUMBER)
+    )
 
 
 def _joint_states(*labels: np.ndarray) -> np.ndarray:

@@ -58,25 +58,30 @@ def sort_shots(values: np.ndarray, keys: np.ndarray, states: int) -> Moments:
     from ftirflow.ultrafast import loops
 
     rows = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
-    keys = np.require(keys, np.int32, "CW")
+    keys = np.require(keys, np.int32, ["C", "W"])
     if keys.shape != rows.shape[1:] or keys.max(initial=-1) >= states:
         raise IndexError("each shot needs one key below the number of states")
-    dtype = np.float32 if np.can_cast(rows.dtype, np.float32) else np.float64
+    dtype = loop_type(rows.dtype)
     result = Moments(*np.empty((3, len(rows), states)))
     step = len(rows)
     if rows.dtype != dtype or not rows.flags.c_contiguous:
         step = _COPIED_VALUES // max(rows.shape[1], 1)
     for start in range(0, len(rows), max(step, 1)):
         block = slice(start, start + max(step, 1))
-        loops.accumulate(_packed(rows[block], dtype), keys, *result.at(block))
+        loops.accumulate(packed(rows[block], dtype), keys, *result.at(block))
     return Moments(*(part.reshape(*values.shape[:-1], states) for part in result))
 
 
-def _packed(rows: np.ndarray, dtype: type) -> np.ndarray:
+def loop_type(dtype: np.dtype) -> type:
+    """Return the smallest type that holds these values and for which loops are compiled."""
+    return np.float32 if np.can_cast(dtype, np.float32) else np.float64
+
+
+def packed(rows: np.ndarray, dtype: type) -> np.ndarray:
     """Return C-ordered rows; shot-major data are transposed in tiles that stay in the cache."""
     if not rows.flags.c_contiguous and rows.strides[0] < rows.strides[1]:
-        packed: np.ndarray = np.empty(rows.shape, dtype)
+        copy: np.ndarray = np.empty(rows.shape, dtype)
         for start in range(0, rows.shape[1], _TILE):
-            packed[:, start : start + _TILE] = rows[:, start : start + _TILE]
-        return packed
+            copy[:, start : start + _TILE] = rows[:, start : start + _TILE]
+        return copy
     return np.ascontiguousarray(rows, dtype)

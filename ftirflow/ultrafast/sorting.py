@@ -36,8 +36,12 @@ def sort_states(
     """
     data = on_shots(data, dim)
     labels = {str(name): shot_labels(name, state, data, dim) for name, state in states.items()}
-    if clash := [name for name in (*labels, *(sizes or {})) if name in data.dims or name not in labels]:
-        raise FtirflowError(f"{clash[0]!r} must be the name of a state, and not of a data dimension.")
+    if clash := [
+        name for name in (*labels, *(sizes or {})) if name in data.dims or name not in labels
+    ]:
+        raise FtirflowError(
+            f"{clash[0]!r} must be the name of a state, and not of a data dimension."
+        )
     if not labels:
         raise FtirflowError("give at least one state variable, such as {'chopper': states}.")
     shape = {name: _size(name, states[name], labels[name], sizes or {}) for name in labels}
@@ -56,13 +60,14 @@ def sort_states(
     return _as_dataset(data, dim, shape, Moments(*packed), count)
 
 
-def fluctuations(sorted_states: xr.Dataset) -> xr.Dataset:
+def fluctuations(sorted_states: xr.Dataset, dims: Sequence[str] | None = None) -> xr.Dataset:
     """Return how much each pixel fluctuates from shot to shot, from the result of `sort_states`.
 
     `mean_std` is the mean over the states of the standard deviation, and `std_std` its standard
-    deviation over the states. States with fewer than two shots are left out.
+    deviation over the states. States with fewer than two shots are left out. `dims` are the
+    state variables to go over; the default is all.
     """
-    dims = sorted_states["count"].dims
+    dims = list(map(str, sorted_states["count"].dims)) if dims is None else list(dims)
     std = sorted_states["variance"] ** 0.5
     states = std.notnull().sum(dims)
     mean = std.sum(dims) / states.where(states > 0)

@@ -1,14 +1,12 @@
 """From a signal on interferometer bins to a phased spectrum, along the last axis."""
 
 import math
-from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from ftirflow.errors import FtirflowError
+from ftirflow.ultrafast.options import Window
 
-Window = str | tuple[Any, ...] | None
 MOST_ZERO_FILL = 64
 # A spline follows the oscillation across this many empty bins; over more it would overshoot.
 _SPLINED_GAP = 2
@@ -27,7 +25,7 @@ def decay_window(size: int, window: Window = None) -> np.ndarray:
     from scipy.signal import get_window
 
     try:
-        return get_window(tuple(name) if isinstance(name, list) else name, 2 * size)[size:]
+        return get_window(tuple(name) if isinstance(name, list) else name, 2 * size)[size:].copy()
     except (ValueError, TypeError, IndexError, KeyError) as error:
         raise FtirflowError(
             f"cannot make the window {window!r} ({error}). Choose from: none, cos, cos_square, "
@@ -35,13 +33,19 @@ def decay_window(size: int, window: Window = None) -> np.ndarray:
         ) from None
 
 
-def transform_length(bins: int, zero_fill: float, length: int | None = None) -> int:
-    """Return the FFT size for `bins` points."""
+def check_zero_fill(zero_fill: float) -> None:
     if not 1 <= zero_fill <= MOST_ZERO_FILL:
         raise FtirflowError(f"zero_fill must be from 1 to {MOST_ZERO_FILL}, not {zero_fill}.")
+
+
+def transform_length(bins: int, zero_fill: float, length: int | None = None) -> int:
+    """Return the FFT size for `bins` points."""
+    check_zero_fill(zero_fill)
     if length is not None and length < bins:
         raise FtirflowError(f"length {length} is shorter than the {bins} bins.")
-    return length or fft.next_fast_len(math.ceil(bins * zero_fill))
+    from scipy.fft import next_fast_len
+
+    return length or next_fast_len(math.ceil(bins * zero_fill))
 
 
 def fill_gaps(values: np.ndarray) -> np.ndarray:
@@ -51,7 +55,7 @@ def fill_gaps(values: np.ndarray) -> np.ndarray:
     alike: dict[bytes, list[int]] = {}
     for row in np.flatnonzero(empty.any(-1)):
         alike.setdefault(empty[row].tobytes(), []).append(int(row))
-    for members in alike.values():
+    for members in map(np.array, alike.values()):
         gaps, known = np.flatnonzero(empty[members[0]]), np.flatnonzero(~empty[members[0]])
         rows[np.ix_(members, gaps)] = _bridge(rows[np.ix_(members, known)], known, gaps)
     return rows.reshape(values.shape)
@@ -86,4 +90,4 @@ def phased_spectrum(
     decay = fill_gaps(signal)[..., zerobin:]
     decay -= decay.mean(-1, keepdims=True)
     decay *= point_weights(decay.shape[-1], window)
-    return (fft.rfft(decay, length) * np.exp(-1j * phase)).real
+    return (np.fft.rfft(decay, length) * np.exp(-1j * phase)).real

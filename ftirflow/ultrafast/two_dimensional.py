@@ -7,9 +7,10 @@ import xarray as xr
 
 from ftirflow.errors import FtirflowError
 from ftirflow.hardware.stage import HENE_NM
-from ftirflow.ultrafast.pump import PUMP_RANGE, process_interferogram, pump_axis
+from ftirflow.ultrafast.options import PUMP_RANGE, Window
+from ftirflow.ultrafast.pump import process_interferogram, pump_axis
 from ftirflow.ultrafast.sorting import labelled
-from ftirflow.ultrafast.time_domain import Window, decay_window, phased_spectrum, transform_length
+from ftirflow.ultrafast.time_domain import decay_window, phased_spectrum, transform_length
 
 _AXIS = "pump_wavenumber"
 
@@ -51,7 +52,9 @@ def ft2dir(
             lengths = zip(scan, np.shape(zerobin), strict=True)
             rows = (..., *(i if n > 1 else slice(None) for i, n in lengths), slice(None))
             block = np.broadcast_to(values, (*result.shape[:-1], values.shape[-1]))[rows]
-            result[rows] = phased_spectrum(block, np.asarray(zerobin)[scan], phase[scan], size, window)
+            result[rows] = phased_spectrum(
+                block, int(np.asarray(zerobin)[scan]), phase[scan], size, window
+            )
         return sign * result
 
     lazily: dict[str, Any] = {"dask": "parallelized", "keep_attrs": False}
@@ -108,7 +111,11 @@ def ft_viper(
         interferogram = (interferogram * weights).sum(chopper) / total.where(total > 0)
     result = ft2dir(signal, interferogram, window, zero_fill, **options)
     off, on = (result["spectrum"].isel({chopper: state}, drop=True) for state in (0, 1))
-    spectra = {"spectrum": (on - off).assign_attrs(on.attrs), "spectrum_on": on, "spectrum_off": off}
+    spectra = {
+        "spectrum": (on - off).assign_attrs(on.attrs),
+        "spectrum_on": on,
+        "spectrum_off": off,
+    }
     return result.drop_dims(chopper).assign(spectra)
 
 

@@ -1,0 +1,119 @@
+"""The hardware files of the lab's acquisition software: channels, choppers, pixels and counter."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from ftirflow.errors import FtirflowError, InputError
+from ftirflow.hardware.choppers import ChopperLine
+from ftirflow.hardware.counter import DIGITS, LADDERS, Counter
+from ftirflow.hardware.pixels import Linearisation
+from ftirflow.ingest.documents import as_number, fold_key, fold_keys, read_document
+from ftirflow.ingest.sources import PathLike
+from ftirflow.ingest.tables import read_table
+
+# A channel has the first of these roles that its name contains.
+_ROLES = ("probe_pixel", "reference_pixel", "chopper", "r2r", "pyro", "wobbler")
+
+
+@contextmanager
+def about(where: object) -> Iterator[None]:
+    """Put the name of a file or key in front of an error that lacks it."""
+    try:
+        yield
+    except FtirflowError as error:
+        if str(error).startswith(f"{where}: "):
+            raise
+        raise InputError(f"{where}: {error}", getattr(error, "cause", "bad setup")) from None
+
+
+def role_of(name: object) -> str | None:
+    folded = fold_key(name).replace("r_2r", "r2r")
+    return next((role for role in _ROLES if role in folded), None)
+
+
+def chopper_name(label: object) -> str:
+    """Return "ir" for "IR Chopper", and "vis" for "UV/VIS Chopper"."""
+    words = [word for word in re.findall(r"[^\W_]+", str(label).lower()) if word != "chopper"]
+    return "vis" if words in (["uv", "vis"], ["uvvis"]) else "_".join(words)
+
+
+def load_channel_names(path: PathLike) -> list[str]:
+    """Return the names in an analog input configuration. A name's position is its channel."""
+    document = read_document(path)
+    if not isinstance(document, Mapping) or "probe_pixel" not in map(role_of, document):
+        raise InputError(
+            f"{path}: no channel's name contains 'probe pixel'. Give the analog input "
+            "configuration, which has one entry for each channel.",
+            "bad setup",
+        )
+    return [str(name) for name in document]
+
+
+def load_choppers(path: PathLike) -> ChopperLine:
+    """Read the JSON file of choppers that are summed on one line."""
+    document = read_document(path)
+    with about(path):
+        fold_keys(document, "choppers")
+        return ChopperLine(
+            {str(name): _entry(entry, "voltage", str(name)) for name, entry in document.items()}
+        )
+
+
+def load_linearisation(path: PathLike) -> Linearisation:
+    """Read a pixel linearisation's JSON file: its `type`, and `parameters` for one or all rows."""
+    document = read_document(path)
+    with about(path):
+        return linearisation_of(document)
+
+
+def linearisation_of(document: Any) -> Linearisation:
+    """Return the linearisation of a JSON file's content, or of a `type` with a, b and c."""
+    entries = fold_keys(document, "linearisation")
+    if entries.get("type") is None:
+        raise FtirflowError(
+            'the linearisation has no `type`. Write {"type": "cubic", "parameters": {...}}, '
+            "with cubic, cubicfraction or one."
+        )
+    if "parameters" not in entries:
+        entries = fold_keys(document, "linearisation", ("type", "a", "b", "c"))
+        given = [entries.get(name, 0) for name in "abc"]
+        lists = [value if isinstance(value, list) else [value] for value in given]
+        numbers = [[as_number(value, "linearisation") for value in values] for values in lists]
+        return Linearisation(entries["type"], *numbers)
+    pixels = fold_keys(entries["parameters"], "parameters")
+    rows = [str(row) for row in range(max(len(pixels), 1))]
+    if missing := [row for row in rows if row not in pixels]:
+        raise FtirflowError(f"`parameters` lacks row {missing[0]}. Number the rows from 0.")
+    columns = [[_entry(pixels[row], name, f"row {row}") for row in rows] for name in "abc"]
+    return Linearisation(entries["type"], *columns)
+
+
+def load_counter(path: PathLike, **options: Any) -> Counter:
+    """Read a table of R-2R voltages: 16 levels or 15 thresholds for each ladder, either way up.
+
+    Names, and a first row or column that only numbers the digits or ladders, are left out.
+    `options` are those of `Counter`.
+    """
+    table = read_table(path)
+    values = table.matrix([column for column in range(table.width) if table.is_numeric(column)])
+    sizes = (1, LADDERS, DIGITS - 1, DIGITS)
+    for _ in range(2):
+        width = values.shape[1]
+        if width not in sizes and width - 1 in sizes:
+            steps = values[1:, 0] - values[:-1, 0]
+            values = values[:, 1:] if (steps[1:] == 1).all() else values
+        elif width == DIGITS and values[:, 0].tolist() == [1, 2, 3, 4]:
+            values = values[:, 1:]
+        values = values.T
+    with about(path):
+        return Counter(values, **options)
+
+
+def _entry(mapping: Any, key: str, where: str) -> float:
+    """The lab writes a value as [number, type, unit, description]."""
+    value = fold_keys(mapping, where).get(key)
+    if value is None or value == []:
+        raise FtirflowError(f"{where} lacks `{key}`.")
+    return as_number(value[0] if isinstance(value, list) else value, f"{where}, {key}")

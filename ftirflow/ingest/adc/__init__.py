@@ -1,0 +1,1 @@
+"""Raw ADC shots: the lab's run folders, npy files and binary streams."""

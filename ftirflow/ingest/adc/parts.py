@@ -1,0 +1,125 @@
+"""A part of a run: a whole file, or some shots of a file that is too long to read at once."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from xxhash import xxh3_128_hexdigest
+
+from ftirflow.errors import InputError
+from ftirflow.ingest.adc import arrays
+from ftirflow.ingest.adc.arrays import Layout
+from ftirflow.ingest.adc.names import RAW, UNKNOWN, Index
+from ftirflow.ingest.adc.streams import MOST_CHANNELS
+from ftirflow.ingest.content import read_content
+from ftirflow.ingest.sources import Source
+
+PART_BYTES = 16 * 2**20
+_SHOT_MULTIPLE = 96  # so that no cycle of the choppers or the wobbler straddles two parts
+
+
+class Part(NamedTuple):
+    path: str  # in the run; ends with `#` and the first shot for a piece of a file
+    location: str
+    size: int  # of the whole file
+    mtime_ns: int
+    role: str = RAW
+    keys: Index = ()
+    member: str = ""  # the name inside a zipped run
+    piece: tuple[Layout, int, int] | None = None  # the file's layout, and start and stop
+    problem: tuple[str, str] | None = None  # the message and cause of a fault known unread
+    archived: tuple[str, int, str] | None = None  # chunk, slot and content hash in an archive
+    companions: tuple["Part", ...] = ()
+
+    @property
+    def file(self) -> str:
+        name, mark, shot = self.path.rpartition("#")
+        return name if mark and shot.isdecimal() else self.path
+
+    @property
+    def weight(self) -> int:
+        """About how many bytes reading it takes."""
+        return self.size if self.file == self.path else min(self.size, PART_BYTES)
+
+
+def parts_of(source: Source, role: str, index: Index, stream: Layout | None = None) -> list[Part]:
+    """Return a file as one part, or as several if it is a stream or a long npy file of shots."""
+    whole = Part(*source[:2], source.size, source.mtime_ns, role, index, source.member)
+    if role == UNKNOWN:
+        message = (
+            "its name does not say where in the run it belongs. Rename it like "
+            "s000000_d000_NAME_raw.npy, or move it out of the run."
+        )
+        return [whole._replace(problem=(message, "unknown name"))]
+    layout = stream
+    if layout is None and role == RAW and source.size > PART_BYTES and not source.member:
+        try:
+            layout = arrays.npy_layout(read_content(source, arrays.HEAD_BYTES)[0], source.size)
+        except InputError as error:
+            if error.cause != "not an array":  # which may yet be an npz file
+                return [whole._replace(problem=(str(error), error.cause))]
+        if layout and (len(layout.shape) != 2 or layout.shape[0] > MOST_CHANNELS):
+            message = f"it has shape {layout.shape}. Save raw shots as one array (channel, shot)."
+            return [whole._replace(problem=(message, "wrong shape"))]
+    return list(_pieces(whole, layout)) if layout else [whole]
+
+
+def _pieces(whole: Part, layout: Layout) -> Iterator[Part]:
+    channels, shots = layout.shape
+    frame = channels * np.dtype(layout.dtype).itemsize
+    step = max(PART_BYTES // frame // _SHOT_MULTIPLE, 1) * _SHOT_MULTIPLE
+    for start in range(0, shots, step):
+        piece = (layout, start, min(start + step, shots))
+        yield whole._replace(path=f"{whole.path}#{start:012d}", piece=piece)
+    if rest := whole.size - layout.end:
+        message = (
+            f"the stream's last {rest} bytes are not a whole shot of {frame}. Either it was cut "
+            "short, or its channels, dtype or offset are not the ones given."
+        )
+        yield whole._replace(path=f"{whole.path}#{shots:012d}", problem=(message, "partial shot"))
+
+
+def read_part(part: Part) -> tuple[np.ndarray, str]:
+    """Return a part's values in their own type, and the hash of its bytes."""
+    if part.problem:
+        raise InputError(*part.problem)
+    if part.piece:
+        values = _read_piece(part, *part.piece)
+        return values, xxh3_128_hexdigest(values.ravel("K").data.cast("B"))
+    if part.size > arrays.MOST_WHOLE_BYTES:
+        raise arrays.too_large(part.size)
+    data = read_content(_source(part))[0]
+    return arrays.parse_array(data), xxh3_128_hexdigest(data)
+
+
+def shape_of(part: Part) -> tuple[tuple[int, ...], str]:
+    """Return a part's shape and type, from its header where it has one."""
+    if part.piece:
+        layout, start, stop = part.piece
+        return (layout.shape[0], stop - start), layout.dtype
+    if not part.problem:
+        head = read_content(_source(part), arrays.HEAD_BYTES)[0]
+        if head.startswith(arrays.NPY_MAGIC):
+            return arrays.npy_layout(head, part.size)[:2]
+    values = read_part(part)[0]
+    return values.shape, values.dtype.str
+
+
+def _source(part: Part) -> Source:
+    return Source(part.path, part.location, part.member, part.size, part.mtime_ns)
+
+
+def _read_piece(part: Part, layout: Layout, start: int, stop: int) -> np.ndarray:
+    try:
+        with Path(part.location).open("rb") as file:
+            values = arrays.read_shots(file, layout, start, stop)
+            size = os.fstat(file.fileno()).st_size
+    except OSError as error:
+        message = f"it cannot be read ({error.strerror}). Put it back, then run with --resume."
+        raise InputError(message, "unreadable file") from None
+    # Only a stream of whole shots keeps its layout as it grows.
+    if size != part.size and not (layout.fortran and size > part.size):
+        raise InputError("it changed during the run. Run again with --resume.", "file changed")
+    return values

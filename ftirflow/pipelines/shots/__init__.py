@@ -1,0 +1,1 @@
+"""The jobs on runs of ADC shots: `shots`, and `ingest` of such a run."""

@@ -1,0 +1,27 @@
+"""`ingest` for ADC shots: every array of a run into a store, with its values and type kept."""
+
+from ftirflow.ingest.adc.runs import find_parts
+from ftirflow.ingest.adc.streams import StreamOptions
+from ftirflow.pipelines.run import RunOptions, open_run
+from ftirflow.pipelines.shots.request import WORKER_MODULE
+from ftirflow.pipelines.shots.tasks import must_see, pending_tasks
+from ftirflow.pipelines.summary import print_summary
+from ftirflow.pipelines.tasks import ByName
+from ftirflow.results.shots_source import RunSource
+from ftirflow.store import shots
+from ftirflow.store.location import locate
+from ftirflow.store.rows import OK
+
+
+def ingest_run(source: str, address: str, stream: StreamOptions, how: RunOptions) -> int:
+    """Archive a run folder, an npy file or a binary stream, and return the exit status."""
+    found, store = RunSource(*find_parts(source, stream)), locate(address)
+    named = any(part.keys for part in found.parts)
+    settings = {"run": found.name, "named": named, "stream": stream.given() or None}
+    with open_run(store, shots.ARCHIVE_KIND, settings, how, [WORKER_MODULE]) as run:
+        work = ByName(WORKER_MODULE, "archive_files")
+        run.execute("archive-shots", work, pending_tasks(run, found.parts), must_see(found))
+        run.finish()
+        status = print_summary(run.ledger.rows, run.done[OK])
+    print(f"The raw shots are in {store}")
+    return status

@@ -1,0 +1,71 @@
+"""The second stage of `shots`: from the records of all files to one result."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow.compute as pc
+
+from ftirflow.errors import FtirflowError
+from ftirflow.pipelines.run import Run
+from ftirflow.pipelines.shots import remarks
+from ftirflow.pipelines.shots.cells import Cell, arrange
+from ftirflow.pipelines.shots.plan import Plan
+from ftirflow.pipelines.shots.request import WORKER_MODULE
+from ftirflow.pipelines.tasks import ByName
+from ftirflow.store.rows import OK
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_RECORDS_A_TASK = 2000
+
+
+def combine(run: Run, plan: Plan) -> "xr.Dataset | None":
+    """Return the result of the files sorted so far; None if no cell has a whole scan."""
+    rows = run.ledger.rows.filter(pc.equal(run.ledger.rows["status"], OK))
+    if not rows.num_rows:
+        return None
+    sizes = {dim: axis.size for dim, axis in plan.axes.items()}
+    arrangement = arrange(rows, plan.dims, sizes, plan.processing.complete_scans)
+    if not arrangement.cells:
+        return None
+    grid = None
+    if plan.scheme.period:
+        from ftirflow.ultrafast.ft_scans import Grid
+
+        ends = (rows[name].to_pylist() for name in ("first_position", "last_position"))
+        grid = Grid.over(zip(*ends, strict=True), plan.scheme, plan.processing)
+    from ftirflow.pipelines.shots.result import Assembly
+
+    assembly = Assembly(plan, arrangement, grid)
+    cells = arrangement.cells
+    step = 1 if grid else max(_RECORDS_A_TASK * len(cells) // rows.num_rows, 1)
+    tasks = [cells[start : start + step] for start in range(0, len(cells), step)]
+    work = ByName(
+        WORKER_MODULE, "combine_cells", (run.location, plan.scheme, grid, plan.processing)
+    )
+    measured = np.zeros(arrangement.shape, bool)
+    cell: Cell
+    for inputs, results, killed in run.outcomes("combine-scans", work, tasks):
+        if killed:
+            raise FtirflowError(
+                "a worker died each time it combined the scans of one delay, most likely for want "
+                "of memory. Run again with --resume and fewer --workers."
+            )
+        for cell, combined in zip(inputs, results, strict=True):
+            assembly.add(cell, combined)
+            measured[cell.at] = True
+
+    result = assembly.dataset()
+    notes = [*plan.remarks, *remarks.on_shots(rows), *remarks.on_scans(arrangement)]
+    notes += remarks.on_result(result, plan.scheme.choppers, measured)
+    problems = [problem for _, some in sorted(assembly.problems.items()) for problem in some]
+    return result.assign_attrs(
+        experiment=plan.experiment,
+        run=plan.source.name,
+        files=len({path.rpartition("#")[0] or path for path in rows["path"].to_pylist()}),
+        scans=len(arrangement.scans),
+        **{name: remarks.total(rows, name) for name in ("shots", "unlabelled", "dropped")},
+        remarks="\n".join(notes),
+        problems="\n".join(problems),
+    )

@@ -1,0 +1,137 @@
+"""`shots`: sort every file of a run, combine the scans, and write the result and its tables."""
+
+import re
+from collections.abc import Iterator
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import pyarrow.compute as pc
+
+from ftirflow.errors import FtirflowError
+from ftirflow.pipelines.csv_tables import write_csv
+from ftirflow.pipelines.run import Run, RunOptions, open_run
+from ftirflow.pipelines.shots.combining import combine
+from ftirflow.pipelines.shots.plan import Plan, make_plan
+from ftirflow.pipelines.shots.request import (
+    FAILURES_TABLE,
+    METRICS_TABLE,
+    TABLES,
+    TASK_BYTES,
+    WORKER_MODULE,
+    Request,
+)
+from ftirflow.pipelines.shots.summary import headline, result_attributes
+from ftirflow.pipelines.shots.tasks import must_see, pending_tasks
+from ftirflow.pipelines.summary import SOME_FAILED, plural, print_summary
+from ftirflow.pipelines.tasks import ByName
+from ftirflow.results.shots_table import files_table
+from ftirflow.store import shots
+from ftirflow.store.groups import delete_group, open_group, write_group
+from ftirflow.store.location import Folder, Location, locate
+from ftirflow.store.root import read_attributes
+from ftirflow.store.rows import FAIL, OK
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_TEXT_FILE = re.compile(r"(pump_probe|spectra_2d)(_[a-z_]+\d{3})*\.txt")
+_PROBLEMS_SHOWN = 3
+
+
+def run_shots(request: Request, how: RunOptions) -> int:
+    """Process a run, and return the exit status."""
+    out = locate(request.out)
+    store = out.child(shots.STORE_NAME)
+    _check_output(out, store, how)
+    plan = make_plan(request)
+    with open_run(store, shots.KIND, plan.settings(), how, [WORKER_MODULE]) as run:
+        _sort(run, plan, out, how.overwrite)
+        attributes = result_attributes(store)
+        written = _files_beside(out)
+        needed = {*TABLES, *(attributes or {}).get("text_files", ())}
+        if not run.writer.is_finished:
+            result = combine(run, plan)
+            _write(run, out, result, anew=True)
+        elif not needed <= set(written):
+            _write(run, out, open_group(store, shots.RESULT) if attributes else None, anew=False)
+        run.finish()
+        return _summarise(run, plan, out)
+
+
+def _files_beside(out: Location) -> list[str]:
+    return sorted(name for name in out.names() if name in TABLES or _TEXT_FILE.fullmatch(name))
+
+
+def _check_output(out: Location, store: Location, how: RunOptions) -> None:
+    if (isinstance(out, Folder) and out.path("").is_file()) or read_attributes(out) is not None:
+        raise FtirflowError(
+            f"{out} is a file or a store. Give --out a folder for {shots.STORE_NAME}."
+        )
+    if not how.overwrite and read_attributes(store) is None and (names := _files_beside(out)):
+        raise FtirflowError(
+            f"{out.child(names[0])} exists and would be replaced. "
+            "Add --overwrite, or choose another output."
+        )
+
+
+def _sort(run: Run, plan: Plan, out: Location, overwrite: bool) -> None:
+    # Sorted by position, a file's record may be several times as large as the file.
+    budget = TASK_BYTES // 2 if plan.scheme.period else TASK_BYTES
+    tasks = pending_tasks(run, plan.inputs, budget)
+    if not tasks:
+        return
+    run.start(len(tasks), must_see(plan.source))
+    for name in _files_beside(out) if overwrite else ():
+        out.delete(name)
+    first = (plan.scheme if plan.from_means else plan.setup, plan.source.archive, budget)
+    if plan.from_means:
+        run.execute("read-state-means", ByName(WORKER_MODULE, "convert_means", first), tasks)
+    else:
+        run.execute("sort-shots", ByName(WORKER_MODULE, "sort_files", first), tasks)
+
+
+def _write(run: Run, out: Location, result: "xr.Dataset | None", anew: bool) -> None:
+    texts = {} if result is None else dict(_text_files(result))
+    if result is None:
+        delete_group(run.location, shots.RESULT)
+    elif anew:
+        write_group(run.location, shots.RESULT, result.assign_attrs(text_files=list(texts)))
+    for name in set(_files_beside(out)) - {*TABLES, *texts}:
+        out.delete(name)
+    for name, text in texts.items():
+        out.put(name, text.encode())
+    table = files_table(run.ledger.rows)
+    write_csv(out, METRICS_TABLE, table)
+    write_csv(out, FAILURES_TABLE, table.filter(pc.equal(table["status"], FAIL)))
+
+
+def _text_files(result: "xr.Dataset") -> Iterator[tuple[str, str]]:
+    """Yield the lab's export of the signal: a file for each value of any key such as `pos`."""
+    from ftirflow.ultrafast.lab_text import pump_probe_text, spectra_2d_text
+
+    if "signal" not in result:
+        return
+    dims = [str(dim) for dim in result["signal"].dims]
+    pump = next((dim for dim in ("pump_wavenumber", "pump") if dim in dims), None)
+    keys = [dim for dim in dims if dim not in ("delay", "pixel", pump)]
+    stem, text_of = ("spectra_2d", spectra_2d_text) if pump else ("pump_probe", pump_probe_text)
+    for values in product(*(result[key].values for key in keys)):
+        chosen: dict[str, Any] = dict(zip(keys, values, strict=True))
+        suffix = "".join(f"_{key}{value:03d}" for key, value in chosen.items())
+        yield f"{stem}{suffix}.txt", text_of(result.sel(chosen, drop=True))
+
+
+def _summarise(run: Run, plan: Plan, out: Location) -> int:
+    attributes = result_attributes(run.location)
+    notes = attributes["remarks"].splitlines() if attributes else plan.remarks
+    if attributes:
+        print(headline(attributes))
+    status = print_summary(run.ledger.rows, run.done[OK], notes)
+    if attributes is None:
+        print(f"There is no result, since no scan is whole. See {out.child(METRICS_TABLE)}.")
+        return SOME_FAILED
+    if problems := attributes["problems"].splitlines():
+        print(f"  {plural(len(problems), 'scan')} could not be phased, and went unused:")
+        print(*(f"    {problem}" for problem in problems[:_PROBLEMS_SHOWN]), sep="\n")
+    print(f"Results are in {out}: {', '.join([shots.STORE_NAME, *_files_beside(out)])}")
+    return SOME_FAILED if problems else status

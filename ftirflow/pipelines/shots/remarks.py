@@ -1,0 +1,72 @@
+"""What a user should know about a run's result, in plain words."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ftirflow.pipelines.shots.cells import Arrangement
+from ftirflow.pipelines.shots.request import METRICS_TABLE
+from ftirflow.pipelines.summary import plural
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_LISTED = 5
+
+
+def total(rows: pa.Table, column: str) -> int:
+    return (column in rows.column_names and pc.sum(rows[column]).as_py()) or 0
+
+
+def on_shots(rows: pa.Table) -> Iterator[str]:
+    """Remark on the counts in the ledger's OK rows."""
+    if unlabelled := total(rows, "unlabelled"):
+        lines = [
+            f"{name.removeprefix('unlabelled_')} {count}"
+            for name in rows.column_names
+            if name.startswith("unlabelled_") and (count := total(rows, name))
+        ]
+        yield f"{plural(unlabelled, 'shot')} fit no state and went unused ({', '.join(lines)})"
+    if dropped := total(rows, "dropped"):
+        yield f"{plural(dropped, 'break')} in the rhythm of the states, as from a dropped shot"
+    if invalid := total(rows, "invalid"):
+        yield f"{plural(invalid, 'pixel value')} not finite, and left out"
+    if unlabelled or dropped or invalid:
+        yield f"{METRICS_TABLE} has these counts for each file"
+
+
+def on_scans(arrangement: Arrangement) -> Iterator[str]:
+    if unfinished := arrangement.unfinished:
+        use = "its whole delays are used" if set(unfinished) & set(arrangement.scans) else "unused"
+        yield f"incomplete scan {_some(unfinished)}: {use}"
+    if arrangement.files_left_out:
+        yield f"{plural(arrangement.files_left_out, 'file')} of incomplete scans left out"
+
+
+def on_result(result: "xr.Dataset", choppers: Sequence[str], measured: np.ndarray) -> Iterator[str]:
+    """Remark on the states. `measured` marks the cells that have a scan."""
+    if missing := np.count_nonzero(~measured):
+        yield f"{missing} of {measured.size} delay or pump settings have no data, and are NaN"
+    count = result["count"].values[measured]
+    if "bin" in result.dims:
+        if empty := np.count_nonzero(count == 0):
+            yield f"{empty} of {count.size} interferometer bins are empty, and were bridged"
+        zeros = result["zerobin"].values if "zerobin" in result else np.empty(0)
+        if (zeros > result.sizes["bin"] * 0.6).any():
+            yield "zero delay lies late in the scan: should the counter have `direction: -1`?"
+    elif empty := np.count_nonzero(count.reshape(len(count), -1).min(1) == 0):
+        yield f"a chopper state is missing at {plural(int(empty), 'setting')}: did a chopper stop?"
+    if "wobbler_count" in result:
+        met = result["wobbler_count"].values[measured] > 0
+        if (met.sum(1) == 1).any():
+            yield "a chopper state meets only one wobbler state, so scatter does not cancel"
+    if not choppers and "bin" not in result.dims:
+        yield "without a chopper there is no signal; s2s_signal is odd minus even shots"
+
+
+def _some(numbers: Sequence[int]) -> str:
+    more = f" and {len(numbers) - _LISTED} more" if len(numbers) > _LISTED else ""
+    return ", ".join(map(str, numbers[:_LISTED])) + more

@@ -1,0 +1,62 @@
+"""Which parts of a run are left to do, and how they are cut into tasks."""
+
+from collections.abc import Sequence
+
+from ftirflow.errors import InputError
+from ftirflow.ingest.adc.parts import Part, read_part
+from ftirflow.pipelines.resuming import pending
+from ftirflow.pipelines.run import Run
+from ftirflow.pipelines.shots.request import TASK_BYTES, capacity_for
+from ftirflow.results.shots_source import RunSource
+from ftirflow.store.root import METADATA
+from ftirflow.store.rows import OK, WITHDRAWN
+
+_FILES_WORKERS_MUST_SEE = 16
+
+
+def pending_tasks(run: Run, parts: Sequence[Part], budget: int = TASK_BYTES) -> list[list[Part]]:
+    """Cut the parts that are not done into tasks, keeping neighbours together."""
+    _withdraw_lost_pieces(run, parts)
+    alike: dict[tuple[str, int], list[Part]] = {}
+    for part in pending(run.writer, parts, _content_hash):
+        alike.setdefault((part.role, capacity_for(part.weight, budget)), []).append(part)
+    return [
+        members[start : start + capacity]
+        for (_, capacity), members in alike.items()
+        for start in range(0, len(members), capacity)
+    ]
+
+
+def must_see(source: RunSource) -> list[str]:
+    if source.archive:
+        return [f"{source.archive}/{METADATA}"]
+    some = source.parts[:: max(1, len(source.parts) // _FILES_WORKERS_MUST_SEE)]
+    return list(dict.fromkeys(part.location for part in some if part.size))
+
+
+def _content_hash(part: Part) -> str | None:
+    if part.companions:
+        return None
+    try:
+        return part.archived[2] if part.archived else read_part(part)[1]
+    except InputError:
+        return None
+
+
+def _withdraw_lost_pieces(run: Run, parts: Sequence[Part]) -> None:
+    """A file that changed its length is cut anew; its old pieces must not count twice."""
+    rows = run.ledger.rows
+    if not rows.num_rows:
+        return
+    paths, files = {part.path for part in parts}, {part.file for part in parts}
+    statuses = zip(rows["path"].to_pylist(), rows["status"].to_pylist(), strict=True)
+    lost = [
+        number
+        for number, (path, status) in enumerate(statuses)
+        if status == OK and path not in paths and Part(path, "", 0, 0).file in files
+    ]
+    if lost:
+        kept = [name for name in rows.column_names if not name.endswith(("_chunk", "_slot"))]
+        run.commit(
+            [row | {"status": WITHDRAWN} for row in rows.select(kept).take(lost).to_pylist()]
+        )

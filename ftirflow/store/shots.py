@@ -1,0 +1,60 @@
+"""The two stores of a shots run: the archive of its raw arrays, and its sorted states."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ftirflow.errors import InputError
+from ftirflow.store.chunks import Chunk, DamagedChunkError, Family, Field, Record
+from ftirflow.store.location import Location
+
+STORE_NAME = "shots.zarr"
+KIND = "shots"
+ARCHIVE_KIND = "raw shots"
+RESULT = "result"
+
+ARRAYS = Family("raw", "file")
+STATES = Family("states", "file")
+
+_STATE_DIMS = {
+    "mean": ("row", "state"),
+    "variance": ("row", "state"),
+    "valid_count": ("row", "state"),
+    "count": ("state",),
+    "state_number": ("state",),
+    "s2s_signal": ("row", "phase"),
+    "s2s_variance": ("row", "phase"),
+    "s2s_cycles": ("row", "phase"),
+}
+_UNITS = {"s2s_signal": "OD", "s2s_variance": "(OD)^2"}
+
+
+def array_record(values: np.ndarray, is_raw: bool) -> Record:
+    """Return the record of one file's array, with its values and type as they are."""
+    dims = tuple(f"axis_{axis}" for axis in range(values.ndim))
+    if is_raw and values.ndim == 2:
+        dims = ("channel", "shot")
+    return {"values": Field(values, dims)}
+
+
+def states_record(fields: Mapping[str, np.ndarray]) -> Record:
+    return {
+        name: Field(values, _STATE_DIMS[name], _UNITS.get(name, "1"))
+        for name, values in fields.items()
+    }
+
+
+class ArchivedArrays:
+    """Reads an archive's arrays one at a time, keeping the chunk of the last one open."""
+
+    def __init__(self, location: Location) -> None:
+        self._location = location
+        self._chunk: Chunk | None = None
+
+    def read(self, key: str, slot: int) -> np.ndarray:
+        try:
+            if self._chunk is None or self._chunk.key != key:
+                self._chunk = Chunk(self._location, key)
+            return self._chunk.read("values", [slot])[0]
+        except DamagedChunkError as error:
+            raise InputError(str(error), "damaged archive") from None
