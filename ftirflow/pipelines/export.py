@@ -81,6 +81,10 @@ def _selections(
     return [select(store, rows, variable or kinds[0], grid)]
 
 
+def _wrote(count: int, what: str, out: Path) -> str:
+    return f"Wrote {count} {'spectrum' if count == 1 else 'spectra'} ({what}) to {out}"
+
+
 def _write_table(out: Path, form: str, selection: Selection, overwrite: bool) -> list[str]:
     if out.is_dir():
         raise FtirflowError(f"{out} is a folder. Name a file, such as spectra{SUFFIXES[form][0]}.")
@@ -93,7 +97,7 @@ def _write_table(out: Path, form: str, selection: Selection, overwrite: bool) ->
         else:
             write = tables.write_csv if form == "csv" else tables.write_parquet
         write(folder / out.name, selection, axes)
-    lines = [f"Wrote {len(selection.labels)} spectra ({selection.variable}) to {out}"]
+    lines = [_wrote(len(selection.labels), selection.variable, out)]
     if not axes.is_shared:
         lines.append("Their axes differ, so `wavenumber` has a row for each spectrum.")
     if form == "csv" and axes.most_points + selection.labels.num_columns > _SPREADSHEET_COLUMNS:
@@ -125,7 +129,7 @@ def _write_files(
         if index:
             files.write_index(stage / files.INDEX, selections, written)
     what = ", ".join(each.variable for each in selections)
-    lines = [f"Wrote {total - empty} spectra ({what}) to {out}"]
+    lines = [_wrote(total - empty, what, out)]
     if index:
         lines.append(f"{folder / files.INDEX} says which file is which.")
     if empty:

@@ -115,7 +115,7 @@ def _draw_spectra(
 
 def _markers(count: int) -> dict[str, Any]:
     if count > 150:
-        return {"marker": ".", "ls": "", "ms": 2, "mew": 0, "color": _POINTS, "rasterized": True}
+        return {"marker": ".", "ls": "", "ms": 4.5, "mew": 0, "color": _POINTS, "rasterized": True}
     return {"marker": "o", "ls": "", "ms": 3.4, "mew": 0.7, "mfc": "white", "color": _POINTS}
 
 

@@ -68,6 +68,7 @@ def computed_series(
         readers = [partial(_block, part, processing, name, axis, sample.dtype) for part in parts]
         values = layout.lazy_rows(readers, list(map(len, parts)), axis.size, sample.dtype)
         paths = [scan.path for scan in scans]
+    notes += layout.assumption_notes(text for scan in scans for text in scan.assumed)
     if note := first.metrics.get("note"):
         notes.append(f"{note[0].upper()}{note[1:]}.")
     return layout.series_array(values, name, units_of(name), axis, paths, when, notes)

@@ -1,7 +1,7 @@
 """What makes inputs one series, and the array that a series becomes."""
 
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import dask.array as da
@@ -30,6 +30,11 @@ def check_one_run(inputs: Sequence[tuple[str, int, str]]) -> None:
         raise FtirflowError(
             f"{path} ({one}) and {other_path} ({other}) are not of one run. {_CURE}"
         )
+
+
+def assumption_notes(assumed: Iterable[str]) -> list[str]:
+    """A reader's guess at a unit or a kind of value decides the rate, so it is always shown."""
+    return [f"Assumed: {text}." for text in dict.fromkeys(assumed) if text]
 
 
 def choose_variable(asked: str | None, present: Sequence[str]) -> str:

@@ -37,6 +37,7 @@ class Scan(NamedTuple):
     reference: str  # equal for equal references; "" if it has none
     setup: str
     columns: dict[str, object]  # of a row of a wide table
+    assumed: list[str]  # by its reader
 
 
 def describe(path: str, measurement: Measurement, load: Callable[[], Measurement]) -> Scan:
@@ -55,6 +56,7 @@ def describe(path: str, measurement: Measurement, load: Callable[[], Measurement
         reference=xxh3_64_hexdigest(np.ascontiguousarray(own.block.values).data) if own else "",
         setup=setup_of(parameters.get("ins"), parameters.get("res")),
         columns=measurement.extras.get("columns", {}),
+        assumed=measurement.extras.get("assumed", []),
     )
 
 

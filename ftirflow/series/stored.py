@@ -96,4 +96,5 @@ def stored_series(
             leave_out(path, f"the store has no {name} of it.")
         when = when._replace(times=when.times[[path in having for path in paths]])
     labels = array["path"].values.tolist()
-    return layout.series_array(array.data, name, array.attrs["units"], axis, labels, when, [])
+    notes = layout.assumption_notes("; ".join(rows["assumed"].dropna().unique()).split("; "))
+    return layout.series_array(array.data, name, array.attrs["units"], axis, labels, when, notes)

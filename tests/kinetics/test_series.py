@@ -190,6 +190,7 @@ def test_text_spectra_are_ordered_by_name_and_a_table_by_its_time_column(tmp_pat
         for src, paths in ((tmp_path / name, None), (store, name)):
             table = open_series(src, paths=paths, scan_interval=10)
             assert (rate_of(table), table.time.units) == (pytest.approx(RATE), units)
+            assert "Assumed: values taken as absorbance (--text-kind)." in table.notes
 
 
 def test_what_is_not_one_run_is_refused(data, store, tmp_path):
