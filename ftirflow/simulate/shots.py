@@ -79,7 +79,7 @@ class Bench:
         return volts + _CUBIC * volts**3
 
     def true_signal(self, delay: float, pump: np.ndarray | None = None) -> np.ndarray:
-        """Return what a perfect analysis finds, in OD: (pixel), or (pixel, pump) on that axis."""
+        """Return what a perfect analysis finds: (pixel), or (pixel, pump) on that axis."""
         if pump is None:
             return sample.transient(self.probe, delay)
         signal = sample.spectrum_2d(pump, self.probe, delay)

@@ -73,9 +73,10 @@ class Assembly:
         for name, values in sorted(arrays.items()):
             dims = self._dims_of(name)
             shape = [sizes.get(dim) or len(coords[dim][1]) for dim in dims]
-            is_od = "signal" in name or name.startswith("s2s")
+            units = "OD" if "signal" in name or name.startswith("s2s") else "1"
+            units = "OD bin" if units == "OD" and self.grid else units  # a plain sum over the bins
             values = values.reshape((*self.arrangement.shape, *shape))
-            variables[name] = ((*cell_dims, *dims), values, {"units": "OD" if is_od else "1"})
+            variables[name] = ((*cell_dims, *dims), values, {"units": units})
         coords |= {dim: (dim, np.arange(size), _NUMBER) for dim, size in sizes.items()}
         if self.plan.setup.wavenumbers is not None:
             coords["probe_wavenumber"] = ("pixel", self.plan.setup.wavenumbers, _WAVENUMBER)
