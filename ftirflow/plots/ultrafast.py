@@ -14,7 +14,8 @@ import xarray as xr
 
 from ftirflow.errors import FtirflowError, unknown_choice
 from ftirflow.plots.maps import contour_map
-from ftirflow.plots.style import BLUE, GREEN, GREY, HEIGHT, ORANGE, RED, line, styled
+from ftirflow.plots.palette import BLUE, GREEN, GREY, ORANGE, RED
+from ftirflow.plots.style import HEIGHT, line, styled
 
 _MILLI = 1000
 _PUMP_DIMS = ("pump_wavenumber", "pump")
@@ -34,6 +35,22 @@ def available(result: xr.Dataset) -> list[str]:
 def probe_axis(result: xr.Dataset | xr.DataArray) -> np.ndarray:
     """Return each pixel's wavenumber, or its number if the run has no probe axis."""
     return result.coords.get("probe_wavenumber", result["pixel"]).values
+
+
+def strongest(result: xr.Dataset) -> tuple[float, float]:
+    """Return the delay and the probe position at which the pump-probe signal is largest."""
+    signal = _pump_probe(result, "signal", {})[0]
+    row, column = (
+        int(abs(signal).fillna(0).max(dim).values.argmax()) for dim in ("pixel", "delay")
+    )
+    return float(signal["delay"][row]), float(probe_axis(result)[column])
+
+
+def pump_wavenumbers(result: xr.Dataset) -> np.ndarray:
+    """Return the pump wavenumbers that the 2D spectrum shows; none without such an axis."""
+    if "pump_wavenumber" not in result["signal"].dims:
+        return np.empty(0)
+    return _selected(result, "signal", {}, ("pump_wavenumber",))[0]["pump_wavenumber"].values
 
 
 def state_counts(result: xr.Dataset) -> Any:
