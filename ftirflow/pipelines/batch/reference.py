@@ -7,7 +7,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow._version import __version__
-from ftirflow.errors import FtirflowError, InputError
 from ftirflow.ingest.sources import file_source
 from ftirflow.measurement import Measurement
 from ftirflow.pipelines.batch.inputs import Archive, Files, content_hash
@@ -58,16 +57,9 @@ def _reference_row(rows: pa.Table) -> dict[str, Any] | None:
 
 
 def _read(path: str, request: Request) -> GivenReference:
-    from ftirflow.fourier.spectra import check_reference
-    from ftirflow.ingest.formats import read_file
+    from ftirflow.pipelines.single import read_reference
 
-    try:
-        measurements = read_file(path, request.text)
-        if len(measurements) != 1:
-            raise InputError(f"it holds {len(measurements)} samples. Give a file with one.")
-        check_reference(measurements[0], request.options)
-    except InputError as error:
-        raise FtirflowError(f"--reference {path} cannot be used: {error}") from None
+    measurement = read_reference(path, request.options, request.text)
     source = file_source(path)
     row = new_row(source._replace(path=_NAME), AUXILIARY, content_hash(source) or "")
-    return GivenReference(measurements[0], row)
+    return GivenReference(measurement, row)
