@@ -5,12 +5,10 @@ from dataclasses import dataclass
 
 from ftirflow.errors import StoreError
 from ftirflow.results.reader import SpectraStore
-from ftirflow.store import schema
+from ftirflow.store import schema, shots
 from ftirflow.store.ledger import latest_commit
 from ftirflow.store.location import Location, locate
 from ftirflow.store.root import Store, find_store
-
-_SHOTS_NAME = "shots.zarr"
 
 Version = tuple[tuple[str, int, object], ...]
 
@@ -48,12 +46,16 @@ def open_contents(results: "str | os.PathLike[str]") -> Contents:
     if stores[0].location.address == address:
         folder = locate(address.rpartition("/")[0] if "://" in address else f"{address}/..")
     spectra = next((SpectraStore(one) for one in stores if one.kind == schema.KIND), None)
-    shots = next((one for one in stores if one.kind != schema.KIND), None)
-    return Contents(address, folder, spectra, shots, version)
+    run = next((one for one in stores if one.kind == shots.KIND), None)
+    if spectra is None and run is None:
+        raise StoreError(
+            f"{stores[0].location} holds only {stores[0].kind}. Run `ftirflow shots` on it first."
+        )
+    return Contents(address, folder, spectra, run, version)
 
 
 def _stores(address: str) -> list[Store]:
-    found = (find_store(address, name) for name in (schema.STORE_NAME, _SHOTS_NAME))
+    found = (find_store(address, name) for name in (schema.STORE_NAME, shots.STORE_NAME))
     return list({store.location.address: store for store in found if store}.values())
 
 

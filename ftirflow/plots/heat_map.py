@@ -10,15 +10,8 @@ from bokeh.models import BasicTicker, HoverTool
 
 from ftirflow.errors import FtirflowError
 from ftirflow.plots.overview import clock_times, evenly
-from ftirflow.plots.style import (
-    DIVERGING,
-    SEQUENTIAL,
-    WAVENUMBER,
-    empty_figure,
-    finite_range,
-    styled,
-    variable_label,
-)
+from ftirflow.plots.palette import DIVERGING, SEQUENTIAL, WAVENUMBER, variable_label
+from ftirflow.plots.style import empty_figure, finite_range, styled
 
 if TYPE_CHECKING:
     from ftirflow.results.reader import SpectraStore

@@ -10,7 +10,8 @@ import pandas as pd
 from bokeh.models import BasicTicker, HoverTool
 
 from ftirflow.errors import unknown_choice
-from ftirflow.plots.style import BLUE, GREY, HEIGHT, ORANGE, RED, empty_figure, styled
+from ftirflow.plots.palette import BLUE, GREY, ORANGE, RED
+from ftirflow.plots.style import HEIGHT, empty_figure, styled
 from ftirflow.quality.flags import reason_names
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 MOST_POINTS = 4000
 _MOST_BARS = 12
+_DECADES = 100  # values that span less than this factor read better on a linear axis
 _EXACT = 1e-10  # where a difference of 0 is drawn on the logarithmic axis
 
 
@@ -77,7 +79,7 @@ def plot_agreement(store: "Catalog") -> hv.Element | hv.Overlay:
     first, last = np.floor(exponents.min() - 0.3), np.ceil(exponents.max() + 0.3)
     edges = np.linspace(first, last, 25)
     altered = compared.opus_post_processed.fillna(False).to_numpy(bool)
-    axes = {"kdims": MEASURES["rms_vs_opus"].label, "vdims": "Spectra"}
+    axes = {"kdims": MEASURES["rms_vs_opus"].label, "vdims": "Spectra (count)"}
     # The second is drawn over the first, so that what shows of each is its own count.
     layers = [
         hv.Histogram((10**edges, np.histogram(values, edges)[0]), label=label, **axes).opts(
@@ -132,7 +134,7 @@ def draw_quality(points: pd.DataFrame, measure: str) -> hv.Element:
         state=np.where(shown.flagged, "flagged", "not flagged"),
         size=np.where(shown.flagged, 8, 6 if len(shown) < 500 else 4),
     )
-    logarithmic = logarithmic and bool((points.y > 0).all())
+    logarithmic = logarithmic and bool(0 < _DECADES * points.y.min() < points.y.max())
     tips = [("File", "@path"), (name, "@y"), ("Flags", "@flag_reasons")]
     scatter = shown.hvplot.scatter(
         "x",

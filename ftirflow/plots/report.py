@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import holoviews as hv
+import numpy as np
 import pandas as pd
 from bokeh.embed import components
 from bokeh.resources import Resources
@@ -20,12 +21,14 @@ from ftirflow.plots.spectrum import stage_figures
 from ftirflow.plots.stages import chosen_options, compute_stages
 from ftirflow.results.reader import SpectraStore
 from ftirflow.store.location import locate
+from ftirflow.store.root import Store
 
 REPORT_NAME = "report.html"
 
 _MOST_LISTED = 200  # rows of a table
 _MOST_EXAMPLES = 4  # flagged spectra drawn
 _MOST_SERIES = 3
+_MOST_DELAYS = 4  # 2D spectra drawn
 _MEASURES = ("snr", "burst_height", "water_vapour", "co2")
 
 # A row is HTML, or cards side by side that each hold HTML or a figure.
@@ -79,9 +82,7 @@ def _sections(contents: Contents) -> Iterator[Section]:
     if contents.spectra is not None:
         yield from _spectra_sections(contents.spectra)
     if contents.shots is not None:
-        from ftirflow.plots.shots import report_section
-
-        yield report_section(contents.shots)
+        yield _shots_section(contents.shots)
     yield [markup.hint(f"Written by ftirflow {__version__}.")]
 
 
@@ -178,3 +179,21 @@ def _series_section(store: SpectraStore, path: str) -> Section:
     outcome = series.fit_band(run.series, band)
     summary = markup.sentences("Fit to the band that changes most", outcome.summary)
     return [*section, [series.plot_series(run.series, band)], [*outcome[:2], summary]]
+
+
+def _shots_section(store: Store) -> Section:
+    from ftirflow.plots import shots, ultrafast
+
+    result, summary = shots.read_shots(store)
+    if result is None:
+        return [summary]
+    names = ultrafast.available(result)
+    layout = [("state_counts", "pixel_noise"), ("pump_probe_map",), ("spectrum_cut", "delay_cut")]
+    rows = [[getattr(ultrafast, name)(result) for name in row if name in names] for row in layout]
+    if "spectrum_2d" in names:
+        delays = result["delay"].values if "delay" in result.dims else np.zeros(1)
+        # Before the pump arrives there is nothing to see.
+        delays = np.sort(delays[delays >= min(0, delays.max())])
+        maps = [ultrafast.spectrum_2d(result, one) for one in overview.evenly(delays, _MOST_DELAYS)]
+        rows += [maps[:2], maps[2:]]
+    return [summary, *filter(None, rows)]

@@ -10,21 +10,8 @@ import pandas as pd
 
 from ftirflow.errors import FtirflowError
 from ftirflow.plots.overview import evenly
-from ftirflow.plots.style import (
-    BLUE,
-    GREY,
-    HEIGHT,
-    ORANGE,
-    RED,
-    SEQUENTIAL,
-    WAVENUMBER,
-    empty_figure,
-    finite_range,
-    line,
-    styled,
-    thinned,
-    variable_label,
-)
+from ftirflow.plots.palette import BLUE, GREY, ORANGE, RED, SEQUENTIAL, WAVENUMBER, variable_label
+from ftirflow.plots.style import HEIGHT, empty_figure, finite_range, line, styled, thinned
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,6 +23,7 @@ MOST_VALUES = 20_000_000  # of a series that a page holds in memory
 _MOST_CURVES = 40
 _MOST_POINTS = 8_000  # of one curve
 _FEWEST_SCANS = 4
+_MOST_FILES = 2000
 _TRACE_HEIGHT = 300
 _RESIDUALS = "Measured minus fit"
 _OPAQUE = 3.0  # absorbance; changes above it are noise
@@ -163,7 +151,9 @@ def load_run(store: "SpectraStore", paths: Sequence[str]) -> Run:
     most = max(int(MOST_VALUES // rows.points.max()), _FEWEST_SCANS)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        series = open_series(store, paths=evenly(rows.path.to_numpy(), min(most, 2000)).tolist())
+        series = open_series(
+            store, paths=evenly(rows.path.to_numpy(), min(most, _MOST_FILES)).tolist()
+        )
         series = series.isel(time=evenly(np.arange(series.sizes["time"]), most)).compute()
     notes = list(series.attrs.get("notes", ()))
     notes += [str(one.message) for one in caught if issubclass(one.category, UserWarning)][:5]

@@ -6,19 +6,9 @@ import holoviews as hv
 import numpy as np
 
 from ftirflow.errors import InputError
+from ftirflow.plots.palette import BLUE, GREEN, GREY, ORANGE, RED, WAVENUMBER, variable_label
 from ftirflow.plots.stages import Stages, Trace, chosen_options, compute_stages
-from ftirflow.plots.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    RED,
-    WAVENUMBER,
-    line,
-    styled,
-    thinned,
-    variable_label,
-)
+from ftirflow.plots.style import line, styled, thinned
 
 if TYPE_CHECKING:
     from ftirflow.results.reader import SpectraStore
@@ -26,6 +16,7 @@ if TYPE_CHECKING:
 _MOST_POINTS = 40_000  # of one curve; a browser draws these without a pause
 _BURST_REACH = 4_000  # points on each side of the centre burst that are always drawn
 _BEAMS = {"reference_single_beam": GREY, "sample_single_beam": BLUE}
+_PALE = "#f6cd7a"  # OPUS's curve lies under ours, wider, so that both show where they agree
 _SWEEP_COLOURS = (BLUE, GREEN)
 
 
@@ -92,19 +83,19 @@ def _result(stages: Stages, kind: str, ours: Trace) -> hv.Overlay:
     axis = variable_label(kind)
     curves = [_curve(ours, axis, label="ftirflow" if recomputed else "as stored")]
     if stages.opus:
-        curves.insert(0, _curve(stages.opus, axis, label="OPUS", color=ORANGE, line_width=3))
+        curves.insert(0, _curve(stages.opus, axis, label="OPUS", color=_PALE, line_width=4))
     return _spectral(curves, axis.partition(" (")[0], 320)
 
 
 def _phase(stages: Stages) -> hv.Overlay:
-    colours = dict(zip(stages.phases, _SWEEP_COLOURS, strict=False)) | {"OPUS": ORANGE}
+    colours = dict(zip(stages.phases, _SWEEP_COLOURS, strict=False)) | {"OPUS": _PALE}
     curves = [
         _curve(
             trace,
             "Phase (rad)",
             label=name,
             color=colours[name],
-            line_width=3 if name == "OPUS" else 1.3,
+            line_width=4 if name == "OPUS" else 1.3,
         )
         for name, trace in reversed(stages.phases.items())
     ]

@@ -6,41 +6,31 @@ import holoviews as hv
 import hvplot.pandas  # noqa: F401
 import numpy as np
 import pandas as pd
-from bokeh.models import BoxZoomTool
+from bokeh.models import BasicTickFormatter, CustomJSTickFormatter
 
-# Okabe and Ito's colours, which readers with any kind of colour blindness can tell apart.
-BLUE = "#0072b2"
-ORANGE = "#e69f00"
-RED = "#d55e00"
-GREEN = "#009e73"
-GREY = "#8a94a0"
-INK = "#1f2933"
-_GRID = "#e9edf1"
+from ftirflow.plots.palette import BLUE, GREY, GRID, INK
 
-SEQUENTIAL = "viridis"
-DIVERGING = "RdBu_r"
 HEIGHT = 280
-
-WAVENUMBER = "Wavenumber (cm⁻¹)"
-_LABELS = {
-    "absorbance": "Absorbance (AU)",
-    "sample_single_beam": "Single beam (arb. units)",
-    "reference_single_beam": "Reference beam (arb. units)",
-    "raman": "Raman intensity (arb. units)",
-    "kubelka_munk": "Kubelka-Munk (dimensionless)",
-    "atr": "ATR absorbance (AU)",
-}
-
-
-def variable_label(variable: str) -> str:
-    """Return the axis label of one of a store's variables."""
-    return _LABELS.get(variable, f"{variable.replace('_', ' ').capitalize()} (arb. units)")
+_LEFT_BORDER = 68  # pixels; wide enough for most ticks, so that stacked frames line up
+# Bokeh would write 0.0002 as 2.000e-4, and 0 beside it as 0.000e+0.
+_SHORT_NUMBER = """
+const largest = Math.max(...ticks.map(Math.abs))
+const value = Math.abs(tick) < 1e-9 * largest ? 0 : Number(tick.toPrecision(10))
+const plain = value == 0 || (largest >= 1e-3 && largest < 1e6)
+return (plain ? String(value) : value.toExponential()).replaceAll("-", "\\u2212")
+"""
 
 
 def styled(figure: Any, title: str = "", height: int = HEIGHT, **options: Any) -> Any:
     """Give an element or overlay the shared look. It fills the width that it is given."""
     hooks = [_tidy, *options.pop("hooks", ())]
-    defaults = {"responsive": True, "show_grid": True, "toolbar": "above", "framewise": True}
+    defaults: dict[str, Any] = {
+        "responsive": True,
+        "show_grid": True,
+        "toolbar": "above",
+        "framewise": True,
+    }
+    defaults["active_tools"] = ["box_zoom"]  # not the wheel, which must scroll the page
     # HoloViews takes a title for a format string.
     title = title.replace("{", "{{").replace("}", "}}")
     return figure.opts(title=title, height=height, hooks=hooks, **defaults | options)
@@ -84,17 +74,16 @@ def _tidy(plot: Any, _: Any) -> None:
     if "tidy" in figure.tags:  # hooks run again each time that the data change
         return
     figure.tags = [*figure.tags, "tidy"]
-    figure.outline_line_color = None
+    # WebGL draws thin lines raggedly, and is slow to start without a graphics card.
+    figure.update(output_backend="canvas", outline_line_color=None, min_border_left=_LEFT_BORDER)
     figure.toolbar.logo = None
-    figure.toolbar.active_scroll = None  # the wheel scrolls the page
-    for tool in figure.toolbar.tools:
-        if isinstance(tool, BoxZoomTool):
-            figure.toolbar.active_drag = tool
     if figure.title:
         figure.title.update(text_font_size="14px", text_color=INK, text_font_style="bold")
     for grid in figure.grid:
-        grid.grid_line_color = grid.grid_line_color and _GRID
+        grid.grid_line_color = grid.grid_line_color and GRID
     for axis in figure.axis:
+        if type(axis.formatter) is BasicTickFormatter:
+            axis.formatter = CustomJSTickFormatter(code=_SHORT_NUMBER)
         axis.update(
             axis_label_text_font_style="normal",
             axis_label_text_font_size="12px",
@@ -112,3 +101,4 @@ def _tidy(plot: Any, _: Any) -> None:
     for bar in figure.right:
         if hasattr(bar, "color_mapper"):
             bar.update(width=12, title_text_font_style="normal", bar_line_color=None)
+            bar.formatter = CustomJSTickFormatter(code=_SHORT_NUMBER)

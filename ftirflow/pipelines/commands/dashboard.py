@@ -1,6 +1,7 @@
 """`ftirflow dashboard`."""
 
 import argparse
+import gc
 from contextlib import suppress
 
 _LOOPBACK = "127.0.0.1"
@@ -31,8 +32,12 @@ def run(arguments: argparse.Namespace) -> int:
     import webbrowser
     from threading import Thread
 
+    # The libraries make a great many objects that live for ever; sifting them delays the start.
+    gc.disable()
     from ftirflow.plots.dashboard.server import make_server
 
+    gc.freeze()
+    gc.enable()
     server, url = make_server(arguments.results, arguments.address, arguments.port)
     server.start()
     print(f"Dashboard: {url}\nPress Ctrl+C to stop it.", flush=True)

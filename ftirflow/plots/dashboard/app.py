@@ -1,6 +1,8 @@
 """One browser tab's dashboard: its pages, and its watch on a store that is still being written."""
 
 from collections.abc import Callable
+from importlib.resources import files
+from itertools import count
 from typing import Any
 
 import panel as pn
@@ -8,8 +10,9 @@ import panel as pn
 from ftirflow.errors import FtirflowError
 from ftirflow.plots import markup
 from ftirflow.plots.contents import Contents
+from ftirflow.plots.dashboard.layout import WIDE, html
 from ftirflow.plots.dashboard.overview_page import OverviewPage
-from ftirflow.plots.dashboard.parts import WIDE, html
+from ftirflow.plots.dashboard.series_page import SeriesPage
 from ftirflow.plots.dashboard.spectrum_page import SpectrumPage
 
 _WATCH_MILLISECONDS = 2000
@@ -20,101 +23,100 @@ _TAB_STYLE = """
   color: #17324a; font-weight: bold; background: none; box-shadow: inset 0 -3px #0072b2;
 }
 """
+_SHOW_PAGE = """
+const pages = [...document.querySelectorAll("main > section")]
+pages.find((page) => page.classList.contains("shown")).dataset.scrolled = window.scrollY
+pages.forEach((page, number) => page.classList.toggle("shown", number == source.active))
+window.scrollTo(0, source.active == 0 ? pages[0].dataset.scrolled : 0)
+"""
 
 
 class Dashboard:
-    """`latest` returns the results as they stand now."""
+    """`latest` returns the results as they stand now. A page reads them when it is first shown."""
 
     def __init__(self, latest: Callable[[], Contents]) -> None:
         self._latest, self._contents = latest, latest()
         self._pages: dict[str, Any] = {}
-        self._holders: dict[str, pn.Column] = {}
-        self._tabs = pn.Tabs(stylesheets=[_TAB_STYLE], margin=(0, 10, 10, 10), **WIDE)
-        self._tabs.param.watch(lambda _: self._enter(), "active")
-        self._waiting = html(markup.notice("The run has not finished anything yet."), margin=16)
+        self._up_to_date: set[str] = set()
+        if self._contents.spectra is not None:
+            overview = OverviewPage(self._open_spectrum)
+            spectrum = SpectrumPage(overview.paths)
+            self._pages = {"Overview": overview, "Spectrum": spectrum, "Series": SeriesPage()}
+        if self._contents.shots is not None:
+            from ftirflow.plots.dashboard.shots_page import ShotsPage
+
+            self._pages["Shots"] = ShotsPage()
+        self._tabs = pn.Tabs(
+            *((name, pn.Spacer()) for name in self._pages), stylesheets=[_TAB_STYLE], **WIDE
+        )
+        self._tabs.jscallback(active=_SHOW_PAGE)
+        self._tabs.param.watch(lambda _: self._load_shown_page(), "active")
+        self._banner = html(markup.banner(self._contents.name), margin=(12, 16))
         self._refresh = pn.widgets.Button(
             label="New results: refresh", color="warning", visible=False, align="center"
         )
         self._refresh.on_click(lambda _: self._reload())
-        banner = html(markup.banner(self._contents.address), margin=(12, 16))
-        self.view = pn.Column(
-            pn.Row(banner, self._refresh, styles={"background": markup.NAVY}, **WIDE),
-            self._waiting,
-            self._tabs,
-            **WIDE,
-        )
-        self._add_tabs()
+        self._load_shown_page()
+        self.template = self._template()
         pn.state.add_periodic_callback(self._watch, _WATCH_MILLISECONDS)
+        if "Spectrum" in self._pages:
+            # Drawn unseen once the overview is up, so that the first click only changes data.
+            pn.state.onload(lambda: self._load("Spectrum"))
 
-    def _add_tabs(self) -> None:
-        spectra, names = self._contents.spectra, []
-        if spectra is not None and len(spectra.catalog):
-            names += ["Overview", "Spectrum", "Series"]
-        if self._contents.shots is not None:
-            names.append("Shots")
-        for name in names:
-            if name not in self._holders:
-                self._holders[name] = pn.Column(**WIDE)
-                self._tabs.append((name, self._holders[name]))
-        self._waiting.visible = not self._holders
-        if self._holders:
-            self._enter()
+    def _template(self) -> pn.Template:
+        roots = {"banner": pn.Row(self._banner, self._refresh, **WIDE), "tabs": self._tabs}
+        numbers = count()
 
-    def _page(self, name: str) -> Any:
-        """Return a page. It is made, and its data are read, only when it is first wanted."""
-        if name not in self._pages:
-            self._pages[name] = self._new_page(name)
-        return self._pages[name]
+        def embed(item: Any) -> str:
+            name = f"item{next(numbers)}"
+            roots[name] = item
+            return f"{{{{ embed(roots.{name}) }}}}"
 
-    def _new_page(self, name: str) -> Any:
-        spectra, shots = self._contents.spectra, self._contents.shots
-        if name == "Shots":
-            from ftirflow.plots.dashboard.shots_page import ShotsPage
+        sections = "".join(
+            f'<section class="{"" if number else "shown"}">{page.view.as_html(embed)}</section>'
+            for number, page in enumerate(self._pages.values())
+        )
+        frame = files(__package__).joinpath("frame.html.jinja").read_text(encoding="utf-8")
+        template = pn.Template(frame.replace("<!-- pages -->", sections), items=roots)
+        template.add_variable("paper", markup.PAPER)
+        template.add_variable("navy", markup.NAVY)
+        return template
 
-            assert shots is not None
-            return ShotsPage(shots)
-        assert spectra is not None
-        if name == "Series":
-            from ftirflow.plots.dashboard.series_page import SeriesPage
+    def _load_shown_page(self) -> None:
+        self._load(list(self._pages)[self._tabs.active])
 
-            return SeriesPage(spectra)
-        if name == "Spectrum":
-            return SpectrumPage(spectra, self._page("Overview").paths)
-        return OverviewPage(spectra, self._open_spectrum)
-
-    def _enter(self) -> None:
-        name = list(self._holders)[self._tabs.active]
-        page = self._page(name)
-        if name == "Spectrum" and page.path is None:
-            page.open_first()
-        if not self._holders[name].objects:
-            self._holders[name].append(page.view)
+    def _load(self, name: str) -> None:
+        store = self._contents.shots if name == "Shots" else self._contents.spectra
+        if store is not None and name not in self._up_to_date:
+            self._pages[name].load(store)
+            self._up_to_date.add(name)
 
     @pn.io.hold()
     def _open_spectrum(self, path: str) -> None:
-        self._page("Spectrum").open(path)
-        self._tabs.active = list(self._holders).index("Spectrum")
+        self._pages["Spectrum"].open(path, self._contents.spectra)
+        self._tabs.active = list(self._pages).index("Spectrum")
 
     def _watch(self) -> None:
         try:
-            stale = not self._refresh.visible and self._contents.is_stale()
+            if self._refresh.visible or not self._contents.is_stale():
+                return
         except (FtirflowError, OSError):  # caught between two steps of a writer
             return
+        spectra = self._contents.spectra
         # Redrawing unasked would take the table or a zoom from under the user's hands.
-        if stale and self._holders:
-            self._refresh.visible = True
-        elif stale:
+        if spectra is not None and spectra.catalog.empty:
             self._reload()
+        else:
+            self._refresh.visible = True
 
     @pn.io.hold()
     def _reload(self) -> None:
         try:
-            self._contents = contents = self._latest()
+            self._contents = self._latest()
         except FtirflowError as error:
-            self._waiting.param.update(object=markup.notice(str(error), "failed"), visible=True)
+            self._banner.object = markup.banner(str(error))
             return
+        self._banner.object = markup.banner(self._contents.name)
         self._refresh.visible = False
-        for name, page in self._pages.items():
-            if store := contents.shots if name == "Shots" else contents.spectra:
-                page.load(store)
-        self._add_tabs()
+        self._up_to_date.clear()
+        self._load_shown_page()

@@ -10,7 +10,17 @@ import panel as pn
 from bokeh.models import NumberFormatter, ScientificFormatter
 
 from ftirflow.plots import heat_map, markup, overview
-from ftirflow.plots.dashboard.parts import WIDE, card, clickable, controls, figure_pane, html
+from ftirflow.plots.dashboard.layout import (
+    WIDE,
+    card,
+    column,
+    controls,
+    figure_pane,
+    html,
+    offer,
+    row,
+)
+from ftirflow.plots.dashboard.live import clickable
 from ftirflow.results.reader import SpectraStore
 
 _ALL, _ATTENTION, _FLAGGED, _FAILED, _CLEAN = _STATES = (
@@ -43,7 +53,7 @@ _TABLE_STYLE = """
 class OverviewPage:
     """Counts, figures and a table of the rows that pass the filters."""
 
-    def __init__(self, store: SpectraStore, open_spectrum: Callable[[str], None]) -> None:
+    def __init__(self, open_spectrum: Callable[[str], None]) -> None:
         self._open = open_spectrum
         self._search = pn.widgets.TextInput(
             label="Search", placeholder="File, sample, flag or error; then Enter", width=300
@@ -63,30 +73,28 @@ class OverviewPage:
         self._table = _table()
         self._table.on_click(self._row_clicked)
         self._filling = False
-        self.load(store)
         for widget in (self._search, self._state, self._group):
             widget.param.watch(lambda _: self._filter(), "value")
-        self._measure.param.watch(lambda _: self._draw_quality(), "value")
+        self._measure.param.watch(lambda _: self._filling or self._draw_quality(), "value")
         for widget in (self._variable, self._minus_median):
             widget.param.watch(lambda _: self._filling or self._draw_map(), "value")
-        self.view = pn.Column(
+        self.view = column(
             self._tiles,
             controls(self._search, self._state, self._group, self._matches),
-            pn.Row(card(self._failures), card(self._flags), card(self._agreement), **WIDE),
-            pn.Row(
+            row(card(self._failures), card(self._flags), card(self._agreement)),
+            row(
                 card(controls(self._measure), self._quality),
                 card(controls(self._variable, self._minus_median), self._map),
-                **WIDE,
             ),
             card(self._table),
-            **WIDE,
         )
 
     def load(self, store: SpectraStore) -> None:
         """Show this store, keeping the filters."""
         self._store, self._filling = store, True
         groups = store.catalog.group.value_counts().index[:_MOST_GROUPS].tolist()
-        self._group.param.update(options=[_ALL_GROUPS, *groups], visible=len(groups) > 1)
+        offer(self._group, [_ALL_GROUPS, *groups])
+        self._group.visible = len(groups) > 1
         self._tiles.object = markup.catalog_tiles(store.catalog)
         self._filling = False
         self._filter()
@@ -118,7 +126,7 @@ class OverviewPage:
         self._agreement.object = overview.plot_agreement(rows)
         self._table.param.update(value=_table_rows(rows), page=1)
         self._filling = True
-        self._variable.options = heat_map.variables_in(self._store, rows)
+        offer(self._variable, heat_map.variables_in(self._store, rows))
         self._filling = False
         self._draw_quality()
         self._draw_map()
@@ -180,7 +188,8 @@ def _table_rows(rows: pd.DataFrame) -> pd.DataFrame:
         state=np.select([failed, rows.flagged], ["failed", "flagged"], "ok"),
         remarks=rows.error.where(failed, rows.flag_reasons).fillna(""),
     )
-    return table[list(_TITLES)].reset_index(drop=True)
+    worst_first = np.argsort(np.select([rows.flagged, failed], [1, 0], 2), kind="stable")
+    return table[list(_TITLES)].iloc[worst_first].reset_index(drop=True)
 
 
 def _table() -> pn.widgets.Tabulator:
@@ -196,13 +205,13 @@ def _table() -> pn.widgets.Tabulator:
             ),
         },
         widths={
-            "path": "19%",
-            "sample_name": "12%",
+            "path": "16%",
+            "sample_name": "10%",
             "acquired": 150,
             "state": 80,
-            "snr": 135,
+            "snr": 150,
             "peak_A": 120,
-            "rms_vs_opus": 170,
+            "rms_vs_opus": 190,
         },
         pagination="remote",
         page_size=15,

@@ -9,7 +9,16 @@ from bokeh.models import BoxAnnotation, BoxSelectTool
 from ftirflow.errors import FtirflowError
 from ftirflow.kinetics.bands import METHODS
 from ftirflow.plots import markup, series
-from ftirflow.plots.dashboard.parts import WIDE, Slot, card, controls, figure_pane, html, with_hook
+from ftirflow.plots.dashboard.layout import (
+    card,
+    column,
+    controls,
+    figure_pane,
+    html,
+    offer,
+    row,
+)
+from ftirflow.plots.dashboard.live import Slot, with_hook
 from ftirflow.results.reader import SpectraStore
 
 _NO_SERIES = (
@@ -19,7 +28,7 @@ _NO_SERIES = (
 
 
 class SeriesPage:
-    def __init__(self, store: SpectraStore) -> None:
+    def __init__(self) -> None:
         self._run = pn.widgets.Select(label="Series", width=340)
         self._difference = pn.widgets.Checkbox(label="Subtract the first scan", margin=(10, 10))
         self._high, self._low = (
@@ -37,24 +46,20 @@ class SeriesPage:
         )
         self._notices, self._result = html(), html()
         self._spectra, self._trace, self._residuals = figure_pane(), Slot(), Slot()
-        self._body = pn.Column(
-            card(self._spectra, html(markup.hint("Drag across the spectra to choose a band."))),
+        hint = html(markup.hint("Drag across the spectra to choose a band."))
+        spectra, band, *fit = self._body = (
+            card(self._spectra, hint),
             controls(self._high, self._low, self._method, self._order),
-            pn.Row(
-                card(self._trace.pane),
-                card(self._residuals.pane),
-                card(self._result, width=330),
-                **WIDE,
-            ),
-            **WIDE,
+            card(self._trace.pane),
+            card(self._residuals.pane),
+            card(self._result, narrow=True),
         )
-        self.view = pn.Column(
-            controls(self._run, self._difference), self._notices, self._body, **WIDE
+        self.view = column(
+            controls(self._run, self._difference), self._notices, spectra, band, row(*fit)
         )
         self._series: Any = None
         self._shade: BoxAnnotation | None = None
         self._filling = False
-        self.load(store)
         self._run.param.watch(lambda _: self._filling or self._open(), "value")
         self._difference.param.watch(lambda _: self._draw_spectra(), "value")
         for widget in (self._high, self._low, self._method, self._order):
@@ -63,7 +68,7 @@ class SeriesPage:
     def load(self, store: SpectraStore) -> None:
         self._store, self._runs = store, series.candidate_runs(store.catalog)
         before, self._filling = self._run.value, True
-        self._run.options = list(self._runs)
+        offer(self._run, list(self._runs))
         self._filling = False
         self._open(keep_band=before == self._run.value and self._series is not None)
 
@@ -76,7 +81,8 @@ class SeriesPage:
         except FtirflowError as error:
             self._series, notes = None, [str(error)]
         self._notices.object = "".join(map(markup.notice, notes))
-        self._body.visible = self._series is not None
+        for part in self._body:
+            part.visible = self._series is not None
         if self._series is not None:
             if not keep_band:
                 self._set_band(series.most_changing_band(self._series))
@@ -99,7 +105,8 @@ class SeriesPage:
             self._spectra.object = with_hook(figure, self._add_band_tool)
             self._fit()
 
-    def _add_band_tool(self, drawn: Any) -> None:
+    def _add_band_tool(self, plot: Any) -> None:
+        drawn = plot.state
         tool = BoxSelectTool(dimensions="width", renderers=[], description="Choose a band")
         drawn.add_tools(tool)
         drawn.toolbar.active_drag = tool

@@ -7,12 +7,10 @@ from typing import Any
 import panel as pn
 
 from ftirflow.errors import FtirflowError
-from ftirflow.plots import markup
 from ftirflow.plots.contents import Contents, open_contents
 from ftirflow.plots.dashboard.app import Dashboard
 
 _USUAL_PORT = 5006
-_PAGE_STYLE = f"body {{ background: {markup.PAPER}; overflow-y: scroll; }}"
 
 
 class _Latest:
@@ -35,11 +33,11 @@ def make_server(
     Without a `port`, the usual one is taken if it is free, and otherwise any.
     """
     latest = _Latest(results)
-    pn.extension("tabulator", global_css=[_PAGE_STYLE])
+    pn.extension("tabulator")
     number = _free_port(address, port)
     names = _host_names(address)
     server = pn.serve(
-        {"/": lambda: Dashboard(latest).view},
+        {"/": lambda: Dashboard(latest).template},
         address=address,
         port=number,
         websocket_origin=[f"{name}:{number}" for name in names],

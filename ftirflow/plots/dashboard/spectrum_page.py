@@ -3,17 +3,19 @@
 from collections.abc import Callable
 
 import panel as pn
+from bokeh.models import Range1d
 
 from ftirflow.errors import FtirflowError
 from ftirflow.fourier.options import PHASES, WINDOWS
 from ftirflow.measurement import Measurement
 from ftirflow.plots import markup
-from ftirflow.plots.dashboard.parts import WIDE, Slot, card, controls, html
+from ftirflow.plots.dashboard.layout import card, column, controls, html, row
+from ftirflow.plots.dashboard.live import Slot
 from ftirflow.plots.spectrum import preprocessed_figure, stage_figures
 from ftirflow.plots.stages import Stages, chosen_options, compute_stages, scan_count
 from ftirflow.results.reader import SpectraStore
 
-_UNCHANGED = {"As in the batch": None}
+_UNCHANGED = {"As in the batch": ""}
 _WINDOWS = {
     f"{others[0].title()} ({name})" if len(name) <= 3 else name.capitalize(): name
     for name, others in WINDOWS.items()
@@ -23,8 +25,8 @@ _FIGURES = ("result", "residual", "preprocessed", "beams", "phase", "interferogr
 
 
 class SpectrumPage:
-    def __init__(self, store: SpectraStore, listed_paths: Callable[[], list[str]]) -> None:
-        self._store, self._listed_paths = store, listed_paths
+    def __init__(self, listed_paths: Callable[[], list[str]]) -> None:
+        self._listed_paths = listed_paths
         self.path: str | None = None
         self._measurement: Measurement | None = None
         self._apod = pn.widgets.Select(label="Window", options=_UNCHANGED | _WINDOWS, width=220)
@@ -47,27 +49,33 @@ class SpectrumPage:
         previous.on_click(lambda _: self._step(-1))
         following.on_click(lambda _: self._step(1))
         self._title, self._notices, self._facts = html(margin=(6, 8, 0, 8)), html(), html()
-        self._slots = {name: Slot(linked=name != "interferogram") for name in _FIGURES}
+        wavenumbers = Range1d()
+        self._slots = {
+            name: Slot(None if name == "interferogram" else wavenumbers) for name in _FIGURES
+        }
         self._cards = {name: card(slot.pane, visible=False) for name, slot in self._slots.items()}
         result, residual, preprocessed, beams, phase, interferogram = self._cards.values()
-        figures = pn.Column(
-            result, residual, preprocessed, pn.Row(beams, phase, **WIDE), interferogram, **WIDE
-        )
-        self.view = pn.Column(
+        self.view = column(
             self._title,
             controls(previous, following, *self._settings, self._scan),
             self._notices,
-            pn.Row(figures, card(self._facts, width=330), **WIDE),
-            **WIDE,
+            row(
+                column(result, residual, preprocessed, row(beams, phase), interferogram),
+                card(self._facts, narrow=True),
+            ),
         )
 
     def load(self, store: SpectraStore) -> None:
-        """Take later spectra from this store."""
+        """Take spectra from this store, and show one if none is open yet."""
         self._store = store
+        if self.path is None:
+            catalog = store.catalog
+            for path in catalog.path[catalog.status == "OK"][:1].tolist() or catalog.path[:1]:
+                self.open(path, store)
 
     @pn.io.hold()
-    def open(self, path: str) -> None:
-        catalog = self._store.catalog
+    def open(self, path: str, store: SpectraStore) -> None:
+        self._store, catalog = store, store.catalog
         rows = catalog[catalog.path == path]
         if rows.empty:  # the store was overwritten
             return
@@ -84,15 +92,10 @@ class SpectrumPage:
         self._scan.param.update(value=1, end=max(scans, 2), visible=scans > 1)
         self._draw()
 
-    def open_first(self) -> None:
-        """Open the first input of the table, or of the store if none passes the filters."""
-        for path in (self._listed_paths() or self._store.catalog.path.tolist())[:1]:
-            self.open(path)
-
     def _step(self, step: int) -> None:
         if paths := self._listed_paths():
             place = paths.index(self.path) + step if self.path in paths else 0
-            self.open(paths[place % len(paths)])
+            self.open(paths[place % len(paths)], self._store)
 
     @pn.io.hold()
     def _draw(self, keep_zoom: bool = False) -> None:
@@ -100,7 +103,9 @@ class SpectrumPage:
             return
         stages, scan = Stages(error=self._problem), self._scan.value - 1
         if self._measurement:
-            options = chosen_options(self._store, *(widget.value for widget in self._settings))
+            options = chosen_options(
+                self._store, *(widget.value or None for widget in self._settings)
+            )
             stages = compute_stages(self._measurement, options, self._store.given_reference, scan)
         figures = stage_figures(stages)
         if self._store.settings.get("recipe") and self._row["status"] == "OK":
@@ -121,7 +126,7 @@ class SpectrumPage:
         changed = {
             f"--{name}": widget.value
             for name, widget in zip(("apod", "zf", "phase"), self._settings, strict=True)
-            if widget.value is not None
+            if widget.value
         }
         if stages.error and (changed or self._row["status"] == "OK"):
             return markup.notice(f"No spectrum: {stages.error}", "failed")

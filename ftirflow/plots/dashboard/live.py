@@ -1,49 +1,24 @@
-"""What the pages are built of: cards, text, and figures that change in place and take clicks."""
+"""Figures that take clicks and change in place."""
 
 from collections.abc import Callable, Hashable
 from typing import Any
 
 import holoviews as hv
 import numpy as np
-import panel as pn
-from bokeh.models import TapTool
+from bokeh.models import Range1d, TapTool
 
-from ftirflow.plots import markup
+from ftirflow.plots.dashboard.layout import figure_pane
 from ftirflow.plots.style import finite_range
-
-_CARD = {"background": "white", "border": "1px solid #dde3ea", "border-radius": "6px"}
-WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
-
-
-def card(*items: Any, **options: Any) -> pn.Column:
-    options = options if "width" in options else WIDE | options
-    return pn.Column(
-        *items, styles=_CARD | {"padding": "6px", "min-width": "0"}, margin=6, **options
-    )
-
-
-def html(text: str = "", **options: Any) -> pn.pane.HTML:
-    """Return a pane for what `markup` makes."""
-    options = WIDE | {"margin": (4, 8)} | options
-    return pn.pane.HTML(text, stylesheets=[markup.STYLESHEET], disable_math=True, **options)
-
-
-def controls(*widgets: Any) -> pn.FlexBox:
-    return pn.FlexBox(*widgets, align_items="flex-end", **WIDE)
-
-
-def figure_pane(linked: bool = False) -> pn.pane.HoloViews:
-    return pn.pane.HoloViews(linked_axes=linked, margin=4, **WIDE)
 
 
 def with_hook(figure: Any, hook: Callable[[Any], None]) -> Any:
-    """Have `hook` called with the Bokeh figure, once it is drawn."""
+    """Have `hook` called with the HoloViews plot, once it is drawn."""
     seen = []
 
     def once(plot: Any, _: Any) -> None:
         if plot.state not in seen:
             seen.append(plot.state)
-            hook(plot.state)
+            hook(plot)
 
     return figure.opts(hooks=[*figure.opts.get().kwargs.get("hooks", ()), once])
 
@@ -51,7 +26,8 @@ def with_hook(figure: Any, hook: Callable[[Any], None]) -> Any:
 def clickable(figure: Any, column: str, clicked: Callable[[Any], None]) -> Any:
     """Call `clicked` with the value that a clicked mark has in `column`."""
 
-    def listen(drawn: Any) -> None:
+    def listen(plot: Any) -> None:
+        drawn = plot.state
         for renderer in drawn.renderers:
             if column in renderer.data_source.data:
                 drawn.add_tools(TapTool(renderers=[renderer], visible=False))
@@ -73,10 +49,11 @@ class Slot:
     """A place for a figure. One with the layers of the last is sent as data alone.
 
     That is several times quicker than drawing it afresh, and it can keep the user's zoom.
+    Slots that are given one `x_range` zoom together.
     """
 
-    def __init__(self, linked: bool = False) -> None:
-        self.pane = figure_pane(linked)
+    def __init__(self, x_range: Range1d | None = None) -> None:
+        self.pane, self._x_range = figure_pane(), x_range
         self._layers: Hashable = None
         self._pipe: Any = None
         self._drawn: Any = None
@@ -85,7 +62,7 @@ class Slot:
         layers = tuple(figure.traverse(_signature, [hv.Element]))
         if layers != self._layers:
             self._layers, self._pipe, self._drawn = layers, hv.streams.Pipe(data=figure), None
-            with_hook(figure, lambda drawn: setattr(self, "_drawn", drawn))
+            with_hook(figure, self._adopt)
             self.pane.object = hv.DynamicMap(lambda data: data, streams=[self._pipe])
             return
         zoom = self._zoom() if keep_zoom else None
@@ -93,6 +70,16 @@ class Slot:
         if zoom:
             self._drawn.x_range.update(start=zoom[0], end=zoom[1])
             self._fit_height(figure, *sorted(zoom))
+
+    def _adopt(self, plot: Any) -> None:
+        self._drawn = plot.state
+        if self._x_range is not None:
+            own = plot.state.x_range
+            ends = {
+                name: getattr(own, name) for name in ("start", "end", "reset_start", "reset_end")
+            }
+            self._x_range.update(**ends)
+            plot.state.x_range = plot.handles["x_range"] = self._x_range
 
     def _zoom(self) -> tuple[float, float] | None:
         if self._drawn is None:

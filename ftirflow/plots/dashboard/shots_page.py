@@ -1,0 +1,132 @@
+"""A run of laser shots: its states and noise, the pump-probe map with cuts, and the 2D spectrum."""
+
+from typing import Any
+
+import numpy as np
+import panel as pn
+from bokeh.events import Tap
+
+from ftirflow.plots import markup, ultrafast
+from ftirflow.plots.dashboard.layout import card, column, controls, figure_pane, html, offer, row
+from ftirflow.plots.dashboard.live import Slot, with_hook
+from ftirflow.plots.shots import read_shots
+from ftirflow.store.root import Store
+
+_SIGNALS = {"signal": "Signal", "ir_signal": "IR pump only", "vis_signal": "Visible pump only"}
+_OWN_CONTROLS = ("delay", "pixel", "pump_wavenumber", "pump")
+_ALL_PUMPS = "Mean over the pump"
+
+
+class ShotsPage:
+    def __init__(self) -> None:
+        self._summary, self._result = html(margin=6), None
+        self._delay = pn.widgets.DiscreteSlider(label="Delay", options=[0], width=300)
+        self._probe = pn.widgets.DiscreteSlider(label="Probe", options=[0], width=300)
+        self._variable = pn.widgets.Select(label="Signal", width=170)
+        self._pump = pn.widgets.Select(label="Pump of the map and cuts", width=190)
+        self._others = controls()
+        self._counts, self._noise, self._map = figure_pane(), figure_pane(), figure_pane()
+        self._spectrum_2d, self._spectrum, self._kinetics = Slot(), Slot(), Slot()
+        self._cards = {
+            "pump_probe_map": card(self._map, html(markup.hint("Click the map to move the cuts."))),
+            "spectrum_2d": card(self._spectrum_2d.pane),
+            "spectrum_cut": card(self._spectrum.pane),
+            "delay_cut": card(self._kinetics.pane),
+            "state_counts": card(self._counts),
+            "pixel_noise": card(self._noise),
+        }
+        cards = list(self._cards.values())
+        self._controls = controls(
+            self._delay, self._probe, self._variable, self._pump, self._others
+        )
+        self.view = column(
+            self._summary, self._controls, row(*cards[:2]), row(*cards[2:4]), row(*cards[4:])
+        )
+        self._filling = False
+        self._delay.param.watch(lambda _: self._filling or self._draw_at_delay(), "value")
+        self._probe.param.watch(lambda _: self._filling or self._draw_kinetics(), "value")
+        for menu in (self._variable, self._pump):
+            menu.param.watch(lambda _: self._filling or self._draw_signals(), "value")
+
+    @pn.io.hold()
+    def load(self, store: Store) -> None:
+        result, self._summary.object = read_shots(store)
+        self._result, self._shown = result, [] if result is None else ultrafast.available(result)
+        for name, box in self._cards.items():
+            box.visible = name in self._shown
+        self._controls.visible = "spectrum_cut" in self._shown
+        if result is not None:
+            self._counts.object = ultrafast.state_counts(result)
+            self._noise.object = ultrafast.pixel_noise(result)
+        if self._controls.visible:
+            self._filling = True
+            self._fill_controls(result)
+            self._filling = False
+            self._draw_signals()
+
+    def _fill_controls(self, result: Any) -> None:
+        signal = result["signal"]
+        delay, pixel = ultrafast.strongest(result)
+        delays = result["delay"].values if "delay" in signal.dims else np.array([delay])
+        unit = result["delay"].attrs.get("units", "fs") if "delay" in result.coords else "1"
+        _set_stops(self._delay, delays, delay, "{:g} fs" if unit == "fs" else "{:g}")
+        wording = "{:.1f} cm⁻¹" if "probe_wavenumber" in result.coords else "pixel {:g}"
+        _set_stops(self._probe, ultrafast.probe_axis(result), pixel, wording)
+        self._delay.visible = self._probe.visible = len(delays) > 1
+        offer(self._variable, [title for name, title in _SIGNALS.items() if name in result])
+        self._pumps = {
+            f"{value:.1f} cm⁻¹": value for value in ultrafast.pump_wavenumbers(result).tolist()
+        }
+        offer(self._pump, [_ALL_PUMPS, *self._pumps])
+        for menu in (self._variable, self._pump):
+            menu.visible = len(menu.options) > 1
+        self._others.objects = [
+            pn.widgets.Select(label=dim, options=result[dim].values.tolist(), width=120)
+            for dim in signal.dims
+            if dim not in _OWN_CONTROLS
+        ]
+        for menu in self._others:
+            menu.param.watch(lambda _: self._draw_signals(), "value")
+
+    def _choices(self, with_pump: bool = True) -> dict[str, Any]:
+        choices = {menu.label: menu.value for menu in self._others}
+        choices["variable"] = next(
+            name for name, title in _SIGNALS.items() if title == self._variable.value
+        )
+        if with_pump and self._pump.value in self._pumps:
+            choices["pump_wavenumber"] = self._pumps[self._pump.value]
+        return choices
+
+    @pn.io.hold()
+    def _draw_signals(self) -> None:
+        if "pump_probe_map" in self._shown:
+            figure = ultrafast.pump_probe_map(self._result, **self._choices()).opts(height=480)
+            self._map.object = with_hook(
+                figure, lambda plot: plot.state.on_event(Tap, self._tapped)
+            )
+        self._draw_at_delay()
+        self._draw_kinetics()
+
+    @pn.io.hold()
+    def _tapped(self, event: Any) -> None:
+        for slider, wanted in ((self._probe, event.x), (self._delay, event.y)):
+            slider.value = min(slider.values, key=lambda stop: abs(stop - wanted))
+
+    @pn.io.hold()
+    def _draw_at_delay(self) -> None:
+        result, delay = self._result, self._delay.value
+        self._spectrum.show(ultrafast.spectrum_cut(result, delay, **self._choices()))
+        if "spectrum_2d" in self._shown:
+            self._spectrum_2d.show(ultrafast.spectrum_2d(result, delay, **self._choices(False)))
+
+    def _draw_kinetics(self) -> None:
+        if "delay_cut" in self._shown:
+            self._kinetics.show(
+                ultrafast.delay_cut(self._result, self._probe.value, **self._choices())
+            )
+
+
+def _set_stops(slider: Any, stops: np.ndarray, value: float, wording: str) -> None:
+    options = {wording.format(stop): stop for stop in np.sort(stops).tolist()}
+    nearest = min(options.values(), key=lambda stop: abs(stop - value))
+    slider.param.update(options=options, value=nearest)

@@ -1,0 +1,50 @@
+"""What the dashboard and the report say of a shots run, beside the figures of `ultrafast`."""
+
+from typing import NamedTuple
+
+import xarray as xr
+
+from ftirflow.errors import StoreError
+from ftirflow.plots import markup
+from ftirflow.results.shots import open_shots, shots_catalog
+from ftirflow.store.root import Store
+
+_MOST_FAILURES = 20
+
+
+class ShotsRun(NamedTuple):
+    result: xr.Dataset | None  # None until the run has written it
+    summary: str  # HTML: counts, remarks and failures
+
+
+def read_shots(store: Store) -> ShotsRun:
+    files = shots_catalog(store.location.address)
+    failed = files[files.status != "OK"]
+    counts = [
+        (len(files) - len(failed), "files sorted", "good"),
+        (len(failed), "files failed", "failed" if len(failed) else ""),
+    ]
+    try:
+        result = open_shots(store.location.address)
+    except StoreError:
+        result, title = None, markup.heading("Shots")
+        remarks = ["There are no signals yet: the run is under way, was cut short, or failed."]
+    else:
+        attrs = result.attrs
+        title = markup.heading(attrs["run"], attrs["experiment"])
+        remarks = attrs.get("remarks") or []
+        remarks = remarks.splitlines() if isinstance(remarks, str) else remarks
+        counts += [
+            (int(attrs[name]), caption, "")
+            for name, caption in (
+                ("scans", "scans"),
+                ("shots", "shots"),
+                ("unlabelled", "shots without a state"),
+                ("dropped", "shots dropped"),
+            )
+        ]
+    summary = title + markup.tiles(counts) + "".join(map(markup.notice, remarks))
+    summary += "".join(markup.notice(error, "failed") for error in failed.error[:_MOST_FAILURES])
+    if len(failed) > _MOST_FAILURES:
+        summary += markup.hint(f"All {len(failed):,} failures are in shots_failures.csv.")
+    return ShotsRun(result, summary)
