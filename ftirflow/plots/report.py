@@ -15,7 +15,7 @@ from jinja2 import Template
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
-from ftirflow.plots import heat_map, markup, overview, series
+from ftirflow.plots import all_spectra, markup, overview, series
 from ftirflow.plots.contents import Contents, open_contents
 from ftirflow.plots.spectrum import stage_figures
 from ftirflow.plots.stages import chosen_options, compute_stages
@@ -101,7 +101,7 @@ def _spectra_sections(store: SpectraStore) -> Iterator[Section]:
             overview.plot_flags(catalog),
             overview.plot_agreement(catalog),
         ],
-        *([[heat_map.plot_heat_map(store)]] if heat_map.variables_in(store, catalog) else []),
+        *([[all_spectra.plot_spectra(store)]] if all_spectra.variables_in(store, catalog) else []),
         *(quality[start : start + 2] for start in range(0, len(quality), 2)),
     ]
     failed, flagged = catalog[catalog.status != "OK"], catalog[catalog.flagged]

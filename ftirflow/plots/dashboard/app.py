@@ -1,6 +1,7 @@
 """One browser tab's dashboard: its pages, and its watch on a store that is still being written."""
 
 from collections.abc import Callable
+from functools import partial
 from importlib.resources import files
 from itertools import count
 from typing import Any
@@ -11,11 +12,13 @@ from ftirflow.errors import FtirflowError
 from ftirflow.plots import markup
 from ftirflow.plots.contents import Contents
 from ftirflow.plots.dashboard.layout import WIDE, html
+from ftirflow.plots.dashboard.live import one_update
 from ftirflow.plots.dashboard.overview_page import OverviewPage
 from ftirflow.plots.dashboard.series_page import SeriesPage
 from ftirflow.plots.dashboard.spectrum_page import SpectrumPage
 
 _WATCH_MILLISECONDS = 2000
+_PAUSE_MILLISECONDS = 300
 _TAB_STYLE = """
 .bk-header { border-bottom: 1px solid #c3ccd6 !important; margin: 0 6px 6px; }
 .bk-tab { font-size: 14px; padding: 9px 20px !important; color: #52606d; border: 0 !important; }
@@ -29,6 +32,13 @@ pages.find((page) => page.classList.contains("shown")).dataset.scrolled = window
 pages.forEach((page, number) => page.classList.toggle("shown", number == source.active))
 window.scrollTo(0, source.active == 0 ? pages[0].dataset.scrolled : 0)
 """
+
+
+class _Frame(pn.Template):
+    def server_doc(self, doc: Any = None, *args: Any, **kwargs: Any) -> Any:
+        document = doc or pn.state.curdoc
+        with document.models.freeze():  # or each root that is added has all the others walked
+            return super().server_doc(document, *args, **kwargs)
 
 
 class Dashboard:
@@ -61,7 +71,8 @@ class Dashboard:
         pn.state.add_periodic_callback(self._watch, _WATCH_MILLISECONDS)
         if "Spectrum" in self._pages:
             # Drawn unseen once the overview is up, so that the first click only changes data.
-            pn.state.onload(lambda: self._load("Spectrum"))
+            draw = partial(self._load, "Spectrum")
+            pn.state.onload(lambda: pn.state.add_periodic_callback(draw, _PAUSE_MILLISECONDS, 1))
 
     def _template(self) -> pn.Template:
         roots = {"banner": pn.Row(self._banner, self._refresh, **WIDE), "tabs": self._tabs}
@@ -77,7 +88,7 @@ class Dashboard:
             for number, page in enumerate(self._pages.values())
         )
         frame = files(__package__).joinpath("frame.html.jinja").read_text(encoding="utf-8")
-        template = pn.Template(frame.replace("<!-- pages -->", sections), items=roots)
+        template = _Frame(frame.replace("<!-- pages -->", sections), items=roots)
         template.add_variable("paper", markup.PAPER)
         template.add_variable("navy", markup.NAVY)
         return template
@@ -85,13 +96,14 @@ class Dashboard:
     def _load_shown_page(self) -> None:
         self._load(list(self._pages)[self._tabs.active])
 
+    @one_update()
     def _load(self, name: str) -> None:
         store = self._contents.shots if name == "Shots" else self._contents.spectra
         if store is not None and name not in self._up_to_date:
             self._pages[name].load(store)
             self._up_to_date.add(name)
 
-    @pn.io.hold()
+    @one_update()
     def _open_spectrum(self, path: str) -> None:
         self._pages["Spectrum"].open(path, self._contents.spectra)
         self._tabs.active = list(self._pages).index("Spectrum")
@@ -109,7 +121,7 @@ class Dashboard:
         else:
             self._refresh.visible = True
 
-    @pn.io.hold()
+    @one_update()
     def _reload(self) -> None:
         try:
             self._contents = self._latest()

@@ -1,14 +1,24 @@
 """Figures that take clicks and change in place."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import holoviews as hv
 import numpy as np
+import panel as pn
 from bokeh.models import Range1d, TapTool
 
 from ftirflow.plots.dashboard.layout import figure_pane
 from ftirflow.plots.style import finite_range
+
+
+@contextmanager
+def one_update() -> Iterator[None]:
+    """Send all changes together. Bokeh would otherwise walk the whole page after each one."""
+    document = pn.state.curdoc
+    with pn.io.hold(), document.models.freeze() if document else nullcontext():
+        yield
 
 
 def with_hook(figure: Any, hook: Callable[[Any], None]) -> Any:

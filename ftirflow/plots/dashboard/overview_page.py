@@ -9,7 +9,7 @@ import pandas as pd
 import panel as pn
 from bokeh.models import NumberFormatter, ScientificFormatter
 
-from ftirflow.plots import heat_map, markup, overview
+from ftirflow.plots import all_spectra, markup, overview
 from ftirflow.plots.dashboard.layout import (
     WIDE,
     card,
@@ -20,7 +20,7 @@ from ftirflow.plots.dashboard.layout import (
     offer,
     row,
 )
-from ftirflow.plots.dashboard.live import clickable
+from ftirflow.plots.dashboard.live import clickable, one_update
 from ftirflow.results.reader import SpectraStore
 
 _ALL, _ATTENTION, _FLAGGED, _FAILED, _CLEAN = _STATES = (
@@ -109,7 +109,7 @@ class OverviewPage:
     def _search_for(self, words: str) -> None:
         self._search.value = "" if self._search.value == words else words
 
-    @pn.io.hold()
+    @one_update()
     def _filter(self) -> None:
         if self._filling:
             return
@@ -126,11 +126,12 @@ class OverviewPage:
         self._agreement.object = overview.plot_agreement(rows)
         self._table.param.update(value=_table_rows(rows), page=1)
         self._filling = True
-        offer(self._variable, heat_map.variables_in(self._store, rows))
+        offer(self._variable, all_spectra.variables_in(self._store, rows))
         self._filling = False
         self._draw_quality()
         self._draw_map()
 
+    @one_update()
     def _draw_quality(self) -> None:
         measure = self._measure.value
         points = overview.quality_points(self._rows, measure)
@@ -139,7 +140,7 @@ class OverviewPage:
             inside = points[points.x.between(*x_range)] if x_range else points
             figure = overview.draw_quality(points if inside.empty else inside, measure)
             return clickable(
-                figure.opts(framewise=False, height=heat_map.HEIGHT), "path", self._open
+                figure.opts(framewise=False, height=all_spectra.HEIGHT), "path", self._open
             )
 
         thinned = len(points) > overview.MOST_POINTS
@@ -147,12 +148,13 @@ class OverviewPage:
             hv.DynamicMap(draw, streams=[hv.streams.RangeX()]) if thinned else draw()
         )
 
+    @one_update()
     def _draw_map(self) -> None:
         store, variable, relative = self._store, self._variable.value, self._minus_median.value
-        paths = heat_map.paths_in_order(self._rows, variable or "")
+        paths = all_spectra.paths_in_order(self._rows, variable or "")
 
         def draw(x_range: Any = None, y_range: Any = None) -> hv.Overlay:
-            figure = heat_map.draw_heat_map(store, variable, paths, relative, x_range, y_range)
+            figure = all_spectra.draw_heat_map(store, variable, paths, relative, x_range, y_range)
             return clickable(figure, "path", self._open)
 
         self._map.object = (

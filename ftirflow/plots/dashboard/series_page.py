@@ -18,7 +18,7 @@ from ftirflow.plots.dashboard.layout import (
     offer,
     row,
 )
-from ftirflow.plots.dashboard.live import Slot, with_hook
+from ftirflow.plots.dashboard.live import Slot, one_update, with_hook
 from ftirflow.results.reader import SpectraStore
 
 _NO_SERIES = (
@@ -72,7 +72,7 @@ class SeriesPage:
         self._filling = False
         self._open(keep_band=before == self._run.value and self._series is not None)
 
-    @pn.io.hold()
+    @one_update()
     def _open(self, keep_band: bool = False) -> None:
         try:
             if not self._runs:
@@ -96,7 +96,7 @@ class SeriesPage:
     def _shown(self) -> Any:
         return self._series.ftir.subtract_scan(0) if self._difference.value else self._series
 
-    @pn.io.hold()
+    @one_update()
     def _draw_spectra(self) -> None:
         if self._series is not None:
             figure = series.plot_series(
@@ -115,7 +115,7 @@ class SeriesPage:
             one for one in drawn.renderers + drawn.center if isinstance(one, BoxAnnotation)
         )
 
-    @pn.io.hold()
+    @one_update()
     def _band_dragged(self, event: Any) -> None:
         if event.final and event.geometry["type"] == "rect":
             wavenumber = self._series["wavenumber"].values
@@ -128,7 +128,7 @@ class SeriesPage:
             )
             self._fit()
 
-    @pn.io.hold()
+    @one_update()
     def _fit(self) -> None:
         band = self._low.value, self._high.value
         if self._series is None or None in band:

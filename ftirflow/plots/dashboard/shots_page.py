@@ -8,7 +8,7 @@ from bokeh.events import Tap
 
 from ftirflow.plots import markup, ultrafast
 from ftirflow.plots.dashboard.layout import card, column, controls, figure_pane, html, offer, row
-from ftirflow.plots.dashboard.live import Slot, with_hook
+from ftirflow.plots.dashboard.live import Slot, one_update, with_hook
 from ftirflow.plots.shots import read_shots
 from ftirflow.store.root import Store
 
@@ -48,7 +48,7 @@ class ShotsPage:
         for menu in (self._variable, self._pump):
             menu.param.watch(lambda _: self._filling or self._draw_signals(), "value")
 
-    @pn.io.hold()
+    @one_update()
     def load(self, store: Store) -> None:
         result, self._summary.object = read_shots(store)
         self._result, self._shown = result, [] if result is None else ultrafast.available(result)
@@ -97,7 +97,7 @@ class ShotsPage:
             choices["pump_wavenumber"] = self._pumps[self._pump.value]
         return choices
 
-    @pn.io.hold()
+    @one_update()
     def _draw_signals(self) -> None:
         if "pump_probe_map" in self._shown:
             figure = ultrafast.pump_probe_map(self._result, **self._choices()).opts(height=480)
@@ -107,18 +107,19 @@ class ShotsPage:
         self._draw_at_delay()
         self._draw_kinetics()
 
-    @pn.io.hold()
+    @one_update()
     def _tapped(self, event: Any) -> None:
         for slider, wanted in ((self._probe, event.x), (self._delay, event.y)):
             slider.value = min(slider.values, key=lambda stop: abs(stop - wanted))
 
-    @pn.io.hold()
+    @one_update()
     def _draw_at_delay(self) -> None:
         result, delay = self._result, self._delay.value
         self._spectrum.show(ultrafast.spectrum_cut(result, delay, **self._choices()))
         if "spectrum_2d" in self._shown:
             self._spectrum_2d.show(ultrafast.spectrum_2d(result, delay, **self._choices(False)))
 
+    @one_update()
     def _draw_kinetics(self) -> None:
         if "delay_cut" in self._shown:
             self._kinetics.show(

@@ -10,7 +10,7 @@ from ftirflow.fourier.options import PHASES, WINDOWS
 from ftirflow.measurement import Measurement
 from ftirflow.plots import markup
 from ftirflow.plots.dashboard.layout import card, column, controls, html, row
-from ftirflow.plots.dashboard.live import Slot
+from ftirflow.plots.dashboard.live import Slot, one_update
 from ftirflow.plots.spectrum import preprocessed_figure, stage_figures
 from ftirflow.plots.stages import Stages, chosen_options, compute_stages, scan_count
 from ftirflow.results.reader import SpectraStore
@@ -73,7 +73,7 @@ class SpectrumPage:
             for path in catalog.path[catalog.status == "OK"][:1].tolist() or catalog.path[:1]:
                 self.open(path, store)
 
-    @pn.io.hold()
+    @one_update()
     def open(self, path: str, store: SpectraStore) -> None:
         self._store, catalog = store, store.catalog
         rows = catalog[catalog.path == path]
@@ -97,7 +97,7 @@ class SpectrumPage:
             place = paths.index(self.path) + step if self.path in paths else 0
             self.open(paths[place % len(paths)], self._store)
 
-    @pn.io.hold()
+    @one_update()
     def _draw(self, keep_zoom: bool = False) -> None:
         if self.path is None:
             return

@@ -31,7 +31,7 @@ class Picture(NamedTuple):
     values: np.ndarray
 
 
-def plot_heat_map(
+def plot_spectra(
     store: "SpectraStore",
     variable: str | None = None,
     paths: Iterable[str] | None = None,
