@@ -97,7 +97,10 @@ def load_counter(path: PathLike, **options: Any) -> Counter:
     `options` are those of `Counter`.
     """
     table = read_table(path)
-    values = table.matrix([column for column in range(table.width) if table.is_numeric(column)])
+    columns = [column for column in range(table.width) if table.is_numeric(column)]
+    if "".join(table.texts(0)).lower().endswith("abcdef"):  # hexadecimal digits
+        columns = [column for column in columns if column]
+    values = table.matrix(columns)
     sizes = (1, LADDERS, DIGITS - 1, DIGITS)
     for _ in range(2):
         width = values.shape[1]

@@ -118,6 +118,7 @@ class Setup:
 
     def with_levels_from(self, raw: np.ndarray) -> "Setup":
         """Return this setup with each chopper that lacks levels given those in (channel, shot)."""
+        self.check_shape(raw.shape)
         choppers = list(self.choppers)
         for index, chopper in enumerate(choppers):
             if not chopper.has_levels:

@@ -68,7 +68,9 @@ def _crest_of_each_shot(readings: np.ndarray, period: int) -> tuple[np.ndarray, 
     mixed = readings * np.exp(2j * np.pi * (np.arange(shots) % period) / period)
     phase = np.angle(sliding_window_view(mixed, period, -1).sum(-1))
     between_shots = np.angle(np.exp(1j * period * phase).sum(-1, keepdims=True)) / period
-    crest = np.rint((phase - between_shots) * period / (2 * np.pi)).astype(int) % period
+    steps = (phase - between_shots) * period / (2 * np.pi)
+    # A swing that spans a dropped shot crests between two steps.
+    crest = np.where(np.abs(steps - np.rint(steps)) < 0.3, np.rint(steps) % period, -1).astype(int)
     padded = np.pad(crest, [(0, 0)] * (crest.ndim - 1) + [(period - 1, period - 1)], "edge")
     swings = [padded[..., offset : offset + shots] for offset in range(period)]
-    return swings[0], np.all([swing == swings[0] for swing in swings], axis=0)
+    return swings[0], np.all([swings[0] >= 0, *(swing == swings[0] for swing in swings)], axis=0)

@@ -10,6 +10,7 @@ from ftirflow.errors import FtirflowError, InputError, StoreError
 from ftirflow.ingest.adc.names import RAW
 from ftirflow.ingest.adc.parts import PART_BYTES, Part, shape_of
 from ftirflow.ingest.adc.streams import StreamOptions
+from ftirflow.ingest.decoding import naming
 from ftirflow.ingest.sources import PathLike
 from ftirflow.results.shots_source import PartReader, RunSource, open_source
 from ftirflow.results.shots_table import files_table
@@ -98,8 +99,11 @@ class _Block:
         self.archive, self.parts, self.dtype = archive, parts, dtype
 
     def __call__(self) -> np.ndarray:
-        reader = PartReader(self.archive)
-        return np.concatenate([reader.read(part)[0] for part in self.parts], 1, dtype=self.dtype)
+        reader, arrays = PartReader(self.archive), []
+        for part in self.parts:
+            with naming(part.path):
+                arrays.append(reader.read(part)[0])
+        return np.concatenate(arrays, 1, dtype=self.dtype)
 
 
 def _shots_store(path: PathLike) -> Store:
@@ -113,7 +117,7 @@ def _shapes(run: RunSource, parts: Sequence[Part]) -> tuple[list[Sequence[int]],
     found: list[tuple[Sequence[int], str]] = []
     chunks: dict[str, dict[str, Any]] = {}
     for part in parts:
-        try:
+        with naming(part.path):
             if run.archive and part.archived:
                 if (key := part.archived[0]) not in chunks:
                     chunks[key] = Chunk(run.archive, key).fields["values"]
@@ -123,9 +127,6 @@ def _shapes(run: RunSource, parts: Sequence[Part]) -> tuple[list[Sequence[int]],
             if len(shape := found[-1][0]) != 2 or shape[0] != found[0][0][0]:
                 message = f"it has shape {tuple(shape)}, not (channel, shot) like the other files."
                 raise InputError(message, "wrong shape")
-        except InputError as error:
-            message = str(error).removeprefix(f"{part.path}: ")
-            raise InputError(f"{part.path}: {message}", error.cause) from None
     return [shape for shape, _ in found], np.result_type(*{dtype for _, dtype in found})
 
 

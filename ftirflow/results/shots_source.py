@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ftirflow.errors import FtirflowError, InputError
+from ftirflow.errors import FtirflowError
 from ftirflow.ingest.adc.names import RAW, parse_name
 from ftirflow.ingest.adc.parts import Part, read_part
 from ftirflow.ingest.adc.runs import find_parts
 from ftirflow.ingest.adc.streams import StreamOptions
+from ftirflow.ingest.decoding import naming
 from ftirflow.ingest.sources import PathLike
 from ftirflow.store import shots
 from ftirflow.store.location import Location
@@ -47,12 +48,8 @@ class RunSource:
         reader, path = PartReader(self.archive), parts[0].path
         arrays = []
         for part in parts:
-            try:
+            with naming(part.path):
                 arrays.append(reader.read(part)[0])
-            except InputError as error:
-                raise FtirflowError(
-                    f"{part.path}: {str(error).removeprefix(part.path + ': ')}"
-                ) from None
             if not np.array_equal(arrays[0], arrays[-1], equal_nan=True):
                 raise FtirflowError(f"{path} and {part.path} differ. Keep one of them in the run.")
         values = np.atleast_1d(arrays[0]).astype(float)
@@ -105,5 +102,5 @@ def _archived_parts(store: Store) -> list[Part]:
         if status == OK:
             parts.append(part._replace(archived=(key, slot, content_hash)))
         elif status == FAIL:
-            parts.append(part._replace(problem=(error, cause)))
+            parts.append(part._replace(problem=(error.removeprefix(f"{part.path}: "), cause)))
     return parts

@@ -18,14 +18,14 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 def accumulate(values: Any, keys: Any, count: Any, mean: Any, m2: Any) -> None:
     """Fill count, mean and m2 (row, state) from values (row, shot); skip negative keys.
 
-    Sums are taken about a value of each state, so a large offset costs no digits.
+    Sums are taken about the first value of each state, so a large offset costs no digits.
     """
     states, shots = count.shape[1], values.shape[1]
     # Skipped shots go to one spare state, which keeps the hot loop free of branches.
     slots = np.empty(shots, np.uint32)
     member = np.zeros(states + 1, np.uint64)
     hits = np.zeros(states + 1, np.uint64)
-    for shot in range(shots):
+    for shot in range(shots - 1, -1, -1):
         slots[shot] = keys[shot] if keys[shot] >= 0 else states
         member[slots[shot]] = shot
         hits[slots[shot]] += np.uint64(1)

@@ -176,7 +176,7 @@ def reduce_moments(of_block: Any, values: Any, keys: Any, total: int) -> Any:
     """Return lazy packed moments (3, ..., state), merging `of_block` over the chunks in a tree."""
     import dask.array as da
 
-    rows = tuple(range(values.ndim - 1))
+    rows = [f"row{axis}" for axis in range(values.ndim - 1)]
     partials = da.blockwise(
         partial(_packed, of_block, total),
         ("moment", *rows, "shot", "state"),

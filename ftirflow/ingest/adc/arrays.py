@@ -13,7 +13,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from ftirflow.errors import FtirflowError, InputError
+from ftirflow.errors import InputError
 from ftirflow.ingest.adc.streams import StreamOptions
 from ftirflow.ingest.archives import ZIP_MAGIC
 from ftirflow.ingest.decoding import naming, read_limited
@@ -76,20 +76,20 @@ def npy_layout(head: bytes, size: int) -> Layout:
 def stream_layout(options: StreamOptions, size: int) -> Layout:
     """Return the layout of the whole shots in a headerless file of `size` bytes."""
     if options.channels is None or options.dtype is None:
-        raise FtirflowError(
+        raise InputError(
             "it is not an npy file. To read it as a binary stream, give --channels and --dtype, "
             "or `stream` in the setup file."
         )
     dtype = _real_type(options.dtype)
     if dtype is None:
-        raise FtirflowError(
+        raise InputError(
             f"unknown stream dtype {options.dtype!r}. Give one such as int16, uint16, float32, "
             "or >i2 for big-endian."
         )
     offset, frame = options.offset or 0, options.channels * dtype.itemsize
     shots, rest = divmod(size - offset, frame)
     if shots < 1 or (rest and options.order == "channel"):
-        raise FtirflowError(
+        raise InputError(
             f"its {size} bytes, less an offset of {offset}, are not whole shots of "
             f"{options.channels} {dtype.name} values. Check --channels, --dtype and --offset."
         )

@@ -48,17 +48,20 @@ def _some_names(place: Path) -> Iterator[str]:
 def find_parts(path: PathLike, stream: StreamOptions | None = None) -> tuple[str, list["Part"]]:
     """Return a run's name and all its parts, in the order of their paths."""
     from ftirflow.ingest.adc.parts import parts_of
+    from ftirflow.ingest.decoding import naming
 
     place = Path(path).expanduser()
     if place.is_file() and place.suffix.lower() != ".zip":
-        return place.name, _parts_of_one_file(file_source(place), stream or StreamOptions())
+        with naming(path):
+            return place.name, _parts_of_one_file(file_source(place), stream or StreamOptions())
     if place.name.lower() in _DATA_FOLDERS and place.is_dir():
         place = place.absolute().parent  # where the axes and the background are
     parts: list[Part] = []
     runs: dict[str, str] = {}
     for source in find_sources(place):
         if source.path.endswith("/") and source.path.lower().startswith(_DATA_FOLDERS):
-            read_content(source)  # raises the reason why the folder could not be listed
+            with naming(source.path):
+                read_content(source)  # raises the reason why the folder could not be listed
         if name := parse_name(source.path):
             parts += parts_of(source, name.role, name.keys)
             if name.role in (RAW, MEANS):
@@ -86,7 +89,4 @@ def _parts_of_one_file(source: Source, stream: StreamOptions) -> list["Part"]:
     is_named = source.path.lower().endswith((".npy", ".npz"))
     if is_named or head == arrays.NPY_MAGIC or (not stream and head.startswith(b"PK")):
         return parts_of(source, RAW, ())
-    try:
-        return parts_of(source, RAW, (), arrays.stream_layout(stream, source.size))
-    except FtirflowError as error:
-        raise FtirflowError(f"{source.path}: {error}") from None
+    return parts_of(source, RAW, (), arrays.stream_layout(stream, source.size))

@@ -44,7 +44,7 @@ def combine(run: Run, plan: Plan) -> "xr.Dataset | None":
     work = ByName(
         WORKER_MODULE, "combine_cells", (run.location, plan.scheme, grid, plan.processing)
     )
-    measured = np.zeros(arrangement.shape, bool)
+    scans_used = np.zeros(arrangement.shape, int)
     cell: Cell
     for inputs, results, killed in run.outcomes("combine-scans", work, tasks):
         if killed:
@@ -54,11 +54,11 @@ def combine(run: Run, plan: Plan) -> "xr.Dataset | None":
             )
         for cell, combined in zip(inputs, results, strict=True):
             assembly.add(cell, combined)
-            measured[cell.at] = True
+            scans_used[cell.at] = len(cell.scans)
 
     result = assembly.dataset()
     notes = [*plan.remarks, *remarks.on_shots(rows), *remarks.on_scans(arrangement)]
-    notes += remarks.on_result(result, plan.scheme.choppers, measured)
+    notes += remarks.on_result(result, plan.scheme.choppers, scans_used)
     problems = [problem for _, some in sorted(assembly.problems.items()) for problem in some]
     return result.assign_attrs(
         experiment=plan.experiment,

@@ -1,10 +1,10 @@
 """Everything that is settled before a run starts: its inputs, setup, states and axes."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ftirflow.hardware.setup import Setup
 from ftirflow.hardware.setup_file import load_setup
 from ftirflow.ingest.adc.names import COMPANIONS, MEANS, RAW, UNKNOWN
 from ftirflow.ingest.adc.parts import Part
+from ftirflow.ingest.decoding import naming
 from ftirflow.pipelines.shots.processing import processing_of
 from ftirflow.pipelines.shots.request import Request
 from ftirflow.results.shots_source import PartReader, RunSource, open_source
@@ -22,6 +23,8 @@ from ftirflow.ultrafast.records import Scheme
 from ftirflow.ultrafast.state_means import scheme_of_means
 
 _FILES_SAMPLED = 9
+
+Learnt = TypeVar("Learnt")
 
 
 @dataclass
@@ -180,52 +183,34 @@ def _checked_names(
     return dims, checked
 
 
-def _samples(source: RunSource, inputs: Sequence[Part]) -> Iterator[tuple[Part, Any]]:
-    """Yield the first few parts, each with its values or the error that reading it gave."""
-    reader = PartReader(source.archive)
-    for part in inputs[:_FILES_SAMPLED]:
+def _from_samples(
+    source: RunSource, inputs: Sequence[Part], learn: Callable[[np.ndarray], Learnt]
+) -> Iterator[Learnt]:
+    """Yield what the first few parts tell. If none tells anything, raise the first one's error."""
+    reader, errors, samples = PartReader(source.archive), [], inputs[:_FILES_SAMPLED]
+    for part in samples:
         try:
-            yield part, reader.read(part)[0]
+            with naming(part.path):
+                learnt = learn(reader.read(part)[0])
         except InputError as error:
-            yield part, error
-
-
-def _refuse(part: Part, error: Exception) -> FtirflowError:
-    return FtirflowError(f"{part.path}: {str(error).removeprefix(part.path + ': ')}")
+            errors.append(error)
+        else:
+            yield learnt
+    if len(errors) == len(samples):
+        raise errors[0]
 
 
 def _with_levels(setup: Setup, source: RunSource, inputs: list[Part], remarks: list[str]) -> Setup:
     unknown = [index for index, chopper in enumerate(setup.choppers) if not chopper.has_levels]
-    if not unknown:
-        return setup
-    errors = []
-    for part, values in _samples(source, inputs):
-        try:
-            if isinstance(values, InputError):
-                raise values
-            setup.check_shape(values.shape)
-            setup = setup.with_levels_from(values)
-        except InputError as error:
-            errors.append(_refuse(part, error))
-        else:
-            found = [setup.choppers[index] for index in unknown]
-            remarks += [
-                f"the {c.dim} was measured as {c.low:g} closed, {c.high:g} open" for c in found
-            ]
-            return setup
-    raise errors[0]
+    if unknown:
+        setup = next(_from_samples(source, inputs, setup.with_levels_from))
+    for chopper in (setup.choppers[index] for index in unknown):
+        levels = f"{chopper.low:g} closed, {chopper.high:g} open"
+        remarks.append(f"the levels of the {chopper.dim} were measured: {levels}")
+    return setup
 
 
 def _scheme_of_means(source: RunSource, inputs: list[Part], setup: Setup, pumped: bool) -> Scheme:
     pixels = None if setup.wavenumbers is None else setup.wavenumbers.size
-    schemes, errors = [], []
-    for part, values in _samples(source, inputs):
-        try:
-            if isinstance(values, InputError):
-                raise values
-            schemes.append(scheme_of_means(values.shape, pixels, pumped))
-        except InputError as error:
-            errors.append(_refuse(part, error))
-    if not schemes:
-        raise errors[0]
+    schemes = _from_samples(source, inputs, lambda m: scheme_of_means(m.shape, pixels, pumped))
     return replace(Counter(schemes).most_common(1)[0][0], wavelength=setup.wavelength)

@@ -46,8 +46,11 @@ def on_scans(arrangement: Arrangement) -> Iterator[str]:
         yield f"{plural(arrangement.files_left_out, 'file')} of incomplete scans left out"
 
 
-def on_result(result: "xr.Dataset", choppers: Sequence[str], measured: np.ndarray) -> Iterator[str]:
-    """Remark on the states. `measured` marks the cells that have a scan."""
+def on_result(
+    result: "xr.Dataset", choppers: Sequence[str], scans_used: np.ndarray
+) -> Iterator[str]:
+    """Remark on the states. `scans_used` has the number of scans in each cell."""
+    measured, scans = scans_used > 0, int(scans_used.sum())
     if missing := np.count_nonzero(~measured):
         yield f"{missing} of {measured.size} delay or pump settings have no data, and are NaN"
     count = result["count"].values[measured]
@@ -55,6 +58,13 @@ def on_result(result: "xr.Dataset", choppers: Sequence[str], measured: np.ndarra
         if empty := np.count_nonzero(count == 0):
             yield f"{empty} of {count.size} interferometer bins are empty, and were bridged"
         zeros = result["zerobin"].values if "zerobin" in result else np.empty(0)
+        if "scan_zerobin" in result:
+            alone = np.count_nonzero(result["scan_zerobin"].notnull())
+            if alone < scans:
+                yield (
+                    f"{scans - alone} of {scans} sweeps were not phased by themselves; those with "
+                    "many empty bins are merged first, so their drift of phase stays in"
+                )
         if (zeros > result.sizes["bin"] * 0.6).any():
             yield "zero delay lies late in the scan: should the counter have `direction: -1`?"
     elif empty := np.count_nonzero(count.reshape(len(count), -1).min(1) == 0):
