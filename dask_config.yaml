@@ -13,11 +13,14 @@ distributed:
   worker:
     profile:
       enabled: false  # sampling the stack costs a busy worker several percent
-  admin:
+    memory:
+      monitor-interval: 500ms
+  admin:  # watched less often, since the client shares the workers' cores
     tick:
       interval: 500ms
       limit: 30s
     system-monitor:
+      interval: 2s
       gil:
         enabled: false
   diagnostics:

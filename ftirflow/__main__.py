@@ -1,6 +1,6 @@
 import sys
 
-from ftirflow.pipelines.cli import main
+from ftirflow.pipelines.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

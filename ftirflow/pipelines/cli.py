@@ -1,6 +1,8 @@
 """The command line. Only the chosen command's module is imported, so `--help` is instant."""
 
 import argparse
+import gc
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -46,14 +48,25 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def program() -> int:
+    """Run `main` in a process that does nothing else, which may therefore be tuned."""
+    # Imports and ledgers make millions of objects and no cycles, and at exit all go anyway.
+    gc.set_threshold(100_000)
+    # Arrow's own allocator takes huge pages, which cost more to clear than our tables to fill.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    status = main(own_process=True)
+    gc.freeze()
+    return status
+
+
+def main(argv: Sequence[str] | None = None, own_process: bool = False) -> int:
     """Run one command and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
     for stream in (sys.stdout, sys.stderr):
         # A Windows console's code page may lack a character of a sample's name.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    arguments = _parser(words[0]).parse_args(words)
+    arguments = _parser(words[0]).parse_args(words, argparse.Namespace(own_process=own_process))
     try:
         return arguments.run_command(arguments)
     except FtirflowError as error:

@@ -70,13 +70,14 @@ def check_workers(client: "Client", paths: Sequence[str]) -> None:
         )
 
 
-def wait_for_a_worker(client: "Client") -> None:
+def wait_for_a_worker(client: "Client") -> int:
+    """Return how many threads the cluster has, once it has any."""
     import dask.config
     from dask.utils import parse_timedelta
 
     patience = dask.config.get("ftirflow.worker-wait")
     start, told = time.monotonic(), False
-    while not client.nthreads():
+    while not (threads := client.nthreads()):
         waited = time.monotonic() - start
         if waited > parse_timedelta(patience):
             raise FtirflowError(
@@ -87,6 +88,7 @@ def wait_for_a_worker(client: "Client") -> None:
             print("Waiting for a worker to join the cluster.", flush=True)
             told = True
         time.sleep(0.1)
+    return sum(threads.values())
 
 
 def _forks() -> bool:
@@ -117,6 +119,8 @@ def _local(options: ClusterOptions, tasks: int) -> Iterator["Client"]:
     import distributed
     from dask.system import CPU_COUNT
 
+    from ftirflow.pipelines.dask_dashboard import serve_on_demand
+
     settings = {}
     if _forks():
         settings["distributed.worker.multiprocessing-method"] = "forkserver"
@@ -130,9 +134,11 @@ def _local(options: ClusterOptions, tasks: int) -> Iterator["Client"]:
                 threads_per_worker=1,
                 host="127.0.0.1",
                 dashboard_address=dask.config.get("ftirflow.dashboard-address"),
+                scheduler_kwargs={"dashboard": False},
                 silence_logs="CRITICAL",  # the run reports lost workers and failed tasks itself
             )
         try:
+            serve_on_demand(cluster.scheduler)
             with _closing(distributed.Client(cluster, set_as_default=False)) as client:
                 yield client
         finally:

@@ -4,3 +4,5 @@ import gc
 
 # Imported modules live as long as the worker; the collector need not walk through them.
 gc.freeze()
+# A task makes many short-lived objects and no cycles.
+gc.set_threshold(100_000)

@@ -1,11 +1,14 @@
 """Feeding tasks to the cluster a few at a time, and finding the inputs that kill workers."""
 
+import itertools
+import operator
+import time
 import uuid
 from asyncio import CancelledError
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError as FutureCancelled
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ftirflow.errors import FtirflowError
@@ -15,9 +18,10 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 # Enough that no worker idles while a result travels, and few enough for any scheduler.
-_TASKS_A_THREAD = 4
+_TASKS_A_THREAD = 16
 _PARTS_OF_A_SUSPECT_TASK = 10
-_POLL_SECONDS = 1.0
+_ROUND_SECONDS = 0.5
+_POLL_SECONDS = 0.01
 
 
 class Outcome(NamedTuple):
@@ -42,39 +46,35 @@ def run_tasks(
     suspects: list[Sequence[Any]] = []
     running: dict[Future, Sequence[Any]] = {}
 
-    def submit(inputs: Sequence[Any]) -> "Future":
+    def submit(some: Sequence[Sequence[Any]]) -> None:
         # In an opaque wrapper, so that Dask does not search the inputs for futures.
-        call, key = _Call(work, list(inputs)), f"{name}-{uuid.uuid4().hex}"
-        return client.submit(call, key=key, fifo_timeout="0ms")
+        calls = [_Call(work, list(inputs)) for inputs in some]
+        keys = [f"{name}-{run_id}{next(numbers):08x}" for _ in some]
+        futures = client.map(operator.call, calls, key=keys, fifo_timeout="0ms")
+        running.update(zip(futures, some, strict=True))
 
+    run_id, numbers = uuid.uuid4().hex[:24], itertools.count()
     with _scheduler_loss_reported(client):
-        room = _room(client)
         while waiting or running:
-            while waiting and len(running) < room:
-                inputs = waiting.popleft()
-                running[submit(inputs)] = inputs
-            finished = _some_finished(client, running)
-            if not finished or len(waiting) % 16 == 1:
-                room = _room(client)
-            for future in finished:
+            if count := min(len(waiting), max(0, _room(client) - len(running))):
+                submit([waiting.popleft() for _ in range(count)])
+            for future, result in _results(client, _some_finished(client, running)):
                 inputs = running.pop(future)
-                try:
-                    yield Outcome(inputs, future.result())
-                except KilledWorker:
-                    if len(inputs) == 1:
-                        suspects.append(inputs)
-                    else:
-                        size = -(-len(inputs) // _PARTS_OF_A_SUSPECT_TASK)
-                        waiting.extend(inputs[i : i + size] for i in range(0, len(inputs), size))
+                if not isinstance(result, KilledWorker):
+                    yield Outcome(inputs, result)
+                elif len(inputs) == 1:
+                    suspects.append(inputs)
+                else:
+                    size = -(-len(inputs) // _PARTS_OF_A_SUSPECT_TASK)
+                    waiting.extend(inputs[i : i + size] for i in range(0, len(inputs), size))
         # Dask blames every task that was on a dying worker, so each suspect gets a run alone.
         for inputs in suspects:
-            future = submit(inputs)
-            while not _some_finished(client, [future]):
+            submit([inputs])
+            while not _some_finished(client, running):
                 wait_for_a_worker(client)
-            try:
-                yield Outcome(inputs, future.result())
-            except KilledWorker:
-                yield Outcome(inputs, None, killed_workers=True)
+            ((_, result),) = _results(client, [running.popitem()[0]])
+            killed = isinstance(result, KilledWorker)
+            yield Outcome(inputs, None if killed else result, killed)
 
 
 class _Call:
@@ -84,22 +84,35 @@ class _Call:
     def __call__(self) -> Any:
         return self.work(self.inputs)
 
+    def __dask_tokenize__(self) -> str:
+        return uuid.uuid4().hex  # else Dask pickles the inputs three times to name them
+
 
 def _room(client: "Client") -> int:
-    wait_for_a_worker(client)
-    return _TASKS_A_THREAD * max(1, sum(client.nthreads().values()))
+    return _TASKS_A_THREAD * wait_for_a_worker(client)
 
 
-def _some_finished(client: "Client", futures: Iterable["Future"]) -> list["Future"]:
-    from distributed import wait
+def _some_finished(client: "Client", futures: Collection["Future"]) -> list["Future"]:
+    """Let half of them finish, or a moment pass: a message costs the same for one task as ten."""
+    deadline = time.monotonic() + _ROUND_SECONDS
+    while client.status == "running":
+        finished = [future for future in futures if future.done()]
+        if 2 * len(finished) >= len(futures) or time.monotonic() > deadline:
+            return finished
+        time.sleep(_POLL_SECONDS)
+    raise ConnectionError
 
-    futures = list(futures)
-    if not any(future.done() for future in futures):
-        with suppress(TimeoutError), client.as_current():
-            wait(futures, timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED")
-    if client.status != "running":
-        raise ConnectionError
-    return [future for future in futures if future.done()]
+
+def _results(client: "Client", futures: list["Future"]) -> list[tuple["Future", Any]]:
+    """Return each future with its result, or with the KilledWorker that it raised."""
+    from distributed import KilledWorker
+
+    try:
+        return list(zip(futures, client.gather(futures), strict=True))
+    except KilledWorker as error:
+        if len(futures) == 1:
+            return [(futures[0], error)]
+        return [pair for future in futures for pair in _results(client, [future])]
 
 
 @contextmanager

@@ -146,11 +146,7 @@ def _label(
 ) -> Iterator[tuple[str, bytes]]:
     length = int(positions[-1]) + 1
     if column.type == pa.string():
-        cells = [bytes(4)] * length  # vlen-utf8: each string follows its length
-        texts = column.cast(pa.binary()).to_pylist()
-        for position, text in zip(positions.tolist(), texts, strict=True):
-            cells[position] = len(text).to_bytes(4, "little") + text
-        data, data_type, units = struct.pack("<I", length) + b"".join(cells), shards.TEXT, "1"
+        data, data_type, units = _vlen_utf8(column, positions), shards.TEXT, "1"
     else:
         sizes = np.zeros(length, "<i8")
         sizes[positions] = column.to_numpy()
@@ -158,6 +154,19 @@ def _label(
     yield f"{key}/c/0", shards.checksummed(data)
     metadata = shards.array_metadata(data_type, [length], [dim], {"units": units})
     yield f"{key}/{METADATA}", to_json(metadata)
+
+
+def _vlen_utf8(column: pa.ChunkedArray, positions: np.ndarray) -> bytes:
+    """Encode texts at rising positions, and "" between: their count, then each after its length."""
+    lengths = np.zeros(positions[-1] + 1, "<u4")
+    lengths[positions] = pc.binary_length(column).to_numpy()
+    sizes = np.c_[np.full(lengths.size, 4), lengths].ravel()
+    is_text = np.repeat(np.tile([False, True], lengths.size), sizes)
+    data = np.empty(is_text.size, np.uint8)
+    data[~is_text] = lengths.view(np.uint8)
+    everything = pa.ListArray.from_arrays([0, len(column)], column.combine_chunks())
+    data[is_text] = np.frombuffer(pc.binary_join(everything, "")[0].as_buffer(), np.uint8)
+    return struct.pack("<I", lengths.size) + data.tobytes()
 
 
 def _state(members: pa.Table) -> str:

@@ -11,7 +11,7 @@ from ftirflow.store.rows import OK
 
 def summarise(rows: pa.Table, done_now: int, flagged: int = 0) -> int:
     """Print the summary of a store's rows, and return the exit status."""
-    wanted = ("origin", "reference", "assumed", "warnings")
+    wanted = ("origin", "reference", "assumed", "warnings", "note")
     done = rows.select([name for name in wanted if name in rows.column_names])
     done = done.filter(pc.equal(rows["status"], OK))
     counts: Counter[str] = Counter()
@@ -25,7 +25,8 @@ def summarise(rows: pa.Table, done_now: int, flagged: int = 0) -> int:
     if "assumed" in done.column_names:
         for assumptions, count in count_values(done["assumed"]).items():
             counts.update({f"with {text}": count for text in assumptions.split("; ")})
-    if "warnings" in done.column_names:
-        counts["with a damaged part: see the column warnings"] = pc.count(done["warnings"]).as_py()
+    for column, text in (("warnings", "a damaged part"), ("note", "a remark")):
+        if column in done.column_names:
+            counts[f"with {text}: see the column {column}"] = pc.count(done[column]).as_py()
     counts["flagged for a look: see the column flag_reasons"] = flagged
     return print_summary(rows, done_now, [f"{n} {text}" for text, n in counts.items() if n])

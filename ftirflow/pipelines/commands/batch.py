@@ -1,6 +1,7 @@
 """`ftirflow batch`."""
 
 import argparse
+import sys
 
 from ftirflow.pipelines.batch.request import WORKER_MODULE, Request
 from ftirflow.pipelines.commands._processing_options import (
@@ -37,6 +38,25 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.recipe,
     )
     how = run_options(arguments, [WORKER_MODULE])
+    if arguments.own_process:
+        _start_arrow_without_pandas()
     from ftirflow.pipelines.batch.job import run_batch
 
     return run_batch(request, how)
+
+
+def _start_arrow_without_pandas() -> None:
+    """Arrow's first array imports pandas, if it can: 0.4 s for something that a batch never uses."""
+    import pyarrow
+
+    class NoPandas:
+        @staticmethod
+        def find_spec(name: str, *_: object) -> None:
+            if name == "pandas":
+                raise ModuleNotFoundError(name)
+
+    sys.meta_path.insert(0, NoPandas)  # type: ignore[arg-type]
+    try:
+        pyarrow.array([""])
+    finally:
+        sys.meta_path.remove(NoPandas)  # type: ignore[arg-type]
