@@ -48,16 +48,10 @@ def describe_axis(axis: np.ndarray) -> str:
     return f"{axis.size} points from {axis[0]:.8g} to {axis[-1]:.8g}"
 
 
-def even_step(axis: np.ndarray) -> float:
-    """Return the signed distance between points, allowing for an axis rounded in a text file."""
+def even_step(axis: np.ndarray) -> float | None:
+    """Return the signed distance between points, or None if it varies by more than rounding."""
     even, step = np.linspace(axis[0], axis[-1], axis.size, retstep=True)
-    if np.abs(axis - even).max() > 0.1 * abs(step):
-        raise InputError(
-            f"a derivative needs evenly spaced points, and these ({describe_axis(axis)}) are not. "
-            "Resample first.",
-            "uneven axis",
-        )
-    return float(step)
+    return None if np.abs(axis - even).max() > 0.1 * abs(step) else float(step)
 
 
 def matching_order(axis: np.ndarray, other: np.ndarray) -> slice | None:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ftirflow.errors import FtirflowError, InputError, unknown_choice
-from ftirflow.preprocess import baselines, filters, resampling, scaling
+from ftirflow.preprocess import baselines, filters, resampling, scaling, uneven
 from ftirflow.preprocess import parameters as check
 from ftirflow.preprocess.arrays import describe_axis, even_step, is_informative, matching_order
 from ftirflow.preprocess.parameters import parameter
@@ -55,8 +55,6 @@ class Step:
                 f"spectrum has {axis.size}. Choose a smaller window or degree, or a wider range.",
                 "too few points",
             )
-        if self.derivative_order:
-            even_step(axis)
         return self._new_axis(axis)
 
     def _new_axis(self, axis: np.ndarray) -> np.ndarray:
@@ -203,10 +201,12 @@ class Window(Step):
     def fewest_points(self) -> int:
         return self.span | 1 if self.keeps_edges else self.span
 
-    def _spacing(self, axis: np.ndarray) -> float:
+    def _spacing(self, axis: np.ndarray) -> float | None:
         return even_step(axis) if self.derivative_order else 1.0
 
     def _new_axis(self, axis: np.ndarray) -> np.ndarray:
+        if self._spacing(axis) is None:
+            uneven.check_axis(axis, self.span)
         return axis if self.keeps_edges else filters.window_centres(axis, self.span)
 
 
@@ -263,9 +263,10 @@ class SavgolDerivative(SavgolSmooth):
         return self.deriv if self.per == "wavenumber" else 0
 
     def apply(self, values: np.ndarray, axis: np.ndarray) -> np.ndarray:
-        return filters.savitzky_golay(
-            values, self.span, self.polyorder, self.deriv, self._spacing(axis), self.keeps_edges
-        )
+        shape = self.span, self.polyorder, self.deriv
+        if (step := self._spacing(axis)) is None:
+            return uneven.savitzky_golay(values, axis, *shape, self.keeps_edges)
+        return filters.savitzky_golay(values, *shape, step, self.keeps_edges)
 
 
 @dataclass(frozen=True)
@@ -285,9 +286,10 @@ class GapSegment(Window):
         return self.deriv if self.per == "wavenumber" else 0
 
     def apply(self, values: np.ndarray, axis: np.ndarray) -> np.ndarray:
-        return filters.gap_segment_derivative(
-            values, self.gap, self.segment, self.deriv, self._spacing(axis), self.keeps_edges
-        )
+        shape = self.gap, self.segment, self.deriv
+        if (step := self._spacing(axis)) is None:
+            return uneven.gap_segment_derivative(values, axis, *shape, self.keeps_edges)
+        return filters.gap_segment_derivative(values, *shape, step, self.keeps_edges)
 
 
 @dataclass(frozen=True)

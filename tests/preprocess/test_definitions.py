@@ -89,8 +89,6 @@ def test_detrend_uses_the_real_positions_of_an_uneven_axis():
     row = BAND + 1e-8 * axis**2
     expected = row - np.polyval(np.polyfit(axis, row, 2), axis)
     np.testing.assert_allclose(labelled(row, axis).ftir.detrend(2)[0], expected, atol=1e-10)
-    with pytest.raises(FtirflowError, match="Resample first"):
-        labelled(row, axis).ftir.savgol_derivative()
 
 
 def test_normalisations():
@@ -155,3 +153,30 @@ def test_grid_and_trim_include_their_ends():
     assert labelled(BAND).ftir.trim((1020, 1000)).wavenumber.values.tolist() == [1020, 1010, 1000]
     with pytest.raises(FtirflowError, match="no point lies"):
         labelled(BAND).ftir.trim((10, 20))
+
+
+FROM_NM = 1e7 / np.arange(1100, 2500, 2.0)
+
+
+@pytest.mark.parametrize("edges", ["keep", "trim"])
+@pytest.mark.parametrize("axis", [FROM_NM, FROM_NM[::-1]])
+def test_derivatives_follow_the_true_positions_of_an_axis_from_nm(axis, edges):
+    wave = labelled([np.sin(axis / 900), np.full(axis.size, np.nan)], axis)
+    for order, tolerance in ((1, 0.01), (2, 0.03)):
+        for result in (
+            wave.ftir.savgol_derivative(7, 3, order, edges=edges),
+            wave.ftir.gap_segment_derivative(1, 1, order, edges=edges)[:, 3:-3],
+            wave.ftir.gap_segment_derivative(2, 2, order, edges=edges)[:, 5:-5],
+        ):
+            truth = np.sin(result.wavenumber.values / 900 + order * np.pi / 2)
+            assert np.abs(result[0].values * 900**order - truth).max() < tolerance
+    line = labelled(3 * axis, axis)
+    assert np.allclose(line.ftir.gap_segment_derivative(5, 5, edges=edges), 3)
+    assert np.allclose(line.ftir.savgol_derivative(edges=edges), 3)
+    assert line.astype("float32").ftir.savgol_derivative(edges=edges).dtype == np.float32
+
+
+def test_a_derivative_does_not_bridge_a_gap():
+    kept = (AXIS < 2200) | (AXIS > 2400)
+    with pytest.raises(FtirflowError, match="the step jumps"):
+        labelled(BAND[kept], AXIS[kept]).ftir.savgol_derivative()
