@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ftirflow.errors import InputError
 from ftirflow.fourier.axes import resample
+from ftirflow.fourier.remarks import add_note
 from ftirflow.fourier.results import DERIVED_KINDS, PLAIN_KINDS
 from ftirflow.measurement import Measurement, Spectrum
 
@@ -36,8 +37,7 @@ def join(first: Spectrum | InputError, second: Spectrum | InputError) -> Spectru
     """Add the second channel's variables on the first's axis. Its failure is only a note."""
     if isinstance(second, InputError):
         if isinstance(first, Spectrum):
-            notes = first.metrics.get("note"), f"channel 2 was left out: {second}"
-            first.metrics["note"] = "; ".join(filter(None, notes))
+            add_note(first.metrics, f"channel 2 was left out: {second}")
         return first
     if isinstance(first, InputError):
         if first.cause != "no data":

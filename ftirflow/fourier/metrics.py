@@ -20,6 +20,9 @@ from ftirflow.measurement import POST_PROCESSED, Block
 # Below this part of its maximum a beam is noise, and OPUS does not write the plain ratio.
 _LIT = 1e-3
 _WELL_LIT = 0.02
+_DIM = 0.01
+_NOTICEABLE = 1e-4  # an RMS difference in absorbance that a user would ask about
+_OPUS_DIVIDES_ABOVE = 1e-6  # of the reference beam
 _POST_PROCESSING = 1e-4  # absorbance; rounding to single precision stays under 1e-6
 
 
@@ -102,6 +105,41 @@ def compare_result(
         "maxabs_vs_opus": distance.item(worst),
         "compared_with": name,
     } | post_processing(theirs, blocks, name, worst)
+
+
+def is_unexplained(figures: Mapping[str, Any]) -> bool:
+    """Say whether a result differs noticeably from a stored one that was not post-processed."""
+    return figures.get("rms_vs_opus", 0) > _NOTICEABLE and not figures.get("opus_post_processed")
+
+
+def dark_note(variables: Mapping[str, np.ndarray], axis: AnyAxis, result: Block) -> str | None:
+    """Return a note if nearly all the difference from `result` lies where there is no light."""
+    ours, theirs = variables["absorbance"], as_absorbance(result)
+    if ours.ndim > 1 or theirs is None:
+        return None
+    theirs = resample(theirs, axis_of(result), axis)
+    difference = ours - theirs
+    beams = variables["sample_single_beam"], variables["reference_single_beam"]
+    floors = [(beam, _DIM * highest_number(beam)) for beam in beams]
+    worst = int(np.abs(difference).argmax())
+    if math.isfinite(difference.item(worst)) and all(b.item(worst) > low for b, low in floors):
+        return None  # the usual case when options change the result, so it is settled quickly
+    lit = np.logical_and(*(beam > low for beam, low in floors))
+    elsewhere = _finite_with_rms(difference[lit])[1]
+    if not elsewhere < 0.1 * _finite_with_rms(difference)[1]:
+        return None
+    note = (
+        "the difference from OPUS lies where a beam has almost no light (elsewhere its RMS is "
+        f"{elsewhere:.1e})"
+    )
+    if held := np.count_nonzero(_repeats(theirs, beams[1]) & (np.abs(difference) > _NOTICEABLE)):
+        note += f", and OPUS repeats the previous value at {held} of those points"
+    return note
+
+
+def _repeats(stored: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Return where OPUS gave up dividing, and wrote the point before again."""
+    return (np.abs(reference) < _OPUS_DIVIDES_ABOVE) & (stored == np.roll(stored, 1))
 
 
 def post_processing(

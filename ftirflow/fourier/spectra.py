@@ -22,6 +22,7 @@ from ftirflow.fourier.references import (
     own_reference,
     shared_range,
 )
+from ftirflow.fourier.remarks import add_note, reference_notes
 from ftirflow.fourier.results import SAMPLE_BEAM, stored_result
 from ftirflow.fourier.series import series_beams
 from ftirflow.fourier.stored import stored_spectrum
@@ -101,6 +102,10 @@ def _compute(
             outcomes[index] = _finish(task, beam, references) if isinstance(beam, Beam) else beam
         except InputError as error:
             outcomes[index] = error
+    for index, outcome in outcomes.items():
+        if isinstance(outcome, Spectrum) and outcome.reference != "interferogram":
+            for note in reference_notes(measurements[index], outcome, options, given):
+                add_note(outcome.metrics, note)
     return [outcomes[index] for index in range(len(measurements))]
 
 
@@ -174,6 +179,10 @@ def _finish(task: _Task, beam: Beam, references: ReferenceBeams) -> Spectrum:
             figures |= metrics.compare_result(
                 absorbance, beam.axis, measurement.blocks, task.result
             )
+            if metrics.is_unexplained(figures) and (
+                note := metrics.dark_note(variables, beam.axis, measurement.blocks[task.result])
+            ):
+                add_note(figures, note)
         if settings.wanted is None:  # the whole sampled band, most of which is dark
             absorbance = np.where(metrics.is_lit(background), absorbance, np.nan)
     parameters = measurement.parameters or measurement.reference_parameters
@@ -191,7 +200,7 @@ def _note_uneven_correction(figures: dict[str, Any], reference: Beam | None) -> 
     else:
         return
     if reference or corrected:
-        figures["note"] = "; ".join(filter(None, (figures.get("note"), note)))
+        add_note(figures, note)
 
 
 def _add_error(figures: dict[str, Any], role: str, error: float | None) -> None:

@@ -64,6 +64,7 @@ def read_headers(source: Source, options: TextOptions, only_opus: bool) -> Loade
     try:
         if mapped is not None and mapped[: len(MAGIC)] == MAGIC:
             measurement = read_opus_bytes(cast(bytes, mapped))
+            options.complete(measurement)
             return Loaded([measurement], len(mapped), source.mtime_ns, "")
         if only_opus and (not source.member or read_content(source, len(MAGIC))[0] != MAGIC):
             return None
@@ -105,7 +106,10 @@ def _load(source: Source, options: TextOptions | None, insist: bool) -> Loaded |
     data, mtime_ns = read_content(source)
     if data.startswith(_MAC_COMPANION):
         return None
-    return Loaded([read_opus(data)], len(data), mtime_ns, xxh3_128_hexdigest(data))
+    measurement = read_opus(data)
+    if options and options.hfl:
+        options.complete(measurement)
+    return Loaded([measurement], len(data), mtime_ns, xxh3_128_hexdigest(data))
 
 
 def _empty() -> InputError:

@@ -64,7 +64,7 @@ class TextOptions:
         return {code: value for code, value in given.items() if value is not None}
 
     def complete(self, measurement: "Measurement") -> None:
-        """Give its sampling to an interferogram that was archived without one."""
+        """Give its sampling to an interferogram that was saved or archived without one."""
         unsampled = self.hfl and "hfl" not in measurement.parameters
         if unsampled and any(b.kind == "interferogram" for b in measurement.blocks.values()):
             measurement.parameters = measurement.parameters | self.parameters()

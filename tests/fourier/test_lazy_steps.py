@@ -203,3 +203,10 @@ TRANSFORM = fourier.fft(PACKET, step=STEP)
 def test_a_mistake_is_named_with_its_cure(mistake, message):
     with pytest.raises(FtirflowError, match=message):
         mistake()
+
+
+@pytest.mark.parametrize("name", ["absorbance", "sample_single_beam"])
+def test_a_variable_of_a_store_is_not_taken_for_a_transmittance(name):
+    array = xr.DataArray([0.5, 0.2], {"wavenumber": [1000.0, 1002.0]}, name=name)
+    with pytest.raises(FtirflowError, match="not a transmittance"):
+        fourier.absorbance(array)

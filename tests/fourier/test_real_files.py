@@ -95,7 +95,7 @@ def test_what_each_kind_of_file_yields(spectra, name, origin, reference, variabl
     spectrum = spectra[name]
     assert (spectrum.origin, spectrum.reference) == (origin, reference)
     assert " ".join(spectrum.variables).replace("_single_beam", "") == variables
-    assert "note" not in spectrum.metrics
+    assert ("note" in spectrum.metrics) == (name == "Si.0")  # which is dark above 5000 cm-1
 
 
 def test_second_channel_agrees_with_opus(files, spectra):
@@ -213,3 +213,30 @@ def test_the_forward_phase_is_the_one_that_opus_stored(files, name):
     lit = ((stored.axis() > 900) & (stored.axis() < 2200))[::-1]
     turn = np.angle(np.exp(1j * (ours - stored.scaled()[::-1])))
     assert np.abs(turn[lit]).max() < 3e-6
+
+
+@pytest.mark.parametrize(
+    ("name", "phase"), [("file.0", None), ("Si.0", None), ("test.0000", "signed-mertz")]
+)
+def test_a_difference_in_the_dark_is_explained(files, name, phase):
+    [spectrum] = compute_spectra([files[name]], Options(phase=phase))
+    note = spectrum.metrics["note"]
+    assert spectrum.metrics["rms_vs_opus"] > 1e-4
+    assert float(note.split("RMS is ")[1].split(")")[0]) < 1e-5
+    assert ("previous value at 3 of" in note) == (name == "file.0")
+
+
+def test_a_difference_in_the_light_is_not_excused(files):
+    [spectrum] = compute_spectra([files["ftir_ps.0"]], Options(apod="boxcar"))
+    assert spectrum.metrics["rms_vs_opus"] > 1e-3
+    assert "note" not in spectrum.metrics
+
+
+@pytest.mark.parametrize("name", ["Si.0", "test.0000", "file.0", "ftir_ps.0", "example.0"])
+def test_signed_mertz_is_mertz_wherever_there_is_light(files, name):
+    plain, signed = (
+        compute_spectra([files[name]], Options(phase=phase))[0].variables["sample_single_beam"]
+        for phase in ("mertz", "signed-mertz")
+    )
+    lit = plain > 0.02 * plain.max()
+    assert np.allclose(signed[lit], plain[lit], rtol=1e-4, atol=0)

@@ -217,3 +217,25 @@ def test_the_batch_path_imports_no_heavy_library():
     code = "import sys, ftirflow.fourier.spectra; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
     assert not {b"scipy", b"xarray", b"pandas", b"dask", b"numba"} & set(loaded.split())
+
+
+def test_a_stored_reference_that_cannot_follow_the_options_is_noted():
+    measurement = without(QUICK.measure(BROAD), "reference_interferogram")
+    for options in ({}, {"apod": "b3"}, {"zf": 4}, {"nonlinearity": "off"}):
+        assert "note" not in one(measurement, **options).metrics
+    for options in ({"apod": "boxcar"}, {"method": "pw"}):
+        assert "made with other settings" in one(measurement, **options).metrics["note"]
+
+
+def test_a_given_reference_of_another_setup_is_noted():
+    measurement = QUICK.measure(BROAD, stored=False)
+    assert "note" not in one(measurement, QUICK.measure([])).metrics
+    other = Spectrometer(resolution=8, window="NBM").measure([])
+    assert "another resolution and window than" in one(measurement, other).metrics["note"]
+    assert "another resolution than" in one(measurement, other, apod="b3").metrics["note"]
+
+
+def test_a_single_beam_points_to_the_result_that_its_file_stores():
+    spectrum = one(without(QUICK.measure(BROAD), "reference"))
+    assert spectrum.reference == "none"
+    assert spectrum.metrics["note"].endswith("stored_absorbance")

@@ -129,3 +129,13 @@ def test_it_needs_no_cluster_and_no_heavy_library():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
     assert b"ftirflow.plots.single" in loaded.split()
     assert not {b"distributed", b"xarray", b"pandas", b"holoviews"} & set(loaded.split())
+
+
+def test_the_cure_for_a_missing_sampling_works_on_an_opus_file(folder, capsys):
+    content = (folder / "soil.0").read_bytes()
+    (folder / "old.0").write_bytes(content.replace(b"HFL\0", b"XXX\0"))
+    assert main(["single", "old.0"]) == 2
+    assert "--hfl" in capsys.readouterr().err
+    assert main(["single", "old.0", "--hfl", str(SMALL.measure([]).parameters["hfl"])]) == 0
+    [row] = rows(folder / "Results" / "metrics_old.csv")
+    assert float(row["peak_cm-1"]) == pytest.approx(1500, abs=100)

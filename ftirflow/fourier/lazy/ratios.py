@@ -14,6 +14,13 @@ from ftirflow.fourier.lazy.rows import as_array, like, map_rows, matched
 from ftirflow.fourier.lazy.wavenumbers import crop, spectral_dim, wavenumbers_of
 from ftirflow.fourier.results import REFERENCE_BEAM
 
+# The variables of a store say what they are only by their names.
+_KIND_OF_NAME: dict[Any, str] = {
+    "absorbance": "absorbance",
+    "sample_single_beam": "single_beam",
+    "reference_single_beam": "single_beam",
+}
+
 
 def transmittance(sample: Any, reference: xr.DataArray | None = None) -> xr.DataArray:
     """Divide a single beam by a reference, which is brought to its axis: NaN beyond its range.
@@ -45,7 +52,11 @@ def absorbance(sample: Any, reference: xr.DataArray | None = None) -> xr.DataArr
     if reference is not None or isinstance(sample, xr.Dataset):
         sample = transmittance(sample, reference)
     array = _real(sample)
-    if (kind := array.attrs.get("kind")) in ("interferogram", "single_beam", "absorbance"):
+    if (kind := array.attrs.get("kind") or _KIND_OF_NAME.get(array.name)) in (
+        "interferogram",
+        "single_beam",
+        "absorbance",
+    ):
         cure = " Give the reference too." if kind == "single_beam" else ""
         raise FtirflowError(f"the array's kind is {kind}, not a transmittance.{cure}")
     fraction = array.variable / (100 if array.attrs.get("units") == "%" else 1)
