@@ -16,9 +16,15 @@ _CURE = "Give the files of one run, by a folder or a pattern such as 'run1.*'."
 
 def check_one_run(inputs: Sequence[tuple[str, int, str]]) -> None:
     """Given each input's path, number of scans and setup, refuse what is not one series."""
+    if not inputs:
+        raise FtirflowError(
+            f"a series needs two spectra or more, and there is none. {_CURE} For a table of times "
+            "and values, leave out --band."
+        )
     if sum(count for _, count, _ in inputs) < 2:
-        found = f"only one, {inputs[0][0]}" if inputs else "none"
-        raise FtirflowError(f"a series needs two spectra or more, and there is {found}. {_CURE}")
+        raise FtirflowError(
+            f"a series needs two spectra or more, and there is only one, {inputs[0][0]}. {_CURE}"
+        )
     whole = [path for path, count, _ in inputs if count > 1]
     if whole and len(inputs) > 1:
         raise FtirflowError(

@@ -140,3 +140,9 @@ def test_mistakes_are_named(tmp_path, monkeypatch, capsys, words, message):
 
 def test_the_command_offers_every_method():
     assert tuple(METHODS) == _INTEGRALS
+
+
+def test_a_band_given_with_a_trace_names_the_cure(tmp_path, capsys):
+    trace = table(tmp_path / "trace.csv")
+    assert kinetics(trace, "--band", 1, 2, "--out", tmp_path / "out") == 2
+    assert "leave out --band" in capsys.readouterr().err
