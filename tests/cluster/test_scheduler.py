@@ -9,8 +9,12 @@ import uuid
 from contextlib import ExitStack
 
 import pytest
+import xarray as xr
 from support.processes import FTIRFLOW, finished, free_port, sabotaged, scheduler, worker
-from support.stores import assert_same_results, batch
+from support.stores import assert_same_results, batch, run
+
+from ftirflow import open_shots
+from ftirflow.simulate.shots_files import write_run
 
 
 @pytest.fixture(scope="module")
@@ -110,6 +114,7 @@ def hosts():
 
 def test_workers_on_other_hosts(hosts, undisturbed, tmp_path):
     (head, head_address), *others = hosts
+    shots = write_run(tmp_path / "run", "pump-probe", pixels=8, scans=3, delays=4)
     with ExitStack() as running:
         _, file = running.enter_context(scheduler(tmp_path, head_address, head))
         for prefix, address in others:
@@ -117,4 +122,9 @@ def test_workers_on_other_hosts(hosts, undisturbed, tmp_path):
         words = [*head, *FTIRFLOW, "batch", "--data", "data", "--out", tmp_path / "out"]
         status, output = finished([*words, "--scheduler", file], tmp_path / "log", cwd=undisturbed)
         assert status == 0, output
+        words = [*head, *FTIRFLOW, "shots", "run", "--out", "shots"]
+        status, output = finished([*words, "--scheduler", file], tmp_path / "log", cwd=tmp_path)
+        assert status == 0, output
     assert_same_results(tmp_path / "out", undisturbed / "out")
+    assert run("shots", shots.folder, "--out", tmp_path / "local", "--workers", 1) == 0
+    xr.testing.assert_equal(open_shots(tmp_path / "shots"), open_shots(tmp_path / "local"))

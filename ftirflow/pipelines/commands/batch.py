@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _start_arrow_without_pandas() -> None:
-    """Arrow's first array imports pandas, if it can: 0.4 s for something that a batch never uses."""
+    """Arrow's first array imports pandas, if it can: 0.4 s for what a batch never uses."""
     import pyarrow
 
     class NoPandas:
