@@ -75,10 +75,9 @@ class ChopperLine:
     def split(self, voltage: ArrayLike) -> dict[str, np.ndarray]:
         """Return, for each chopper, 1 where it is open, 0 where closed, -1 where not known."""
         states = self.states(voltage)
-        return {
-            name: np.where(states == UNLABELLED, UNLABELLED, self.table[states, column])
-            for column, name in enumerate(self.names)
-        }
+        # The state -1 picks the last entry.
+        columns = (np.append(column, UNLABELLED) for column in self.table.T)
+        return {name: column[states] for name, column in zip(self.names, columns, strict=True)}
 
     @cached_property
     def _windows(self) -> tuple[np.ndarray, np.ndarray]:

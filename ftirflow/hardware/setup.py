@@ -1,6 +1,6 @@
 """Which ADC channel is what, and the states that the channels record."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -99,7 +99,7 @@ class Setup:
 
     def check_shape(self, shape: tuple[int, ...]) -> None:
         """Refuse an array that is not this instrument's (channel, shot)."""
-        role, highest = max(self._roles(), key=lambda pair: pair[1], default=("probe", 0))
+        role, highest = self._highest
         expected = self.channels or (None if self.background is None else self.background.size)
         if len(shape) != 2 or not shape[-1]:
             problem = "Raw shots are one array (channel, shot), with at least one shot."
@@ -133,26 +133,30 @@ class Setup:
                 choppers[index] = replace(chopper, low=levels[0], high=levels[1])
         return replace(self, choppers=tuple(choppers))
 
-    def decode(self, raw: np.ndarray) -> dict[str, np.ndarray]:
-        """Return the states (record, shot) of raw (record, channel, shot); -1 where none fits.
+    def decode(self, raw: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+        """Return the states (record, shot) of arrays (channel, shot); -1 where none fits.
 
         The names are `position` (as the counter has it, still wrapped), `wobbler` and the
         choppers' dimensions.
         """
+
+        def read(channels: Any) -> np.ndarray:
+            return np.array([record[channels] for record in raw], float)
+
         states = {}
         if self.counter:
-            positions = self.counter.positions(raw[:, self.counter_channels])
+            positions = self.counter.positions(read(list(self.counter_channels)))
             for record in positions:
                 record[find_glitches(record, self.counter.period)] = UNLABELLED
             turned = positions * self.counter_direction % self.counter.period
             states["position"] = np.where(positions < 0, UNLABELLED, turned)
         if self.wobbler is not None:
-            states["wobbler"] = states_of_period(raw[:, self.wobbler], self.wobbler_period)
+            states["wobbler"] = states_of_period(read(self.wobbler), self.wobbler_period)
         choppers = {}
         for channel, line in self._lines.items():
             if line is None:
                 raise FtirflowError(f"the chopper on channel {channel} needs its `high` voltage.")
-            choppers.update(line.split(raw[:, channel]))
+            choppers.update(line.split(read(channel)))
         return states | {dim: choppers[dim] for dim in self.chopper_dims}
 
     def describe_misfit(self, name: str, raw: np.ndarray) -> str:
@@ -191,6 +195,10 @@ class Setup:
             "background": None if self.background is None else self.background.tolist(),
             "wavenumbers": None if self.wavenumbers is None else self.wavenumbers.tolist(),
         }
+
+    @cached_property
+    def _highest(self) -> tuple[str, int]:
+        return max(self._roles(), key=lambda pair: pair[1], default=("probe", 0))
 
     @cached_property
     def _lines(self) -> dict[int, ChopperLine | None]:
@@ -239,7 +247,7 @@ class Setup:
                 "probe channels. Check `probe` and `wavenumbers`."
             )
         if (dark := self.background) is not None:
-            needed = self.channels or max(channel for _, channel in self._roles()) + 1
+            needed = self.channels or self._highest[1] + 1
             if dark.ndim != 1 or dark.size < needed or dark.size != (self.channels or dark.size):
                 raise FtirflowError(
                     f"the background has shape {dark.shape}, and the setup needs a dark value for "

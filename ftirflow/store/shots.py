@@ -16,32 +16,25 @@ RESULT = "result"
 ARRAYS = Family("raw", "file")
 STATES = Family("states", "file")
 
+# The statistics are the mean, the variance and the number of values, in this order.
 _STATE_DIMS = {
-    "mean": ("row", "state"),
-    "variance": ("row", "state"),
-    "valid_count": ("row", "state"),
+    "states": ("statistic", "row", "state"),
     "count": ("state",),
     "state_number": ("state",),
-    "s2s_signal": ("row", "phase"),
-    "s2s_variance": ("row", "phase"),
-    "s2s_cycles": ("row", "phase"),
+    "s2s": ("statistic", "row", "phase"),
 }
-_UNITS = {"s2s_signal": "OD", "s2s_variance": "(OD)^2"}
 
 
 def array_record(values: np.ndarray, is_raw: bool) -> Record:
     """Return the record of one file's array, with its values and type as they are."""
     dims = tuple(f"axis_{axis}" for axis in range(values.ndim))
-    if is_raw and values.ndim == 2:
+    if is_raw:
         dims = ("channel", "shot")
     return {"values": Field(values, dims)}
 
 
 def states_record(fields: Mapping[str, np.ndarray]) -> Record:
-    return {
-        name: Field(values, _STATE_DIMS[name], _UNITS.get(name, "1"))
-        for name, values in fields.items()
-    }
+    return {name: Field(values, _STATE_DIMS[name]) for name, values in fields.items()}
 
 
 class ArchivedArrays:

@@ -93,12 +93,12 @@ def _shot_coords(data: xr.DataArray) -> dict[Any, Any]:
 
 
 def _divided(setup: Setup, block: np.ndarray) -> np.ndarray:
-    return transmission(block[None], setup)[:, 0]
+    return transmission([block], setup)[:, 0]
 
 
 def _decoded(setup: Setup, block: np.ndarray, files: np.ndarray) -> np.ndarray:
     edges = [0, *(np.flatnonzero(np.diff(files[0])) + 1), block.shape[1]]
-    records = (setup.decode(block[None, :, start:stop]) for start, stop in pairwise(edges))
+    records = (setup.decode([block[:, start:stop]]) for start, stop in pairwise(edges))
     return np.hstack([np.vstack(list(states.values())) for states in records]).astype(np.int32)
 
 

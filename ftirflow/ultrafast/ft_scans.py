@@ -12,8 +12,8 @@ from ftirflow.ultrafast.averaging import Estimate
 from ftirflow.ultrafast.moments import Moments, divide
 from ftirflow.ultrafast.options import Processing
 from ftirflow.ultrafast.pump import Pump, process_interferogram, pump_axis
-from ftirflow.ultrafast.records import STATE_FIELDS, Fields, Scheme, moments_of
-from ftirflow.ultrafast.scans import Combined, Scan, over_phases, with_scan_error
+from ftirflow.ultrafast.records import Fields, Scheme, moments_of
+from ftirflow.ultrafast.scans import STATE_NAMES, Combined, Scan, over_phases, with_scan_error
 from ftirflow.ultrafast.time_domain import phased_spectrum, point_weights, transform_length
 
 # Scans with more empty bins than this fill each other's gaps before they are transformed.
@@ -77,7 +77,7 @@ def combine_interferometric(
         transform(None, sparse)
     assert total is not None
 
-    arrays = {name: array[:-1] for name, array in zip(STATE_FIELDS, total, strict=True)}
+    arrays = {name: array[:-1] for name, array in zip(STATE_NAMES, total, strict=True)}
     arrays |= {"count": count.sum(1), "interferogram": _interferogram(total)}
     if scheme.phases > 1:
         arrays["wobbler_count"] = count.sum(0)
@@ -96,7 +96,7 @@ def _on_grid(parts: Iterable[Fields], scheme: Scheme, grid: Grid, count: np.ndar
         hit = np.flatnonzero(part["state_number"] >= 0)
         position, state = np.divmod(part["state_number"][hit], scheme.states)
         columns = np.s_[:, (position - grid.start) % scheme.period * scheme.states + state]
-        merged = moments.at(columns).merge(moments_of(part).at(np.s_[:, hit]))
+        merged = moments.at(columns).merge(moments_of(part["states"][..., hit]))
         for array, values in zip(moments, merged, strict=True):
             array[columns] = values
         count.reshape(-1)[columns[1]] += part["count"][hit]

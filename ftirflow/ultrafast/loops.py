@@ -64,24 +64,22 @@ def accumulate(values: Any, keys: Any, count: Any, mean: Any, m2: Any) -> None:
 
 
 @_compiled
-def transmit(raw: Any, rows: Any, dark: Any, response: Any, out: Any) -> None:
-    """Fill out (pixel, record, shot) with probe / reference from raw (record, channel, shot).
+def transmit(raw: Any, rows: Any, dark: Any, response: Any, out: Any, record: int) -> None:
+    """Fill one record of out (pixel, record, shot) with probe / reference of raw (channel, shot).
 
     `rows` and `dark` are (2, pixel) and `response` (2, 4, pixel), the probe first.
     """
-    for record in range(raw.shape[0]):
-        for pixel in range(rows.shape[1]):
-            probe, reference = raw[record, rows[0, pixel]], raw[record, rows[1, pixel]]
-            result = out[pixel, record]
-            p3, p1 = response[0, 0, pixel], response[0, 1, pixel]
-            p0, ps = response[0, 2, pixel], response[0, 3, pixel]
-            r3, r1 = response[1, 0, pixel], response[1, 1, pixel]
-            r0, rs = response[1, 2, pixel], response[1, 3, pixel]
-            probe_dark, reference_dark = dark[0, pixel], dark[1, pixel]
-            for shot in range(raw.shape[2]):
-                u, v = probe[shot] - probe_dark, reference[shot] - reference_dark
-                above = ((p3 * u * u + p1) * u + p0) * (rs * v + 1)
-                result[shot] = above / (((r3 * v * v + r1) * v + r0) * (ps * u + 1))
+    for pixel in range(rows.shape[1]):
+        probe, reference, result = raw[rows[0, pixel]], raw[rows[1, pixel]], out[pixel, record]
+        p3, p1 = response[0, 0, pixel], response[0, 1, pixel]
+        p0, ps = response[0, 2, pixel], response[0, 3, pixel]
+        r3, r1 = response[1, 0, pixel], response[1, 1, pixel]
+        r0, rs = response[1, 2, pixel], response[1, 3, pixel]
+        probe_dark, reference_dark = dark[0, pixel], dark[1, pixel]
+        for shot in range(raw.shape[1]):
+            u, v = probe[shot] - probe_dark, reference[shot] - reference_dark
+            above = ((p3 * u * u + p1) * u + p0) * (rs * v + 1)
+            result[shot] = above / (((r3 * v * v + r1) * v + r0) * (ps * u + 1))
 
 
 @_compiled
@@ -113,18 +111,20 @@ def find_cycles(states: Any, cycles: Any) -> int:
 @_compiled
 def cycle_ratios(values: Any, cycles: Any, signs: Any, out: Any) -> None:
     """Fill out (row, cycle) with the product of each cycle's values, each to the power -sign."""
+    # As many states have each sign, so they go in pairs.
+    over = cycles[:, signs < 0].T.astype(np.uint32).copy()
+    under = cycles[:, signs > 0].T.astype(np.uint32).copy()
+    below = np.empty(cycles.shape[0])
     for row in range(values.shape[0]):
-        for cycle in range(cycles.shape[0]):
-            above = below = 1.0
-            for state in range(cycles.shape[1]):
-                value = values[row, np.uint64(cycles[cycle, state])]
-                if not value > 0:
-                    above = np.nan
-                elif signs[state] < 0:
-                    above *= value
-                else:
-                    below *= value
-            out[row, cycle] = above / below
+        readings, above = values[row], out[row]
+        above[:] = below[:] = 1.0
+        for pair in range(len(over)):
+            for cycle in range(len(above)):
+                first, second = readings[over[pair, cycle]], readings[under[pair, cycle]]
+                above[cycle] *= first if (first > 0) & (second > 0) else np.nan
+                below[cycle] *= second
+        for cycle in range(len(above)):
+            above[cycle] /= below[cycle]
 
 
 @_compiled

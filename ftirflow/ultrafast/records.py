@@ -19,8 +19,6 @@ from ftirflow.ultrafast.moments import Moments, loop_type, packed, sort_shots
 _MOST_MISFITS = 0.25
 
 Fields = dict[str, np.ndarray]
-STATE_FIELDS = ("mean", "variance", "valid_count")
-S2S_FIELDS = ("s2s_signal", "s2s_variance", "s2s_cycles")
 
 
 @dataclass(frozen=True)
@@ -59,36 +57,44 @@ class Scheme:
 
 
 class Sorted(NamedTuple):
-    """A record's arrays, and the figures that the ledger lists for its file."""
+    """A record's arrays, and the figures that the ledger lists for its file.
+
+    The arrays are `states` and `count`, and either `s2s` (the shot-to-shot signal) or, with
+    positions, `state_number`. They are few because each costs as much to store as to compute.
+    """
 
     fields: Fields
     figures: dict[str, int]
 
 
-def transmission(raw: np.ndarray, setup: Setup) -> np.ndarray:
-    """Return linearised probe / reference (pixel, record, shot) of (record, channel, shot)."""
+def transmission(files: Sequence[np.ndarray], setup: Setup) -> np.ndarray:
+    """Return linearised probe / reference (pixel, record, shot) of arrays (channel, shot)."""
     from ftirflow.ultrafast import loops
 
     rows = np.array([setup.probe, setup.reference or setup.probe], np.int64)
-    dark = np.zeros(rows.shape) if setup.background is None else setup.background[rows]
-    result = np.empty((len(setup.probe), len(raw), raw.shape[2]))
-    raw = np.require(raw, loop_type(raw.dtype), ["C", "W"])
-    loops.transmit(raw, rows, dark.astype(float), setup.response, result)
+    dark = (
+        np.zeros(rows.shape) if setup.background is None else setup.background[rows].astype(float)
+    )
+    result = np.empty((len(setup.probe), len(files), files[0].shape[1]))
+    dtype = loop_type(files[0].dtype)
+    for record, raw in enumerate(files):
+        readings = packed(raw, dtype).view()
+        readings.flags.writeable = False  # as a file's bytes are, so that one loop serves all
+        loops.transmit(readings, rows, dark, setup.response, result, record)
     return result
 
 
-def sort_records(files: Sequence[np.ndarray], setup: Setup) -> list[Sorted | InputError]:
+def sort_records(raw: Sequence[np.ndarray], setup: Setup) -> list[Sorted | InputError]:
     """Sort raw arrays (channel, shot) of one shape and type, each by itself but in one pass."""
-    scheme, dtype = Scheme.of(setup), loop_type(files[0].dtype)
-    raw = packed(files[0], dtype)[None] if len(files) == 1 else np.stack(files, dtype=dtype)
+    scheme, shots = Scheme.of(setup), raw[0].shape[1]
     states = setup.decode(raw)
     values = transmission(raw, setup)
-    choppers = _joint([states[dim] for dim in scheme.choppers], raw[:, 0].shape)
+    choppers = _joint([states[dim] for dim in scheme.choppers], (len(raw), shots))
     keys = _nested(states["wobbler"], choppers, scheme.kinds) if scheme.phases > 1 else choppers
     if scheme.period:
         keys = _nested(states["position"], keys, scheme.states)
         results = [
-            _by_position(np.vstack([values[:, i], raw[i, setup.pyro]]), keys[i], scheme)
+            _by_position(np.vstack([values[:, i], raw[i][setup.pyro]]), keys[i], scheme)
             for i in range(len(raw))
         ]
     else:
@@ -100,7 +106,7 @@ def sort_records(files: Sequence[np.ndarray], setup: Setup) -> list[Sorted | Inp
     for i, (fields, figures) in enumerate(results):
         if scheme.phases > 1:
             dropped[i] = max(dropped[i], count_slips(states["wobbler"][i], scheme.phases))
-        figures.update(shots=raw.shape[2], unlabelled=unlabelled[i], dropped=dropped[i])
+        figures.update(shots=shots, unlabelled=unlabelled[i], dropped=dropped[i])
         figures.update({f"unlabelled_{name}": counts[i] for name, counts in misfits.items()})
         outcomes.append(
             _fault(fields, figures, list(states), raw[i], setup) or Sorted(fields, figures)
@@ -119,7 +125,7 @@ def _fault(
                 f"{setup.describe_misfit(name, raw)}. Check the channel and its levels.",
                 "levels do not fit",
             )
-    if figures["invalid"] and not fields["valid_count"][: len(setup.probe)].any():
+    if figures["invalid"] and not fields["states"][2, : len(setup.probe)].any():
         return InputError(
             "no shot has a finite probe / reference. Check the channels and the background.",
             "no valid values",
@@ -150,15 +156,16 @@ def _by_state(
     neighbours = cycles.cycle_moments(
         values, np.where(keys < 0, keys, choppers), max(scheme.kinds, 2)
     )
-    arrays = moment_fields(moments) | moment_fields(neighbours, S2S_FIELDS)
-    arrays = {
-        name: np.ascontiguousarray(array.reshape(pixels, records, -1).swapaxes(0, 1))
-        for name, array in arrays.items()
-    }
-    arrays["count"] = np.bincount(flat + 1, minlength=total + 1)[1:].reshape(records, -1)
-    invalid = (pixels * arrays["count"].sum(1) - arrays["valid_count"].sum((1, 2))).tolist()
+    states, s2s = (
+        np.ascontiguousarray(np.moveaxis(statistics(some).reshape(3, pixels, records, -1), 2, 0))
+        for some in (moments, neighbours)
+    )
+    count = np.bincount(flat + 1, minlength=total + 1)[1:].reshape(records, -1)
+    invalid = (pixels * count.sum(1) - states[:, 2].sum((1, 2))).tolist()
     return [
-        Sorted({name: array[i] for name, array in arrays.items()}, {"invalid": invalid[i]})
+        Sorted(
+            {"states": states[i], "count": count[i], "s2s": s2s[i]}, {"invalid": int(invalid[i])}
+        )
         for i in range(records)
     ]
 
@@ -166,36 +173,33 @@ def _by_state(
 def _by_position(values: np.ndarray, keys: np.ndarray, scheme: Scheme) -> Sorted:
     """Keep only the states that were hit: a short file visits few of the many positions."""
     numbers, slots = np.unique(np.r_[UNLABELLED, keys], return_inverse=True)
-    fields = moment_fields(sort_shots(values, slots[1:] - 1, numbers.size - 1))
-    fields["count"] = np.bincount(slots[1:], minlength=numbers.size)[1:]
-    invalid = int((fields["count"] - fields["valid_count"][:-1]).sum())
-    record = positioned(fields, numbers[1:], scheme)
-    return Sorted(record.fields, record.figures | {"invalid": invalid})
+    states = statistics(sort_shots(values, slots[1:] - 1, numbers.size - 1))
+    count = np.bincount(slots[1:], minlength=numbers.size)[1:]
+    record = positioned(states, count, numbers[1:], scheme)
+    record.figures["invalid"] = int((count - states[2, :-1]).sum())
+    return record
 
 
-def positioned(fields: Fields, numbers: np.ndarray, scheme: Scheme) -> Sorted:
-    """Add the states' numbers to a record, and pad it so that records share few layouts."""
-    spare = 2 ** max(numbers.size - 1, 63).bit_length() - numbers.size
-    fill = {"mean": np.nan, "variance": np.nan, "state_number": UNLABELLED}
+def positioned(
+    states: np.ndarray, count: np.ndarray, numbers: np.ndarray, scheme: Scheme
+) -> Sorted:
+    """Return the record of the states with these numbers, padded so that layouts are few."""
+    spare = (0, 2 ** max(numbers.size - 1, 63).bit_length() - numbers.size)
     fields = {
-        name: np.pad(
-            array, [(0, 0)] * (array.ndim - 1) + [(0, spare)], constant_values=fill.get(name, 0)
-        )
-        for name, array in (fields | {"state_number": numbers.astype(np.int32)}).items()
+        "states": np.pad(states, [(0, 0), (0, 0), spare]),
+        "count": np.pad(count, spare),
+        "state_number": np.pad(numbers.astype(np.int32), spare, constant_values=UNLABELLED),
     }
     positions = unwrap_positions(numbers // scheme.states, scheme.period).tolist() or [0]
     return Sorted(fields, {"first_position": min(positions), "last_position": max(positions)})
 
 
-def moment_fields(moments: Moments, names: Sequence[str] = STATE_FIELDS) -> Fields:
-    return dict(
-        zip(names, (moments.mean, moments.variance, moments.n.astype(np.int64)), strict=True)
-    )
+def statistics(moments: Moments) -> np.ndarray:
+    """Stack mean, variance and number, as a record holds them."""
+    return np.array([moments.mean, moments.variance, moments.n])
 
 
-def moments_of(fields: Fields, names: Sequence[str] = STATE_FIELDS) -> Moments:
-    """Undo `moment_fields`. The variance of several shots may be unknown, and then stays so."""
-    mean, variance, n = (fields[name] for name in names)
-    return Moments(
-        n.astype(float), np.where(n > 0, mean, 0), np.where(n > 1, variance * (n - 1), 0)
-    )
+def moments_of(stacked: np.ndarray) -> Moments:
+    """Undo `statistics`. The variance of several shots may be unknown, and then stays so."""
+    mean, variance, n = stacked
+    return Moments(n, np.where(n > 0, mean, 0), np.where(n > 1, variance * (n - 1), 0))

@@ -1,20 +1,15 @@
 """The records of one delay and pump setting, combined over parts, phases and scans."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ftirflow.ultrafast import averaging
 from ftirflow.ultrafast.averaging import Estimate
-from ftirflow.ultrafast.records import (
-    S2S_FIELDS,
-    STATE_FIELDS,
-    Fields,
-    Scheme,
-    moment_fields,
-    moments_of,
-)
+from ftirflow.ultrafast.records import Fields, Scheme, moments_of, statistics
+
+STATE_NAMES = ("mean", "variance", "valid_count")
 
 Scan = Iterable[Iterable[Fields]]  # for each interleave, the records of its file's parts
 
@@ -30,23 +25,23 @@ def combine_chopped(scans: Iterable[Scan], scheme: Scheme, weighting: str) -> Co
     """Return the states and the difference signal of a run without an interferometer."""
     files = [[_whole_file(parts) for parts in scan] for scan in scans]
 
-    def stacked(names: Sequence[str]) -> Estimate:
+    def stacked(name: str) -> Estimate:
         """(row, state, scan, interleave)"""
-        arrays = (np.array([[file[name] for file in scan] for scan in files]) for name in names)
-        return Estimate(*arrays).map(lambda array: array.transpose(2, 3, 0, 1))
+        arrays = np.array([[file[name] for file in scan] for scan in files])
+        return Estimate(*arrays.transpose(2, 3, 4, 0, 1))
 
     shape = (scheme.pixels, scheme.phases, scheme.kinds, len(files), -1)
-    by_phase = stacked(STATE_FIELDS).map(lambda array: np.moveaxis(array.reshape(shape), 1, -1))
+    by_phase = stacked("states").map(lambda array: np.moveaxis(array.reshape(shape), 1, -1))
     by_scan = over_phases(over_phases(by_phase, scheme.phase_dim == "interleave"), True)
     states = averaging.scan_mean(by_scan, weighting)
     count = np.sum([file["count"] for scan in files for file in scan], 0).reshape(shape[1:3])
-    arrays = dict(zip(STATE_FIELDS, states, strict=True)) | {"count": count.sum(0)}
+    arrays = dict(zip(STATE_NAMES, states, strict=True)) | {"count": count.sum(0)}
     if scheme.phases > 1 and scheme.phase_dim == "wobbler":
         arrays["wobbler_count"] = count
     if scheme.choppers:
         arrays |= _differences(states, by_scan, scheme, weighting)
 
-    neighbours = stacked(S2S_FIELDS).map(lambda a: a.swapaxes(1, 2).reshape(len(a), len(files), -1))
+    neighbours = stacked("s2s").map(lambda a: a.swapaxes(1, 2).reshape(len(a), len(files), -1))
     together = neighbours.map(lambda array: array.reshape(len(array), -1))
     signal = averaging.scan_mean(over_phases(neighbours, True), weighting)
     arrays["s2s_signal"], arrays["s2s_error"] = signal.mean, signal.error
@@ -65,8 +60,8 @@ def _whole_file(parts: Iterable[Fields]) -> Fields:
     whole = next(parts)
     for part in parts:
         merged = {"count": whole["count"] + part["count"]}
-        for names in (STATE_FIELDS, S2S_FIELDS):
-            merged |= moment_fields(moments_of(whole, names).merge(moments_of(part, names)), names)
+        for name in ("states", "s2s"):
+            merged[name] = statistics(moments_of(whole[name]).merge(moments_of(part[name])))
         whole = merged
     return whole
 

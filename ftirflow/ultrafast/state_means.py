@@ -61,29 +61,26 @@ def record_of_means(
     valid = np.where(np.isfinite(mean), counts, 0).astype(np.int64)
     with np.errstate(over="ignore"):
         variance = divide(1, by_state(companions.get("weights", np.array(np.nan))))
-    fields = {
-        "mean": np.where(valid > 0, mean, np.nan),
-        "variance": np.where(valid > 1, variance, np.nan),
-        "valid_count": valid,
-        "count": counts.max(0).astype(np.int64),
-    }
+    states = np.array(
+        [np.where(valid > 0, mean, np.nan), np.where(valid > 1, variance, np.nan), valid]
+    )
+    count = counts.max(0).astype(np.int64)
     figures = {"invalid": int(np.count_nonzero(counts != valid))}
     if "counts" in companions:
-        figures["shots"] = int(fields["count"].sum())
+        figures["shots"] = int(count.sum())
     if scheme.period:
-        hit = np.flatnonzero(fields["count"])
-        record = positioned({name: array[..., hit] for name, array in fields.items()}, hit, scheme)
+        hit = np.flatnonzero(count)
+        record = positioned(states[..., hit], count[hit], hit, scheme)
         return Sorted(record.fields, record.figures | figures)
 
     shape = (scheme.pixels, scheme.phases, scheme.kinds)
-    signal = absorbance(fields["mean"].reshape(shape)) @ chopper_signs(scheme.kinds)
-    given = {
-        name: np.broadcast_to(companions.get(name, default), signal.T.shape).T.astype(float)
-        for name, default in {"s2s_signal": signal.T, "s2s_std": np.nan}.items()
-    }
-    fields["s2s_signal"], fields["s2s_variance"] = given["s2s_signal"], given["s2s_std"] ** 2
-    fields["s2s_cycles"] = valid.reshape(shape).min(-1)
-    return Sorted(fields, figures)
+    difference = (absorbance(states[0].reshape(shape)) * chopper_signs(scheme.kinds)).sum(-1).T
+    signal, std = (
+        np.broadcast_to(companions.get(name, default), difference.shape).T.astype(float)
+        for name, default in {"s2s_signal": difference, "s2s_std": np.nan}.items()
+    )
+    s2s = np.array([signal, std**2, valid.reshape(shape).min(-1)])
+    return Sorted({"states": states, "count": count, "s2s": s2s}, figures)
 
 
 def _check_shapes(means: np.ndarray, companions: Mapping[str, np.ndarray], scheme: Scheme) -> None:

@@ -147,7 +147,7 @@ def test_store_rules(simulate, shots, tmp_path, capsys):
     shots(run.folder, status=2)
 
 
-@pytest.mark.parametrize("pattern", ["states/*/mean/c/0/0/0", "result/signal/c/0/0"])
+@pytest.mark.parametrize("pattern", ["states/*/states/c/0/0/0/0", "result/signal/c/0/0"])
 def test_verify_finds_damage_and_resume_mends_it(simulate, shots, tmp_path, pattern):
     run = simulate()
     expected = shots(run.folder)
@@ -217,3 +217,15 @@ def test_a_killed_run_resumes_to_the_same_result(simulate, shots, tmp_path):
         with pytest.raises(StoreError, match="no result yet"):
             open_shots(tmp_path / "Results")
     xr.testing.assert_identical(shots(run.folder, "--resume", out="Results"), expected)
+
+
+def test_a_failed_last_interleave_is_not_mistaken_for_a_shorter_cycle(simulate, shots):
+    run = simulate("fp-2dir", pump_pixels=1, delays=1, scans=1)
+    raw_files(run)[-1].write_bytes(b"")
+    assert shots(run.folder, status=1) is None
+
+
+def test_ingest_names_a_wrong_shape(command, tmp_path, capsys):
+    np.save(tmp_path / "a.npy", np.ones(5))
+    assert command("ingest", tmp_path / "a.npy", tmp_path / "raw.zarr") == 1
+    assert "a.npy: it has shape (5,)" in capsys.readouterr().out

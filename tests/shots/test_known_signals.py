@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.io import loadmat
 
 from ftirflow.hardware import load_setup
 from ftirflow.results.shots import open_raw_shots
@@ -129,3 +130,19 @@ def test_the_chain_for_an_interferometer(simulate, shots, lazy):
     chain = signal.ftir.ft2dir(raw[setup.pyro].ftir.sort_states(states)["mean"])
     expected = chain["spectrum"].sel(pump_wavenumber=slice(1000, 4000))
     np.testing.assert_allclose(shots(run.folder)["signal"][0], expected, atol=1e-9)
+
+
+def test_real_scans_saved_as_state_means(real_data, shots, tmp_path):
+    files = [real_data / "ultrafast" / f"{name}.mat" for name in ("024", "016", "005")]
+    scans = [loadmat(file, simplify_cells=True)["data"] for file in files]
+    (folder := tmp_path / "run").mkdir()
+    np.save(folder / "probe_wn_axis_co2.npy", scans[0]["freq"])
+    np.save(folder / "delay_file_co2.npy", [[scan["t2"], 1] for scan in scans])
+    for delay, scan in enumerate(scans):
+        means = np.vstack([10 ** (-scan["PP"] / 1000), scan["igram"]])
+        np.save(folder / f"s000000_d{delay:03d}_co2.npy", means)
+    result = shots(folder)
+    for scan in scans:
+        band = (scan["w1"] >= 2280) & (scan["w1"] <= 2400)
+        ours = result["signal"].sel(delay=scan["t2"]).interp(pump_wavenumber=scan["w1"][band])
+        assert np.corrcoef(ours.values.ravel(), scan["R"][:, band].real.ravel())[0, 1] >= 0.999

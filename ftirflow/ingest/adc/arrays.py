@@ -21,7 +21,7 @@ from ftirflow.ingest.sources import PathLike
 
 NPY_MAGIC = b"\x93NUMPY"
 HEAD_BYTES = 4096  # NumPy's own headers take 128
-MOST_WHOLE_BYTES = 256 * 2**20  # of an array that cannot be read in parts
+MOST_WHOLE_BYTES = 128 * 2**20  # of an array that cannot be read in parts
 
 
 class Layout(NamedTuple):

@@ -1,6 +1,7 @@
 """What the lab's file names say: a file's role, and its scan, pump pixel, delay and other keys."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 RAW = "raw"
@@ -15,12 +16,12 @@ SIDE_FILES = (
     "pump_pixels",
 )
 UNKNOWN = "unknown"
+DATA_FOLDERS = ("raw_data", "scans")
 
 _DERIVED_FOLDERS = frozenset(("averaged_data", "combined_data", "figures", "__macosx"))
 _KINDS = "|".join((*COMPANIONS, "pump_spectrum"))
-_SCAN = re.compile(rf"(s\d{{6}}_(?:[a-z]+\d{{3}}_)*)(?:({_KINDS})_)?(.+?)(_raw)?\.np[yz]", re.I)
+_SCAN = re.compile(rf"(s\d{{6}}_(?:[a-z]+\d{{3}}_)*)(?:({_KINDS})_)?(.+)\.np[yz]", re.I | re.A)
 _SIDE = re.compile(rf"({'|'.join(SIDE_FILES)})(?:_.*)?\.np[yz]", re.I)
-_KEY = re.compile(r"([a-z]+)(\d+)_")
 _DIMS = {"s": "scan", "p": "pump", "d": "delay", "intlv": "interleave"}
 # A key of one of these names would clash with the results or the ledger.
 _TAKEN = frozenset(
@@ -41,21 +42,33 @@ class Name(NamedTuple):
 def parse_name(path: str) -> Name | None:
     """Return what a path inside a run folder names; None for a file that holds no run data."""
     folders, _, name = path.rpartition("/")
-    inside = folders.lower().split("/")
-    if name.startswith(".") or not _DERIVED_FOLDERS.isdisjoint(inside):
+    place = _place_of(folders)
+    if name.startswith(".") or place in _DERIVED_FOLDERS:
         return None
     if match := _SCAN.fullmatch(name):
-        keys, kind, run, is_raw = match.groups()
-        index = tuple([(_dim(key), int(number)) for key, number in _KEY.findall(keys.lower())])
-        role = RAW if is_raw else kind.lower() if kind else MEANS
-        if len(dict(index)) < len(index) or (role != RAW and "raw_data" in inside):
+        words, kind, run = match.groups()
+        is_raw = run[-4:].lower() == "_raw"
+        keys = tuple(map(_key, words[:-1].split("_")))
+        if len(dict(keys)) < len(keys) or (place == "raw_data" and not is_raw):
             return Name(UNKNOWN)
-        return Name(role, index, run)
+        return (
+            Name(RAW, keys, run[:-4])
+            if is_raw
+            else Name(kind.lower() if kind else MEANS, keys, run)
+        )
     if match := _SIDE.fullmatch(name):
         return Name(match[1].lower())
-    is_array = name.lower().endswith((".npy", ".npz"))
-    return Name(UNKNOWN) if is_array and {"raw_data", "scans"} & set(inside) else None
+    return Name(UNKNOWN) if place and name.lower().endswith((".npy", ".npz")) else None
 
 
-def _dim(key: str) -> str:
-    return _DIMS.get(key) or (f"{key}_index" if key in _TAKEN else key)
+@lru_cache(maxsize=256)
+def _place_of(folders: str) -> str:
+    """Return the innermost of these folders that has a meaning in a run, or ""."""
+    names = reversed(folders.lower().split("/"))
+    return next((name for name in names if name in DATA_FOLDERS or name in _DERIVED_FOLDERS), "")
+
+
+@lru_cache(maxsize=4096)
+def _key(word: str) -> tuple[str, int]:
+    key = word.lower().rstrip("0123456789")
+    return _DIMS.get(key) or (f"{key}_index" if key in _TAKEN else key), int(word[len(key) :])

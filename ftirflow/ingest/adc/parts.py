@@ -35,13 +35,18 @@ class Part(NamedTuple):
 
     @property
     def file(self) -> str:
-        name, mark, shot = self.path.rpartition("#")
-        return name if mark and shot.isdecimal() else self.path
+        return file_of(self.path)
 
     @property
     def weight(self) -> int:
         """About how many bytes reading it takes."""
         return self.size if self.file == self.path else min(self.size, PART_BYTES)
+
+
+def file_of(path: str) -> str:
+    """Return a part's path without the number of its first shot."""
+    name, mark, shot = path.rpartition("#")
+    return name if mark and shot.isdecimal() else path
 
 
 def parts_of(source: Source, role: str, index: Index, stream: Layout | None = None) -> list[Part]:
@@ -61,9 +66,13 @@ def parts_of(source: Source, role: str, index: Index, stream: Layout | None = No
             if error.cause != "not an array":  # which may yet be an npz file
                 return [whole._replace(problem=(str(error), error.cause))]
         if layout and (len(layout.shape) != 2 or layout.shape[0] > MOST_CHANNELS):
-            message = f"it has shape {layout.shape}. Save raw shots as one array (channel, shot)."
-            return [whole._replace(problem=(message, "wrong shape"))]
+            return [whole._replace(problem=(str(wrong_shape(layout.shape)), "wrong shape"))]
     return list(_pieces(whole, layout)) if layout else [whole]
+
+
+def wrong_shape(shape: tuple[int, ...]) -> InputError:
+    message = f"it has shape {shape}. Save raw shots as one array (channel, shot)."
+    return InputError(message, "wrong shape")
 
 
 def _pieces(whole: Part, layout: Layout) -> Iterator[Part]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ftirflow.errors import FtirflowError
-from ftirflow.ingest.adc.names import MEANS, RAW, parse_name
+from ftirflow.ingest.adc.names import DATA_FOLDERS, MEANS, RAW, parse_name
 from ftirflow.ingest.adc.streams import StreamOptions
 from ftirflow.ingest.content import read_content
 from ftirflow.ingest.sources import PathLike, Source, file_source, find_sources
@@ -17,7 +17,6 @@ from ftirflow.ingest.sources import PathLike, Source, file_source, find_sources
 if TYPE_CHECKING:
     from ftirflow.ingest.adc.parts import Part
 
-_DATA_FOLDERS = ("raw_data", "scans")
 _NAMES_GLANCED_AT = 200
 
 
@@ -39,8 +38,8 @@ def _some_names(place: Path) -> Iterator[str]:
         with os.scandir(place) as entries:
             names = [entry.name for entry in islice(entries, _NAMES_GLANCED_AT)]
         yield from names
-        inner = [place / name for name in names if name.lower() in _DATA_FOLDERS]
-        for folder in [place] if place.name.lower() in _DATA_FOLDERS else inner:
+        inner = [place / name for name in names if name.lower() in DATA_FOLDERS]
+        for folder in [place] if place.name.lower() in DATA_FOLDERS else inner:
             files = (name for _, _, files in os.walk(folder) for name in files)
             yield from islice(files, _NAMES_GLANCED_AT)
 
@@ -54,12 +53,12 @@ def find_parts(path: PathLike, stream: StreamOptions | None = None) -> tuple[str
     if place.is_file() and place.suffix.lower() != ".zip":
         with naming(path):
             return place.name, _parts_of_one_file(file_source(place), stream or StreamOptions())
-    if place.name.lower() in _DATA_FOLDERS and place.is_dir():
+    if place.name.lower() in DATA_FOLDERS and place.is_dir():
         place = place.absolute().parent  # where the axes and the background are
     parts: list[Part] = []
     runs: dict[str, str] = {}
     for source in find_sources(place):
-        if source.path.endswith("/") and source.path.lower().startswith(_DATA_FOLDERS):
+        if source.path.endswith("/") and source.path.lower().startswith(DATA_FOLDERS):
             with naming(source.path):
                 read_content(source)  # raises the reason why the folder could not be listed
         if name := parse_name(source.path):

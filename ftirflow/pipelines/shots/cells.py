@@ -36,7 +36,7 @@ class Arrangement:
 def arrange(
     rows: "pa.Table", dims: Sequence[str], sizes: Mapping[str, int], complete_scans: bool
 ) -> Arrangement:
-    """Group the ledger's OK rows. `sizes` has the dimensions whose length the run states.
+    """Group the ledger's OK rows. `sizes` has the dimensions whose length is known.
 
     Scatter cancels only over all interleaves, so a cell goes without a scan that lacks one.
     """
@@ -59,7 +59,7 @@ def arrange(
         files = found.setdefault(tuple(key), {}).setdefault(number, {})
         files.setdefault(step, []).append((chunk, slot))
 
-    steps = max(interleave) + 1
+    steps = max(max(interleave) + 1, sizes.get("interleave", 1))
     whole = dict.fromkeys(sorted(set(scan)), 0)
     for scans in found.values():
         for number, files in scans.items():

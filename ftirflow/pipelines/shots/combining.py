@@ -6,9 +6,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from ftirflow.errors import FtirflowError
+from ftirflow.ingest.adc.parts import file_of
 from ftirflow.pipelines.run import Run
 from ftirflow.pipelines.shots import remarks
-from ftirflow.pipelines.shots.cells import Cell, arrange
+from ftirflow.pipelines.shots.cells import arrange
 from ftirflow.pipelines.shots.plan import Plan
 from ftirflow.pipelines.shots.request import WORKER_MODULE
 from ftirflow.pipelines.tasks import ByName
@@ -26,6 +27,9 @@ def combine(run: Run, plan: Plan) -> "xr.Dataset | None":
     if not rows.num_rows:
         return None
     sizes = {dim: axis.size for dim, axis in plan.axes.items()}
+    if "interleave" in plan.dims:  # counting those of failed files too
+        at = plan.dims.index("interleave")
+        sizes["interleave"] = 1 + max((p.keys[at][1] for p in plan.inputs if p.keys), default=0)
     arrangement = arrange(rows, plan.dims, sizes, plan.processing.complete_scans)
     if not arrangement.cells:
         return None
@@ -45,7 +49,6 @@ def combine(run: Run, plan: Plan) -> "xr.Dataset | None":
         WORKER_MODULE, "combine_cells", (run.location, plan.scheme, grid, plan.processing)
     )
     scans_used = np.zeros(arrangement.shape, int)
-    cell: Cell
     for inputs, results, killed in run.outcomes("combine-scans", work, tasks):
         if killed:
             raise FtirflowError(
@@ -63,7 +66,7 @@ def combine(run: Run, plan: Plan) -> "xr.Dataset | None":
     return result.assign_attrs(
         experiment=plan.experiment,
         run=plan.source.name,
-        files=len({path.rpartition("#")[0] or path for path in rows["path"].to_pylist()}),
+        files=len(set(map(file_of, rows["path"].to_pylist()))),
         scans=len(arrangement.scans),
         **{name: remarks.total(rows, name) for name in ("shots", "unlabelled", "dropped")},
         remarks="\n".join(notes),

@@ -67,7 +67,7 @@ class Plan:
 def make_plan(request: Request) -> Plan:
     setup_path = request.setup or _setup_in(request.source)
     setup = load_setup(setup_path) if setup_path else Setup()
-    stream = request.stream.over(setup.stream)
+    stream = request.stream.over({"channels": setup.channels, **setup.stream})
     processing = processing_of({**setup.processing, **request.processing})
     source = open_source(request.source, stream)
     raw, means = source.with_role(RAW), source.with_role(MEANS)
@@ -99,7 +99,7 @@ def make_plan(request: Request) -> Plan:
     ]
     remarks += [f"the run has no {what}" for what in sorted(lacking)]
     inputs += source.with_role(UNKNOWN)
-    is_stream = any(part.piece for part in raw[:1])
+    is_stream = not dims and any(part.piece for part in raw[:1])
     given = stream.given() if is_stream else {}
     return Plan(source, inputs, dims, setup, scheme, processing, axes, from_means, given, remarks)
 

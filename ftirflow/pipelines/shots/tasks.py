@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.adc.parts import Part, read_part
+from ftirflow.ingest.adc.parts import Part, file_of, read_part
 from ftirflow.pipelines.resuming import pending
 from ftirflow.pipelines.run import Run
 from ftirflow.pipelines.shots.request import TASK_BYTES, capacity_for
@@ -53,7 +53,7 @@ def _withdraw_lost_pieces(run: Run, parts: Sequence[Part]) -> None:
     lost = [
         number
         for number, (path, status) in enumerate(statuses)
-        if status == OK and path not in paths and Part(path, "", 0, 0).file in files
+        if status == OK and path not in paths and file_of(path) in files
     ]
     if lost:
         kept = [name for name in rows.column_names if not name.endswith(("_chunk", "_slot"))]

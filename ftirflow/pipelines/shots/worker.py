@@ -9,7 +9,7 @@ import numpy as np
 from ftirflow.errors import InputError
 from ftirflow.hardware.setup import Setup
 from ftirflow.ingest.adc.names import RAW
-from ftirflow.ingest.adc.parts import Part
+from ftirflow.ingest.adc.parts import Part, wrong_shape
 from ftirflow.pipelines.shots.cells import Cell
 from ftirflow.pipelines.shots.request import TASK_BYTES, capacity_for
 from ftirflow.results.shots_source import PartReader
@@ -25,9 +25,7 @@ from ftirflow.ultrafast.state_means import record_of_means
 
 Row = dict[str, Any]
 
-_BLOCK_VALUES = (
-    2**19
-)  # sorted in one pass: enough to hide NumPy's overhead, few enough for the cache
+_BLOCK_VALUES = 2**21  # sorted in one pass, so that small files share NumPy's overhead
 _RECORDS_AT_ONCE = 256
 _FT_RECORDS_AT_ONCE = 4
 
@@ -83,11 +81,13 @@ def archive_files(store: Location, parts: Sequence[Part]) -> list[Row]:
     for part, row in zip(parts, rows, strict=True):
         try:
             values, row["source_hash"] = reader.read(part)
+            if part.role == RAW and values.ndim != 2:
+                raise wrong_shape(values.shape)
         except Exception as error:
             mark_failed(row, error)
         else:
             records.append(shots.array_record(values, part.role == RAW))
-            row["shots"] = values.shape[1] if part.role == RAW and values.ndim == 2 else None
+            row["shots"] = values.shape[1] if part.role == RAW else None
     done = [row for row in rows if row["status"] == OK]
     write_records(store, shots.ARRAYS, records, done, capacity_for(parts[0].weight, TASK_BYTES))
     return rows
