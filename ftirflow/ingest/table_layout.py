@@ -14,6 +14,7 @@ MAX_TITLE_LINES = 1000
 
 _COMMENT_MARKS = ("#", "%", "//", ";", "!")
 _SAMPLED_CHARACTERS = 100_000
+_SECTION_TITLE = re.compile(r"##.*|\[[^\]]+\]")
 _UNIT = re.compile(
     r"|[(\[].*[)\]]|1/cm|cm\W{0,2}[1¹]|[nuµμ]?m|[mµμunpf]?s|sec|min|h|a\.?u\.?|%|-", re.IGNORECASE
 )
@@ -150,7 +151,7 @@ def find_layout(lines: Sequence[str], separator: str) -> Layout:
     top = [split_cells(line, separator) for line in lines[: _first_row(lines, shape)]]
     header, titles = _header(top, lines, shape)
     notes = [line.strip(f'{separator}" ') for line in titles]
-    end = len(lines)
+    end = _before_sections(lines, shape, len(top) + 1)
     while end > len(top) + 1 and shape.is_remark(lines[end - 1], last=True):
         end -= 1
     repeated = lines[len(top) - 1] if header and shape.numeric else None
@@ -166,6 +167,20 @@ def find_layout(lines: Sequence[str], separator: str) -> Layout:
     width = max(shape.extent, _extent(header)) - margin
     header = (header[margin:] + [""] * width)[:width] if header else []
     return Layout(header, rows, [*notes, *lines[end:]], margin, width)
+
+
+def _before_sections(lines: Sequence[str], shape: _Shape, earliest: int) -> int:
+    """Return where the settings begin that some instruments list after the data, under a title."""
+    end = len(lines)
+    if 0 not in shape.numeric:
+        return end
+    for index in range(end - 1, max(earliest, end - MAX_TITLE_LINES) - 1, -1):
+        cells = split_cells(lines[index], shape.separator)
+        if not cells or is_number(cells[0]):
+            break
+        if _SECTION_TITLE.fullmatch(lines[index].strip(f'{shape.separator}" ')):
+            end = index
+    return end
 
 
 def _first_row(lines: Sequence[str], shape: _Shape) -> int:

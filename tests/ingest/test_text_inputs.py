@@ -190,3 +190,32 @@ def test_the_command_line_options():
     assert text_options(given).parameters() == {"hfl": 8000, "aqm": "SN"}
     with pytest.raises(FtirflowError, match="Choose from: 'interferogram'"):
         text_options(parser.parse_args(["--text-kind", "absorbence"]))
+
+
+@pytest.mark.parametrize("heading", ["", "Wellenzahl,Extinktion\n"])
+@pytest.mark.parametrize("shift", [0, -0.5])
+def test_a_comma_may_be_both_separator_and_decimal_mark(read, heading, shift):
+    text = "".join(f"{x:.5f},{y + shift:.6f}\n" for x, y in zip(X, Y, strict=True))
+    [measurement] = read(heading + text.replace(".", ","))
+    [block] = measurement.blocks.values()
+    np.testing.assert_allclose(block.axis(), X)
+    np.testing.assert_allclose(block.values, Y + shift, atol=1e-6)
+    assert any("commas" in remark for remark in measurement.extras["assumed"])
+
+
+def test_an_interferogram_may_have_such_commas_too(read):
+    text = "".join(f"{n},{y:.9f}\n" for n, y in enumerate(BURST)).replace(".", ",")
+    [measurement] = read(text, "a.dpt")
+    np.testing.assert_allclose(measurement.blocks["sample_interferogram"].values, BURST)
+
+
+def test_columns_of_counts_are_not_joined(read):
+    counts = (1000 * Y).astype(int)
+    assert len(read(lines(X.astype(int), counts, counts + 7, 2 * counts))) == 3
+
+
+def test_settings_listed_after_the_data_are_notes(read):
+    footer = "\n##### Extended Information\n[Comments]\nSample name\tps\nScans\t32\n"
+    [measurement] = read(lines(X, Y, separator="\t") + footer, "a.txt")
+    np.testing.assert_allclose(measurement.blocks["stored_absorbance"].values, Y)
+    assert "Scans\t32" in measurement.extras["notes"]

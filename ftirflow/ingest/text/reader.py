@@ -16,6 +16,7 @@ from ftirflow.errors import InputError
 from ftirflow.ingest.decoding import GZIP_MAGIC, Decoded
 from ftirflow.ingest.tables import parse_table, table_text
 from ftirflow.ingest.text import headings
+from ftirflow.ingest.text.commas import has_doubled_commas, with_decimal_points
 from ftirflow.ingest.text.layouts import LONGEST_MICRONS, Curves, find_curves, is_count, unique
 from ftirflow.ingest.text_options import TextOptions
 from ftirflow.measurement import Block, Measurement
@@ -32,7 +33,10 @@ def read_table_bytes(data: bytes, options: TextOptions, expected: bool) -> list[
     decoded = None
     try:
         decoded, separator, left_out = table_text(data, options.encoding)
-        table = parse_table(decoded.text, separator, options.decimal)
+        if doubled := separator is None and has_doubled_commas(decoded.text, options.decimal):
+            table = parse_table(with_decimal_points(decoded.text), ",")
+        else:
+            table = parse_table(decoded.text, separator, options.decimal)
     except InputError:
         if expected or _is_mostly_numbers(decoded) or data.startswith(GZIP_MAGIC):
             raise
@@ -47,6 +51,8 @@ def read_table_bytes(data: bytes, options: TextOptions, expected: bool) -> list[
             )
         return []
     assumed = _assumed_encoding(decoded, curves)
+    if doubled and not options.decimal:
+        assumed.append("commas taken as both separator and decimal mark (--decimal)")
     if left_out:
         assumed.append(left_out)
     return _measurements(curves, table.notes[:_MOST_NOTES], options, assumed)
