@@ -16,9 +16,9 @@ from ftirflow.plots.style import empty_figure, finite_range, styled
 if TYPE_CHECKING:
     from ftirflow.results.reader import SpectraStore
 
-MOST_ROWS = 400
+MOST_ROWS = 280  # no more than there are pixels, or a row could vanish unannounced
 _COLUMNS = 900
-HEIGHT = 340
+HEIGHT = 370
 
 Span = tuple[float, float]
 
@@ -40,12 +40,15 @@ def plot_spectra(
 ) -> hv.Element | hv.Overlay:
     """Return the spectra as rows of colour, in the order of acquisition.
 
-    `variable` defaults to the commonest kind of result. Of more than 400 spectra, an even sample
+    `variable` defaults to the commonest kind of result. Of more than 280 spectra, an even sample
     is drawn. `minus_median` shows each one's difference from the median spectrum.
     """
     catalog = store.catalog
     if paths is not None:
-        catalog = catalog[catalog.path.isin(list(paths))]
+        wanted = {paths} if isinstance(paths, str) else set(paths)
+        catalog = catalog[catalog.path.isin(wanted)]
+        for path in sorted(wanted - set(catalog.path))[:1]:
+            raise FtirflowError(f"the store has no input {path!r}. Use paths from its `catalog`.")
     variables = variables_in(store, catalog)
     if variable is not None and variable not in variables:
         raise FtirflowError(

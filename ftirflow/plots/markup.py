@@ -115,6 +115,12 @@ def catalog_tiles(catalog: pd.DataFrame) -> str:
     return tiles(items)
 
 
+def errors_without_paths(failed: pd.DataFrame) -> pd.Series:
+    """Return the errors of these rows, for a table that has the path beside each."""
+    pairs = zip(failed.path.tolist(), failed.error.fillna("").tolist(), strict=True)
+    return pd.Series([error.removeprefix(f"{path}: ") for path, error in pairs], failed.index, str)
+
+
 def verdict(row: Mapping[str, Any]) -> str:
     """Return what a reader must know of a catalog row before trusting its spectrum."""
     remarks = [

@@ -77,6 +77,7 @@ def plot_agreement(store: "Catalog") -> hv.Element | hv.Overlay:
         return empty_figure(title, "No stored result to compare with")
     exponents = np.log10(np.maximum(compared.rms_vs_opus.to_numpy(), _EXACT))
     first, last = np.floor(exponents.min() - 0.3), np.ceil(exponents.max() + 0.3)
+    first = min(first, last - 3)  # over fewer decades, Bokeh's ticks overlap
     edges = np.linspace(first, last, 25)
     altered = compared.opus_post_processed.fillna(False).to_numpy(bool)
     axes = {"kdims": MEASURES["rms_vs_opus"].label, "vdims": "Spectra (count)"}

@@ -27,6 +27,7 @@ REPORT_NAME = "report.html"
 
 _MOST_LISTED = 200  # rows of a table
 _MOST_EXAMPLES = 4  # flagged spectra drawn
+_MOST_POINTS = 6000  # of a curve, to keep the file small enough to send
 _MOST_SERIES = 3
 _MOST_DELAYS = 4  # 2D spectra drawn
 _MEASURES = ("snr", "burst_height", "water_vapour", "co2")
@@ -71,7 +72,8 @@ def _page(contents: Contents) -> str:
         stylesheet=markup.STYLESHEET,
         navy=markup.NAVY,
         paper=markup.PAPER,
-        library=Resources("inline", components=["bokeh"]).render_js(),
+        # Not `render_js`, which adds links to whatever scripts Panel has registered.
+        libraries=Resources("inline", components=["bokeh"]).js_raw,
         banner=markup.banner(f"Report on {contents.name}"),
         sections=sections,
         script=script,
@@ -105,6 +107,7 @@ def _spectra_sections(store: SpectraStore) -> Iterator[Section]:
         *(quality[start : start + 2] for start in range(0, len(quality), 2)),
     ]
     failed, flagged = catalog[catalog.status != "OK"], catalog[catalog.flagged]
+    failed = failed.assign(error=markup.errors_without_paths(failed))
     yield from _listing(
         "Failed inputs", failed, {"cause": "Cause", "error": "Message"}, "batch_failures.csv"
     )
@@ -147,7 +150,7 @@ def _examples(catalog: pd.DataFrame) -> Iterator[tuple[str, dict[str, Any]]]:
     flagged = catalog[catalog.flagged]
     first_reasons = flagged.flag_reasons.str.replace(r" \(.*", "", regex=True)
     for reason in first_reasons.value_counts().index[:_MOST_EXAMPLES]:
-        yield f"Flagged: {reason}", flagged[first_reasons == reason].iloc[0].to_dict()
+        yield f"An example: {reason}", flagged[first_reasons == reason].iloc[0].to_dict()
 
 
 def _spectrum_section(store: SpectraStore, title: str, row: dict[str, Any]) -> Section:
@@ -157,7 +160,8 @@ def _spectrum_section(store: SpectraStore, title: str, row: dict[str, Any]) -> S
         stages = compute_stages(measurement, chosen_options(store), store.given_reference)
     except FtirflowError as error:
         return [*section, markup.notice(str(error), "failed")]
-    figures = stage_figures(stages, height=260)
+    figures = stage_figures(stages, _MOST_POINTS)
+    figures = {name: figure.opts(height=260) for name, figure in figures.items()}
     if row["flagged"]:
         layout = [("result" if "result" in figures else "beams", "interferogram")]
     else:

@@ -1,5 +1,6 @@
 """Figures of a time-resolved run: its spectra, and a band's trace with the fitted rate law."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -7,10 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import holoviews as hv
 import numpy as np
 import pandas as pd
+from bokeh.palettes import Viridis256
 
 from ftirflow.errors import FtirflowError
 from ftirflow.plots.overview import evenly
-from ftirflow.plots.palette import BLUE, GREY, ORANGE, RED, SEQUENTIAL, WAVENUMBER, variable_label
+from ftirflow.plots.palette import BLUE, GREY, ORANGE, RED, WAVENUMBER, variable_label
 from ftirflow.plots.style import HEIGHT, empty_figure, finite_range, line, styled, thinned
 
 if TYPE_CHECKING:
@@ -61,7 +63,7 @@ def plot_series(series: "xr.DataArray", band: Band | None = None) -> hv.Overlay:
     axes = [hv.Dimension("x", label="series wavenumber"), hv.Dimension("y", label="series value")]
     spectra = hv.Contours(curves, axes, "time").opts(
         color="time",
-        cmap=SEQUENTIAL,
+        cmap=list(Viridis256[:225]),  # without the yellow, which is lost on white
         clim=finite_range(times),
         colorbar=True,
         clabel=_time_label(series),
@@ -98,9 +100,13 @@ def plot_trace(trace: "xr.DataArray", fit: "RateFit | None" = None) -> hv.Overla
         fine = np.linspace(time.min(), time.max(), 400)
         label = f"fit of order {fit.order}"
         layers.append(line(fine, fit.predict(fine), names, label=label, color=RED, line_width=2))
-    title = str(trace.attrs.get("long_name", "Trace")).replace("cm-1", "cm⁻¹")
+    title = _superscripts(str(trace.attrs.get("long_name", "Trace")))
     return styled(
-        hv.Overlay(layers), title[:1].upper() + title[1:], _TRACE_HEIGHT, padding=(0.02, 0.06)
+        hv.Overlay(layers),
+        title[:1].upper() + title[1:],
+        _TRACE_HEIGHT,
+        padding=(0.02, 0.06),
+        legend_position="top_left",
     )
 
 
@@ -121,7 +127,7 @@ def fit_band(
         zero = hv.HLine(0).opts(color=GREY, line_width=1)
         dots = _dots(fit.time, fit.residuals, names, color=RED)
         residuals = styled(dots * zero, _RESIDUALS, _TRACE_HEIGHT)
-    return Outcome(plot_trace(trace, fit), residuals, str(fit).splitlines())
+    return Outcome(plot_trace(trace, fit), residuals, _superscripts(str(fit)).splitlines())
 
 
 def candidate_runs(catalog: pd.DataFrame) -> dict[str, list[str]]:
@@ -193,8 +199,12 @@ def _time_label(array: "xr.DataArray") -> str:
 
 
 def _units(trace: "xr.DataArray") -> str:
-    units = str(trace.attrs.get("units", "1")).replace("cm-1", "cm⁻¹")
-    return "AU" if units == "1" else units
+    units = _superscripts(str(trace.attrs.get("units", "1")))
+    return "dimensionless" if units == "1" else units
+
+
+def _superscripts(text: str) -> str:
+    return re.sub(r"\b(cm|s|scan)-1\b", r"\1⁻¹", text)
 
 
 def _dots(x: np.ndarray, y: np.ndarray, names: tuple[str, str], **options: object) -> hv.Scatter:

@@ -28,12 +28,12 @@ def read_shots(store: Store) -> ShotsRun:
         result = open_shots(store.location.address)
     except StoreError:
         result, title = None, markup.heading("Shots")
+        problems = []
         remarks = ["There are no signals yet: the run is under way, was cut short, or failed."]
     else:
         attrs = result.attrs
         title = markup.heading(attrs["run"], attrs["experiment"])
-        remarks = attrs.get("remarks") or []
-        remarks = remarks.splitlines() if isinstance(remarks, str) else remarks
+        remarks, problems = (attrs.get(name, "").splitlines() for name in ("remarks", "problems"))
         counts += [
             (int(attrs[name]), caption, "")
             for name, caption in (
@@ -43,7 +43,8 @@ def read_shots(store: Store) -> ShotsRun:
                 ("dropped", "shots dropped"),
             )
         ]
-    summary = title + markup.tiles(counts) + "".join(map(markup.notice, remarks))
+    summary = title + markup.tiles(counts) + "".join(map(markup.hint, remarks))
+    summary += "".join(markup.notice(problem, "flagged") for problem in problems)
     summary += "".join(markup.notice(error, "failed") for error in failed.error[:_MOST_FAILURES])
     if len(failed) > _MOST_FAILURES:
         summary += markup.hint(f"All {len(failed):,} failures are in shots_failures.csv.")

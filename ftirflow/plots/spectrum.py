@@ -6,15 +6,16 @@ import holoviews as hv
 import numpy as np
 
 from ftirflow.errors import InputError
+from ftirflow.fourier.axes import resample
 from ftirflow.plots.palette import BLUE, GREEN, GREY, ORANGE, RED, WAVENUMBER, variable_label
 from ftirflow.plots.stages import Stages, Trace, chosen_options, compute_stages
-from ftirflow.plots.style import line, styled, thinned
+from ftirflow.plots.style import finite_range, line, styled, thinned
 
 if TYPE_CHECKING:
     from ftirflow.results.reader import SpectraStore
 
 _MOST_POINTS = 40_000  # of one curve; a browser draws these without a pause
-_BURST_REACH = 4_000  # points on each side of the centre burst that are always drawn
+_LIT = 0.01  # of the reference's maximum
 _BEAMS = {"reference_single_beam": GREY, "sample_single_beam": BLUE}
 _PALE = "#f6cd7a"  # OPUS's curve lies under ours, wider, so that both show where they agree
 _SWEEP_COLOURS = (BLUE, GREEN)
@@ -43,21 +44,23 @@ def plot_spectrum(
     return layout.cols(1).opts(sizing_mode="stretch_width", merge_tools=False)
 
 
-def stage_figures(stages: Stages, height: int | None = None) -> dict[str, hv.Overlay]:
-    """Return a figure for each stage that this measurement has, all of one `height` if given."""
+def stage_figures(stages: Stages, most: int = _MOST_POINTS) -> dict[str, hv.Overlay]:
+    """Return a figure for each stage that this measurement has, with `most` points a curve."""
     figures = {}
     variables = stages.spectrum.variables if stages.spectrum else {}
     wavenumber = stages.spectrum.wavenumber if stages.spectrum else np.empty(0)
     kind = "absorbance" if "absorbance" in variables else next(iter(variables), None)
     if kind and kind not in _BEAMS:
-        figures["result"] = _result(stages, kind, Trace(wavenumber, variables[kind]))
+        figures["result"] = _result(stages, kind, Trace(wavenumber, variables[kind]), most)
     if stages.residual:
-        curve = _curve(stages.residual, "Difference (AU)", color=RED, line_width=1)
-        figures["residual"] = _spectral([curve], "Residual: ftirflow minus OPUS", 190)
+        curve = _curve(stages.residual, "Difference (AU)", most, color=RED, line_width=1)
+        figure = _spectral([curve], "Residual: ftirflow minus OPUS", 190)
+        figures["residual"] = _scaled_to_light(figure, stages.residual, stages)
     beams = [
         _curve(
             Trace(wavenumber, values),
             variable_label("sample_single_beam"),
+            most,
             label=name.replace("_single_beam", "").replace("_", ", "),
             color=_BEAMS.get(name, ORANGE),
         )
@@ -69,8 +72,8 @@ def stage_figures(stages: Stages, height: int | None = None) -> dict[str, hv.Ove
     if stages.phases:
         figures["phase"] = _phase(stages)
     if stages.sweeps:
-        figures["interferogram"] = _interferogram(stages)
-    return {name: one.opts(height=height) for name, one in figures.items()} if height else figures
+        figures["interferogram"] = _interferogram(stages, most)
+    return figures
 
 
 def preprocessed_figure(wavenumber: np.ndarray, values: np.ndarray) -> hv.Overlay:
@@ -78,13 +81,27 @@ def preprocessed_figure(wavenumber: np.ndarray, values: np.ndarray) -> hv.Overla
     return _spectral([curve], "After the recipe, as the batch stored it")
 
 
-def _result(stages: Stages, kind: str, ours: Trace) -> hv.Overlay:
+def _result(stages: Stages, kind: str, ours: Trace, most: int) -> hv.Overlay:
     recomputed = stages.spectrum is not None and stages.spectrum.origin == "recomputed"
     axis = variable_label(kind)
-    curves = [_curve(ours, axis, label="ftirflow" if recomputed else "as stored")]
+    curves = [_curve(ours, axis, most, label="ftirflow" if recomputed else "as stored")]
     if stages.opus:
-        curves.insert(0, _curve(stages.opus, axis, label="OPUS", color=_PALE, line_width=4))
-    return _spectral(curves, axis.partition(" (")[0], 320)
+        curves.insert(0, _curve(stages.opus, axis, most, label="OPUS", color=_PALE, line_width=4))
+    return _scaled_to_light(_spectral(curves, axis.partition(" (")[0], 320), ours, stages)
+
+
+def _scaled_to_light(figure: hv.Overlay, trace: Trace, stages: Stages) -> hv.Overlay:
+    """Keep the ratio of noise to noise, where the instrument is blind, from setting the scale."""
+    spectrum, limits = stages.spectrum, (np.nan, np.nan)
+    if spectrum and (reference := spectrum.variables.get("reference_single_beam")) is not None:
+        share = resample(reference / np.fmax.reduce(reference), spectrum.wavenumber, trace.x)
+        lit = trace.y[share > _LIT]
+        low, high = finite_range(lit)
+        if lit.size and np.ptp(finite_range(trace.y)) > 2 * (high - low):
+            limits = (low - 0.06 * (high - low), high + 0.06 * (high - low))
+            title = figure.opts.get().kwargs["title"]
+            figure.opts(title=f"{title} (scaled to where the reference has light)")
+    return figure.opts(ylim=limits)
 
 
 def _phase(stages: Stages) -> hv.Overlay:
@@ -103,25 +120,31 @@ def _phase(stages: Stages) -> hv.Overlay:
     return _spectral(curves, "Phase" if used else "Phase (measured, not applied)")
 
 
-def _interferogram(stages: Stages) -> hv.Overlay:
+def _interferogram(stages: Stages, most: int) -> hv.Overlay:
     names = (
         "Optical path difference (mm)" if stages.sampling_known else "Position (point)",
         "Signal (arb. units)",
     )
     curves = [
-        line(*_thinned_wings(trace), names, label=name, color=colour, line_width=1)
+        _line(_thinned_wings(trace, most), names, label=name, color=colour, line_width=1)
         for (name, trace), colour in zip(stages.sweeps.items(), _SWEEP_COLOURS, strict=False)
     ][::-1]
     if stages.window and stages.window.y.max() > 0:
         height = np.fmax.reduce(np.abs(next(iter(stages.sweeps.values())).y))
-        x, weights = thinned(*stages.window, 2000)
+        x, weights = thinned(*stages.window, 600)
         scaled = weights * height / weights.max()
-        curves.append(line(x, scaled, names, label="window, scaled", color=ORANGE, line_width=2))
+        curves.append(
+            _line(Trace(x, scaled), names, label="window, scaled", color=ORANGE, line_width=2)
+        )
     return _overlay(curves, "Interferogram and window")
 
 
-def _curve(trace: Trace, axis: str, **options: Any) -> hv.Curve:
-    return line(*thinned(*trace, _MOST_POINTS), (WAVENUMBER, axis), **options)
+def _curve(trace: Trace, axis: str, most: int = _MOST_POINTS, **options: Any) -> hv.Curve:
+    return _line(Trace(*thinned(*trace, most)), (WAVENUMBER, axis), **options)
+
+
+def _line(trace: Trace, names: tuple[str, str], **options: Any) -> hv.Curve:
+    return line(trace.x.astype(np.float32), trace.y.astype(np.float32), names, **options)
 
 
 def _spectral(curves: list[hv.Curve], title: str, height: int = 250) -> hv.Overlay:
@@ -132,11 +155,12 @@ def _overlay(curves: list[hv.Curve], title: str, height: int = 250, **options: A
     return styled(hv.Overlay(curves), title, height, **options)
 
 
-def _thinned_wings(sweep: Trace) -> Trace:
-    if len(sweep.y) <= _MOST_POINTS:
+def _thinned_wings(sweep: Trace, most: int) -> Trace:
+    """Thin the wings, and keep every point of the centre burst."""
+    if len(sweep.y) <= most:
         return sweep
-    burst = int(np.abs(sweep.y).argmax())
-    cuts = [max(burst - _BURST_REACH, 0), burst + _BURST_REACH]
+    burst, reach = int(np.abs(sweep.y).argmax()), most // 10
+    cuts = [max(burst - reach, 0), burst + reach]
     parts = zip(np.split(sweep.x, cuts), np.split(sweep.y, cuts), strict=True)
-    kept = [thinned(*part, 2 * _BURST_REACH) for part in parts]
+    kept = [thinned(x, y, 2 * reach) for x, y in parts]
     return Trace(*map(np.concatenate, zip(*kept, strict=True)))

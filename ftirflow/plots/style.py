@@ -6,7 +6,7 @@ import holoviews as hv
 import hvplot.pandas  # noqa: F401
 import numpy as np
 import pandas as pd
-from bokeh.models import BasicTickFormatter, CustomJSTickFormatter
+from bokeh.models import BasicTickFormatter, CustomJSTickFormatter, HoverTool, WheelZoomTool
 
 from ftirflow.plots.palette import BLUE, GREY, GRID, INK
 
@@ -30,7 +30,7 @@ def styled(figure: Any, title: str = "", height: int = HEIGHT, **options: Any) -
         "toolbar": "above",
         "framewise": True,
     }
-    defaults["active_tools"] = ["box_zoom"]  # not the wheel, which must scroll the page
+    defaults["active_tools"] = ["box_zoom"]
     # HoloViews takes a title for a format string.
     title = title.replace("{", "{{").replace("}", "}}")
     return figure.opts(title=title, height=height, hooks=hooks, **defaults | options)
@@ -76,7 +76,11 @@ def _tidy(plot: Any, _: Any) -> None:
     figure.tags = [*figure.tags, "tidy"]
     # WebGL draws thin lines raggedly, and is slow to start without a graphics card.
     figure.update(output_backend="canvas", outline_line_color=None, min_border_left=_LEFT_BORDER)
-    figure.toolbar.logo = None
+    # The wheel must scroll the page, and a shorter toolbar leaves room for the title.
+    tools = [tool for tool in figure.toolbar.tools if not isinstance(tool, WheelZoomTool)]
+    figure.toolbar.update(logo=None, tools=tools, active_scroll=None)
+    for tool in tools:
+        tool.visible = tool.visible and not isinstance(tool, HoverTool)
     if figure.title:
         figure.title.update(text_font_size="14px", text_color=INK, text_font_style="bold")
     for grid in figure.grid:
@@ -100,5 +104,5 @@ def _tidy(plot: Any, _: Any) -> None:
             legend.update(padding=0, margin=2, spacing=12, label_height=14, glyph_height=14)
     for bar in figure.right:
         if hasattr(bar, "color_mapper"):
-            bar.update(width=12, title_text_font_style="normal", bar_line_color=None)
+            bar.update(width=12, padding=14, title_text_font_style="normal", bar_line_color=None)
             bar.formatter = CustomJSTickFormatter(code=_SHORT_NUMBER)

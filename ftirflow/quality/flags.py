@@ -8,6 +8,7 @@ import numpy as np
 
 SMALLEST_GROUP = 8  # fewer spectra give no usable median and spread
 OUTLIER_DEVIATIONS = 5.0
+GROSS = 6.0  # dark samples alone make good spectra of one set differ by up to this factor
 _MAD_TO_DEVIATION = 1.4826
 SEPARATOR = "; "
 
@@ -29,12 +30,22 @@ class Rule:
     margin: float | None = None
     relative: bool = False
     floor: float = 0.0  # a smaller value is never an outlier
+    ceiling: float | None = None  # a larger value is an outlier only if `GROSS` times too small
 
 
 RULES = (
     Rule("clipped_points", "clipped interferogram", "{:.0f} points at the limit", "high", limit=1),
     Rule("spike_ratio", "spike in the interferogram", "{:.1f} times its surroundings", "high", 3),
-    Rule("snr", "noisy", "signal-to-noise {:.0f}", "low", limit=20, margin=2, relative=True),
+    Rule(
+        "snr",
+        "noisy",
+        "signal-to-noise {:.0f}",
+        "low",
+        limit=20,
+        margin=2,
+        relative=True,
+        ceiling=1000,
+    ),
     Rule("burst_height", "weak signal", "centre burst {:.3g}", "low", margin=2, relative=True),
     Rule("burst_height", "strong signal", "centre burst {:.3g}", "high", margin=2, relative=True),
     Rule("burst_position", "centre burst displaced", "at point {:.0f}", "both", margin=16),
@@ -53,10 +64,10 @@ RULES = (
         "signal below the detector's cut-off",
         "{:.2%} of the maximum",
         "high",
-        limit=0.1,
+        limit=0.05,
         margin=3,
         relative=True,
-        floor=0.001,
+        floor=0.002,
     ),
     Rule("water_vapour", "water vapour", "lines of {:.2g} absorbance", "high", margin=0.002),
     Rule("co2", "carbon dioxide", "{:.2g} absorbance", "both", margin=0.02),
@@ -68,6 +79,7 @@ def flag_quality(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Return `flagged` and `flag_reasons` for the rows of a catalog, or of a mapping of columns.
 
     Rows are compared with those of the same `group`, or all together without that column.
+    A row with an empty group, as a failed input has, is compared with no other.
     A missing column or a NaN means not measured, and raises no flag.
     """
     count = next((len(columns[name]) for name in columns), 0)
@@ -91,12 +103,23 @@ def reason_names(flag_reasons: str) -> list[str]:
     return [part.partition(" (")[0] for part in flag_reasons.split(SEPARATOR) if part]
 
 
+def _median(values: np.ndarray) -> float:
+    """Return the upper of the middle values; on a small group, ten times quicker than NumPy."""
+    middle = len(values) // 2
+    return float(np.partition(values, middle)[middle])
+
+
 def _group_members(labels: np.ndarray) -> list[np.ndarray]:
     # Sorting half a million strings takes ten times longer than numbering them.
     names = np.asarray(labels).tolist()
     numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
     codes = np.fromiter(map(numbers.__getitem__, names), np.intp, len(names))
-    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    return [rows for name, rows in zip(numbers, members, strict=False) if _is_name(name)]
+
+
+def _is_name(label: object) -> bool:
+    return label not in ("", None) and label == label
 
 
 def _breaches(
@@ -129,12 +152,14 @@ def _outliers(
             continue
         own = values[members]
         scaled = np.log(np.maximum(own, 1e-30)) if rule.relative else own
-        centre = np.median(scaled)
+        centre = _median(scaled)
         distance = np.abs(scaled - centre)
-        spread = _MAD_TO_DEVIATION * np.median(distance)
+        spread = _MAD_TO_DEVIATION * _median(distance)
         outlying = distance > max(OUTLIER_DEVIATIONS * spread, margin)
         if rule.side != "both":
             outlying &= (scaled > centre) == (rule.side == "high")
         if rule.floor:
             outlying &= own >= rule.floor
+        if rule.ceiling:
+            outlying &= (own <= rule.ceiling) | (distance > np.log(GROSS))
         yield members[outlying], float(np.exp(centre) if rule.relative else centre)

@@ -4,16 +4,22 @@ Arrays are (row, wavenumber). Points are picked with `take`, which keeps rows co
 sums do not depend on how many rows there are.
 """
 
+import math
+
 import numpy as np
 
 SATURATED_ABSORBANCE = 3.0
 _LIT = 0.05  # of the reference's maximum; below it the instrument is blind, not the sample opaque
 _LOG10_E = 0.4342945
 
-_NOISE_WINDOWS = 16
+_NOISE_WINDOWS = 24
 _NOISE_POINTS = 24
-# The fourth quietest of 16 such windows of pure Gaussian noise shows this share of the true level.
-_QUIET_WINDOW_BIAS = 0.81
+# With fewer independent points, every window holds a band and noise cannot be told from signal.
+_FEWEST_ELEMENTS = 7 * _NOISE_POINTS
+# The sixth quietest of 24 such windows of pure Gaussian noise shows this share of the true level.
+_QUIET_WINDOW_BIAS = 0.72
+# Differences of this order leave little of any band wider than a few times the resolution.
+_ORDER = 8
 
 # cm-1. The stretch's upper branch is clear of the O-H bands of solids and liquids.
 _WATER_BANDS = ((1400.0, 1800.0), (3740.0, 3900.0))
@@ -31,19 +37,19 @@ def measure_spectra(
         return {}
     # Noise is correlated over about one and a half times the resolution.
     lag = int(np.ceil(1.5 * resolution / step)) if resolution else 3
-    lag = max(1, min(lag, len(wavenumber) // _NOISE_POINTS))
+    is_fine_enough = len(wavenumber) >= _FEWEST_ELEMENTS * lag
 
     absorbance, reference = variables.get("absorbance"), variables.get("reference_single_beam")
     beam = variables.get("sample_single_beam", reference if absorbance is None else None)
-    if beam is not None:
-        noise = noise_level(beam, lag)
-        measures = {"snr": _ratio_to_noise(np.fmax.reduce(beam, axis=1), noise)}
-    elif absorbance is not None:
-        noise = noise_level(absorbance, lag)
-        measures = {"snr": _ratio_to_noise(np.full_like(noise, _LOG10_E), noise)}
-    else:
-        values = next(iter(variables.values()))
-        return {"snr": _ratio_to_noise(np.fmax.reduce(values, axis=1), noise_level(values, lag))}
+    values = next(one for one in (beam, absorbance, *variables.values()) if one is not None)
+    noise, measures = np.full(len(values), np.nan), {}
+    if is_fine_enough:
+        noise = noise_level(values, lag)
+        # Noise in an absorbance is that of the beam, over the beam, times log10(e).
+        signal = _LOG10_E if values is absorbance else np.fmax.reduce(values, axis=1)
+        measures["snr"] = np.fmax(signal / noise, 0)  # 0 if it is flat or holds no numbers
+    if beam is None and absorbance is None:
+        return measures
 
     bands = _Bands(absorbance, beam, wavenumber)
     water = [bands.line_depth(band, lag, noise) for band in _WATER_BANDS if bands.cover(*band)]
@@ -65,19 +71,14 @@ def noise_level(values: np.ndarray, lag: int) -> np.ndarray:
     starts = np.linspace(0, values.shape[1] - 1 - span, _NOISE_WINDOWS).astype(np.intp)
     picked = values.take((starts[:, None] + lag * np.arange(_NOISE_POINTS)).ravel(), axis=1)
     # Differences across the joins between windows are made too, as that is faster, and dropped.
-    third = np.empty_like(picked)
-    third[:, :-3] = np.diff(picked, 3)
-    third = third.reshape(len(values), _NOISE_WINDOWS, _NOISE_POINTS)[..., :-3]
-    # A third difference has 20 times the variance of its independent points.
-    variance = np.einsum("rwp,rwp->rw", third, third) / (20 * (_NOISE_POINTS - 3))
+    rough = np.empty_like(picked)
+    rough[:, :-_ORDER] = np.diff(picked, _ORDER)
+    rough = rough.reshape(len(values), _NOISE_WINDOWS, _NOISE_POINTS)[..., :-_ORDER]
+    gain = math.comb(2 * _ORDER, _ORDER)  # of a difference's variance over that of its points
+    variance = np.einsum("rwp,rwp->rw", rough, rough) / (gain * rough.shape[2])
     variance[variance == 0] = np.nan  # a blanked or capped stretch says nothing of the noise
     variance.sort(axis=1)
     return np.sqrt(variance[:, _NOISE_WINDOWS // 4 - 1]) / _QUIET_WINDOW_BIAS
-
-
-def _ratio_to_noise(signal: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Return signal over noise, and 0 for a spectrum that is flat or holds no numbers."""
-    return np.fmax(signal / noise, 0)
 
 
 class _Bands:

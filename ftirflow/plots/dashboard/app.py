@@ -25,6 +25,7 @@ _TAB_STYLE = """
 .bk-tab.bk-active {
   color: #17324a; font-weight: bold; background: none; box-shadow: inset 0 -3px #0072b2;
 }
+.bk-tab:focus:not(:focus-visible) { outline: none; }
 """
 _SHOW_PAGE = """
 const pages = [...document.querySelectorAll("main > section")]

@@ -12,6 +12,8 @@ import panel as pn
 from ftirflow.plots import markup
 
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
+# Bokeh leaves specks on the left edge of a canvas that it first painted at no width.
+_TRIMMED = {"clip-path": "inset(0 0 0 2px)"}
 
 
 class Box(NamedTuple):
@@ -50,7 +52,7 @@ def html(text: str = "", **options: Any) -> pn.pane.HTML:
 
 
 def figure_pane() -> pn.pane.HoloViews:
-    return pn.pane.HoloViews(linked_axes=False, margin=4, **WIDE)
+    return pn.pane.HoloViews(linked_axes=False, margin=4, styles=_TRIMMED, **WIDE)
 
 
 def offer(menu: pn.widgets.Select, options: list[str]) -> None:

@@ -188,7 +188,7 @@ def _table_rows(rows: pd.DataFrame) -> pd.DataFrame:
         sample_name=rows.sample_name.fillna(""),
         acquired=rows.acquired.fillna("").str[:19].str.replace("T", " "),
         state=np.select([failed, rows.flagged], ["failed", "flagged"], "ok"),
-        remarks=rows.error.where(failed, rows.flag_reasons).fillna(""),
+        remarks=rows.flag_reasons.mask(failed, markup.errors_without_paths(rows[failed])),
     )
     worst_first = np.argsort(np.select([rows.flagged, failed], [1, 0], 2), kind="stable")
     return table[list(_TITLES)].iloc[worst_first].reset_index(drop=True)
@@ -198,6 +198,9 @@ def _table() -> pn.widgets.Tabulator:
     return pn.widgets.Tabulator(
         titles=_TITLES,
         formatters={
+            "path": {"type": "plaintext"},
+            "sample_name": {"type": "plaintext"},
+            "remarks": {"type": "textarea"},
             "snr": NumberFormatter(format="0,0", nan_format="", null_format="", text_align="right"),
             "peak_A": NumberFormatter(
                 format="0.000", nan_format="", null_format="", text_align="right"

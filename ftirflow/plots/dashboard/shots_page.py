@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import panel as pn
 from bokeh.events import Tap
+from bokeh.models import Span
 
 from ftirflow.plots import markup, ultrafast
 from ftirflow.plots.dashboard.layout import card, column, controls, figure_pane, html, offer, row
 from ftirflow.plots.dashboard.live import Slot, one_update, with_hook
+from ftirflow.plots.palette import GREEN
 from ftirflow.plots.shots import read_shots
 from ftirflow.store.root import Store
 
@@ -25,10 +27,14 @@ class ShotsPage:
         self._variable = pn.widgets.Select(label="Signal", width=170)
         self._pump = pn.widgets.Select(label="Pump of the map and cuts", width=190)
         self._others = controls()
+        self._cut_lines: dict[Any, Span] = {}
         self._counts, self._noise, self._map = figure_pane(), figure_pane(), figure_pane()
         self._spectrum_2d, self._spectrum, self._kinetics = Slot(), Slot(), Slot()
         self._cards = {
-            "pump_probe_map": card(self._map, html(markup.hint("Click the map to move the cuts."))),
+            "pump_probe_map": card(
+                self._map,
+                html(markup.hint("Click the map to move the cuts, which are its green lines.")),
+            ),
             "spectrum_2d": card(self._spectrum_2d.pane),
             "spectrum_cut": card(self._spectrum.pane),
             "delay_cut": card(self._kinetics.pane),
@@ -101,11 +107,22 @@ class ShotsPage:
     def _draw_signals(self) -> None:
         if "pump_probe_map" in self._shown:
             figure = ultrafast.pump_probe_map(self._result, **self._choices()).opts(height=480)
-            self._map.object = with_hook(
-                figure, lambda plot: plot.state.on_event(Tap, self._tapped)
-            )
+            self._map.object = with_hook(figure, self._add_cut_lines)
         self._draw_at_delay()
         self._draw_kinetics()
+
+    def _add_cut_lines(self, plot: Any) -> None:
+        self._cut_lines = {
+            slider: Span(dimension=across, location=slider.value, line_color=GREEN, line_width=2)
+            for slider, across in ((self._delay, "width"), (self._probe, "height"))
+        }
+        for span in self._cut_lines.values():
+            plot.state.add_layout(span)
+        plot.state.on_event(Tap, self._tapped)
+
+    def _move_cut_lines(self) -> None:
+        for slider, span in self._cut_lines.items():
+            span.location = slider.value
 
     @one_update()
     def _tapped(self, event: Any) -> None:
@@ -114,6 +131,7 @@ class ShotsPage:
 
     @one_update()
     def _draw_at_delay(self) -> None:
+        self._move_cut_lines()
         result, delay = self._result, self._delay.value
         self._spectrum.show(ultrafast.spectrum_cut(result, delay, **self._choices()))
         if "spectrum_2d" in self._shown:
@@ -121,6 +139,7 @@ class ShotsPage:
 
     @one_update()
     def _draw_kinetics(self) -> None:
+        self._move_cut_lines()
         if "delay_cut" in self._shown:
             self._kinetics.show(
                 ultrafast.delay_cut(self._result, self._probe.value, **self._choices())

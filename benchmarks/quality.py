@@ -1,0 +1,101 @@
+"""How many planted faults the quality flags catch, and what the measures cost.
+
+    python benchmarks/quality.py
+
+Each kind of fault is planted at sizes from mild to severe in a set of varied simulated soils, which
+then goes through `ftirflow batch`. The baseline for the cost is computing the same spectra.
+"""
+
+import argparse
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ftirflow import open_store
+from ftirflow.fourier.spectra import compute_spectra
+from ftirflow.pipelines.cli import main as ftirflow
+from ftirflow.quality.flags import flag_quality, reason_names
+from ftirflow.quality.measures import (
+    QUALITY_COLUMNS,
+    measure_interferogram_quality,
+    measure_spectrum_quality,
+)
+from ftirflow.simulate.faults import FAULTS, plant_fault
+from ftirflow.simulate.samples import ROUTINE, write_samples
+
+INSTRUMENT = replace(ROUTINE, noise=3e-6)  # a signal-to-noise of about 5,000, as on plate readers
+
+
+def planted_store(folder: Path, clean: int, each: int):
+    """Return the store, and each spoiled input's fault."""
+    samples = write_samples(folder / "data", clean + each * len(FAULTS), INSTRUMENT, stored=False)
+    victims = iter(np.random.default_rng(0).permutation(len(samples)).tolist())
+    truth = {}
+    for fault in FAULTS:
+        for severity, number in zip(np.linspace(0, 1, each), victims, strict=False):
+            plant_fault(samples[number], INSTRUMENT, fault, severity, seed=number)
+            truth[samples[number].path.relative_to(folder / "data").as_posix()] = fault
+    ftirflow(["batch", "--data", str(folder / "data"), "--out", str(folder / "results")])
+    return open_store(folder / "results"), truth
+
+
+def print_counts(catalog, truth: dict[str, str]) -> None:
+    planted = catalog.path.map(truth)
+    print(f"\n{'fault':20}{'planted':>8}{'flagged':>9}{'for its reason':>16}  size")
+    for name, fault in FAULTS.items():
+        rows = catalog[planted == name]
+        right = sum(fault.reason in reason_names(text) for text in rows.flag_reasons)
+        size = f"{fault.mild:g} to {fault.severe:g}: {fault.size}"
+        print(f"{name:20}{len(rows):8}{rows.flagged.sum():9}{right:16}  {size}")
+    for name, rows in (
+        ("all faults", catalog[planted.notna()]),
+        ("clean", catalog[planted.isna()]),
+    ):
+        print(f"{name:20}{len(rows):8}{rows.flagged.sum():9}")
+
+
+def cpu_seconds(work) -> float:
+    times = []
+    for _ in range(5):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def print_costs(store, rows: int) -> None:
+    catalog = store.catalog
+    measurements = [store.measurement(path) for path in catalog.path[:100]]
+    spectra = compute_spectra(measurements)
+    baseline = cpu_seconds(lambda: compute_spectra(measurements)) / len(spectra)
+    cost = cpu_seconds(lambda: measure_interferogram_quality(measurements))
+    cost += cpu_seconds(lambda: measure_spectrum_quality(measurements, spectra))
+    cost /= len(spectra)
+    print(f"\nmeasures: {cost * 1e6:.0f} us a spectrum, {cost / baseline:.2f} of computing it")
+    names = [*QUALITY_COLUMNS, "sweep_mismatch", "below_cutoff"]
+    columns = {name: np.resize(catalog[name].to_numpy(float), rows) for name in names}
+    for groups in (1, 2000):
+        columns["group"] = np.array([f"group {n}" for n in range(groups)], object)[
+            np.arange(rows) * groups // rows
+        ]
+        seconds = cpu_seconds(lambda: flag_quality(columns))
+        print(f"flags: {seconds:.2f} s for {rows:,} rows in {groups:,} group(s)")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--clean", type=int, default=2000, help="spectra without a fault")
+    parser.add_argument("--each", type=int, default=20, help="spectra with each kind of fault")
+    parser.add_argument("--rows", type=int, default=500_000, help="of the catalog that is timed")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        store, truth = planted_store(Path(scratch), arguments.clean, arguments.each)
+        print_counts(store.catalog, truth)
+        print_costs(store, arguments.rows)
+
+
+if __name__ == "__main__":
+    main()
