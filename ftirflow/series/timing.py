@@ -57,7 +57,9 @@ def by_number(count: int, interval: float | None) -> tuple[np.ndarray, str, list
 def within_one_file(times: np.ndarray | None, count: int, interval: float | None) -> Timing:
     if times is not None and np.isfinite(times).all() and np.ptp(times) > 0:
         order = np.argsort(times, kind="stable")
-        return Timing(order.tolist(), np.asarray(times, float)[order], "s", _unused(interval))
+        # The reader of an XML export has already made its times from the interval.
+        notes = [] if interval and np.allclose(np.diff(times), interval) else _unused(interval)
+        return Timing(order.tolist(), np.asarray(times, float)[order], "s", notes)
     return Timing(list(range(count)), *by_number(count, interval))
 
 

@@ -99,6 +99,7 @@ def test_an_xml_export_is_counted_in_scans_until_it_is_given_an_interval(data, s
     for src, paths in ((data / "run.xml", None), (store, "run.xml")):
         timed = open_series(src, paths=paths, scan_interval=10)
         assert rate_of(timed) == pytest.approx(RATE, rel=3e-3)
+        assert not any("not used" in note for note in timed.notes)
 
 
 def test_the_bias_of_a_strong_band_is_the_resolutions(tmp_path):
