@@ -3,7 +3,8 @@
 import mmap
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 from xxhash import xxh3_128
 
@@ -41,6 +42,20 @@ def read_content(source: Source, head: int = 0) -> tuple[bytes, int]:
             os.close(descriptor)
     except OSError as error:
         raise _unreadable(source, error) from None
+
+
+def read_ahead(sources: Iterable[Source]) -> None:
+    """Ask the disk for all files at once, which it serves much faster than one after another."""
+    if not hasattr(os, "posix_fadvise"):
+        return
+    for source in sources:
+        if source.size and not source.member:
+            with suppress(OSError):  # reading it reports the cause
+                descriptor = os.open(source.location, _READ_FLAGS)
+                try:
+                    os.posix_fadvise(descriptor, 0, _PIECE_BYTES, os.POSIX_FADV_WILLNEED)
+                finally:
+                    os.close(descriptor)
 
 
 def map_content(source: Source) -> mmap.mmap | None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from ftirflow.errors import StoreError
 
@@ -53,7 +53,7 @@ class Folder:
         return [name for name in names if not name.endswith(PARTIAL_SUFFIX)]
 
     def read(self, key: str, start: int = 0, size: int = -1) -> bytes:
-        with self.path(key).open("rb") as file:
+        with self._open(key, "rb") as file:
             file.seek(start)
             return file.read(size)
 
@@ -75,12 +75,12 @@ class Folder:
 
     def claim(self, key: str, data: bytes) -> None:
         """Create an object. Of several that try at once, all but one get FileExistsError."""
-        with self._with_parent(key).open("xb") as file:
+        with self._open(key, "xb") as file:
             file.write(data)
 
     def write(self, key: str, pieces: Sequence[Any]) -> None:
         """Write byte buffers to an object that no reader knows of yet."""
-        with self._with_parent(key).open("wb") as file:
+        with self._open(key, "wb") as file:
             if not hasattr(os, "writev"):
                 file.writelines(pieces)
                 return
@@ -110,6 +110,15 @@ class Folder:
                 shutil.rmtree(path)
             else:
                 path.unlink()
+
+    def _open(self, key: str, mode: str) -> IO[Any]:
+        """A chunk is twenty small files, so pathlib and a needless mkdir would show."""
+        try:
+            return open(f"{self.address}/{key}", mode)  # noqa: PTH123
+        except FileNotFoundError:
+            if mode == "rb":
+                raise
+            return self._with_parent(key).open(mode)
 
     def _with_parent(self, key: str) -> Path:
         path = self.path(key)

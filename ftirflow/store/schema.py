@@ -68,8 +68,10 @@ def measurement_record(measurement: Measurement) -> Record:
 
 def read_measurements(chunk: Chunk, slots: Sequence[int], extras: bool = True) -> list[Measurement]:
     """Return archived measurements, equal to those read from the source files."""
-    headers = [_from_json(text) for text in chunk.read(_HEADER, slots)]
-    uneven = {name for header in headers for name, b in header["blocks"].items() if b["uneven"]}
+    texts = chunk.read(_HEADER, slots)
+    parsed = {text: _from_json(text) for text in dict.fromkeys(texts)}
+    headers = [parsed[text] for text in texts]
+    uneven = {name for h in parsed.values() for name, b in h["blocks"].items() if b["uneven"]}
     names = {f"{name}_axis" for name in uneven} | ({_EXTRAS} if extras else set())
     names.update(name + suffix for name in headers[0]["blocks"] for suffix in ("", "_time"))
     return list(map(_measurement, headers, chunk.records(slots, names)))
@@ -98,9 +100,19 @@ def values_record(
 
 def _measurement(header: dict[str, Any], values: dict[str, Any]) -> Measurement:
     blocks = {}
-    for name, description in header["blocks"].items():
-        x = values[f"{name}_axis"] if description.pop("uneven") else None
-        blocks[name] = Block(values[name], x=x, times=values.get(f"{name}_time"), **description)
+    for name, about in header["blocks"].items():
+        blocks[name] = Block(
+            values[name],
+            about["kind"],
+            about["first"],
+            about["last"],
+            about["x_units"],
+            about["units"],
+            about["scale"],
+            about["processing"],
+            values[f"{name}_axis"] if about["uneven"] else None,
+            values.get(f"{name}_time"),
+        )
     return Measurement(
         blocks,
         header["parameters"],

@@ -7,6 +7,7 @@ from ftirflow._version import __version__
 from ftirflow.errors import InputError
 from ftirflow.fourier.options import Options
 from ftirflow.fourier.spectra import compute_spectra
+from ftirflow.ingest.content import read_ahead
 from ftirflow.ingest.formats import read_measurements
 from ftirflow.ingest.sources import Source
 from ftirflow.ingest.text_options import TextOptions
@@ -28,6 +29,7 @@ def process_files(
     processing: Processing | None, text: TextOptions, store: Location, sources: Sequence[Source]
 ) -> list[Row]:
     """Archive files and, unless `processing` is None, compute their spectra."""
+    read_ahead(sources)
     read = [pair for source in sources for pair in _read(source, text)]
     rows = [row for row, measurement in read if measurement]
     measurements = [measurement for _, measurement in read if measurement]
