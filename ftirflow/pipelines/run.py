@@ -14,10 +14,10 @@ from ftirflow.errors import InputError, StoreError
 from ftirflow.pipelines import cluster
 from ftirflow.pipelines.cluster import ClusterOptions
 from ftirflow.pipelines.scheduling import Outcome, run_tasks
-from ftirflow.pipelines.tasks import Work, run_on_worker
+from ftirflow.pipelines.tasks import RowsOf, Work, one_new_row, run_on_worker
 from ftirflow.store.location import Location
 from ftirflow.store.root import METADATA
-from ftirflow.store.rows import mark_failed, new_row, to_columns
+from ftirflow.store.rows import mark_failed, to_columns
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -100,16 +100,15 @@ class Run:
         work: Work,
         tasks: Sequence[Sequence[Any]],
         must_see: Sequence[str] = (),
-        rows_of: Callable[[Any], list[dict[str, Any]]] = lambda source: [new_row(source)],
+        rows_of: RowsOf = one_new_row,
     ) -> None:
-        """Run `work(location, inputs) -> rows` on every list of inputs and commit the rows.
-
-        `rows_of` gives the rows to mark as failed for an input that kills its worker.
-        """
+        """Run `work(location, inputs) -> rows` on every list of inputs and commit the rows."""
         if not tasks:
             return
         self.start(len(tasks), must_see)
-        task = partial(run_on_worker, work, self.location, self.writer.store.attributes["id"])
+        task = partial(
+            run_on_worker, work, rows_of, self.location, self.writer.store.attributes["id"]
+        )
         finished: list[dict[str, list[Any]]] = []
         due = 0.0
         try:

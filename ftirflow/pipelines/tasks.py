@@ -7,13 +7,15 @@ from itertools import groupby
 from typing import Any, TypeVar
 
 from ftirflow._version import __version__
-from ftirflow.errors import StoreError
+from ftirflow.errors import FtirflowError, InputError, StoreError
 from ftirflow.store.location import Location
 from ftirflow.store.root import read_attributes
-from ftirflow.store.rows import Input, to_columns
+from ftirflow.store.rows import Input, mark_failed, new_row, to_columns
 
 # Reads the inputs, writes their records, and returns a ledger row for each.
 Work = Callable[[Location, Sequence[Any]], list[dict[str, Any]]]
+# The rows to mark as failed when nothing else can be made of an input.
+RowsOf = Callable[[Any], list[dict[str, Any]]]
 AnyInput = TypeVar("AnyInput", bound=Input)
 
 _SIZE_CLASSES_AN_OCTAVE = 16
@@ -49,8 +51,12 @@ def cut_into_tasks(inputs: Sequence[AnyInput]) -> list[list[AnyInput]]:
     return tasks
 
 
+def one_new_row(source: Input) -> list[dict[str, Any]]:
+    return [new_row(source)]
+
+
 def run_on_worker(
-    work: Work, location: Location, store_id: str, inputs: Sequence[Any]
+    work: Work, rows_of: RowsOf, location: Location, store_id: str, inputs: Sequence[Any]
 ) -> dict[str, list[Any]]:
     """Do one task, unless this worker joined late and is unfit, or outlived its run."""
     attributes = read_attributes(location) or {}
@@ -64,4 +70,19 @@ def run_on_worker(
             f"a worker has ftirflow {__version__}, and the run has {attributes['written_by']}. "
             "Install one version everywhere, then run again with --resume."
         )
-    return to_columns(work(location, inputs))
+    return to_columns(_isolating_faults(work, rows_of, location, inputs))
+
+
+def _isolating_faults(
+    work: Work, rows_of: RowsOf, location: Location, inputs: Sequence[Any]
+) -> list[dict[str, Any]]:
+    """Halve a task that raises until one input is to blame. Trouble with the store ends the run."""
+    try:
+        return work(location, inputs)
+    except Exception as error:
+        if isinstance(error, OSError | FtirflowError) and not isinstance(error, InputError):
+            raise
+        if len(inputs) == 1:
+            return [mark_failed(dict(row), error) for row in rows_of(inputs[0])]
+    halves = inputs[: len(inputs) // 2], inputs[len(inputs) // 2 :]
+    return [row for half in halves for row in _isolating_faults(work, rows_of, location, half)]

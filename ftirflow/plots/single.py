@@ -149,6 +149,8 @@ def _agreement(spectrum: Spectrum, pair: _Pair) -> str:
         text = f"RMS difference {metrics[f'{pair.variable}_error']:.1e} of the maximum."
     if metrics.get("opus_post_processed"):
         text += " OPUS's result was post-processed: it is not the ratio of its own single beams."
+    if note := metrics.get("note"):
+        text += f" {note[0].upper()}{note[1:]}."
     return text + (" The first scan is shown." if pair.theirs.ndim > 1 else "")
 
 

@@ -154,7 +154,7 @@ def _variables(
 
 def _times(location: Location, places: Sequence[Place], scans: np.ndarray) -> np.ndarray:
     times, starts = np.full(scans.sum(), np.nan), np.cumsum(scans) - scans
-    series = np.flatnonzero(scans > 1)
+    series = np.flatnonzero(scans > 1).tolist()
     records = read_records(location, [places[index] for index in series], [schema.TIMES])
     for index, record in zip(series, records, strict=True):
         times[starts[index] : starts[index] + scans[index]] = record.get(schema.TIMES, np.nan)

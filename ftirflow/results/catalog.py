@@ -103,7 +103,7 @@ def catalog_table(inputs: pa.Table) -> pa.Table:
 
 def _own_columns(texts: list[str | None]) -> dict[str, pa.Array]:
     """Return the columns that wide tables had beside their spectra: numbers, or else text."""
-    rows = [orjson.loads(text) if text else {} for text in texts]
+    rows: list[dict[str, object]] = [orjson.loads(text) if text else {} for text in texts]
     columns = {}
     for heading in dict.fromkeys(heading for row in rows for heading in row):
         cells = [row.get(heading) for row in rows]

@@ -117,7 +117,7 @@ class Chunk:
             size = shards.index_size(self.capacity)
             tail = self.location.read(key, self.shards[name]["size"] - size, size)
             index = shards.decode_index(tail)
-            spans = dict(index[slot] for slot in slots)  # type: ignore[misc]
+            spans = {index[slot][0]: index[slot][1] for slot in slots}
             first, last = min(spans), max(spans)
             wanted = self.location.read(key, first, last + spans[last] - first)
             data = np.frombuffer(wanted, np.uint8)

@@ -2,7 +2,8 @@
 
 import os
 import shutil
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -62,7 +63,7 @@ class Folder:
         partial = f"{key}{PARTIAL_SUFFIX}"  # one name, so a resumed run reuses what a kill left
         try:
             self.write(partial, [data])
-            self.path(partial).replace(self.path(key))
+            _patiently(lambda: self.path(partial).replace(self.path(key)))
         except BaseException:
             self.delete(partial)
             raise
@@ -106,10 +107,7 @@ class Folder:
         """Remove an object, or everything under a key."""
         path = self.path(key)
         with suppress(FileNotFoundError):
-            if path.is_dir():
-                shutil.rmtree(path)
-            else:
-                path.unlink()
+            _patiently(lambda: shutil.rmtree(path) if path.is_dir() else path.unlink())
 
     def _open(self, key: str, mode: str) -> IO[Any]:
         """A chunk is twenty small files, so pathlib and a needless mkdir would show."""
@@ -124,6 +122,16 @@ class Folder:
         path = self.path(key)
         path.parent.mkdir(parents=True, exist_ok=True)
         return path
+
+
+def _patiently(change: Callable[[], object]) -> None:
+    """Windows refuses to replace a file while a reader or a virus scanner has it open."""
+    for _ in range(20 if os.name == "nt" else 0):
+        with suppress(PermissionError):
+            change()
+            return
+        time.sleep(0.05)
+    change()
 
 
 class ObjectStore:

@@ -109,7 +109,8 @@ def read_attributes(location: Location) -> dict[str, Any] | None:
 def find_store(address: "str | os.PathLike[str]", *names: str) -> Store | None:
     """Return the store at an address, or else the first of these names inside it."""
     location = locate(address)
-    for place in (location, *map(location.child, names)):
+    places: list[Location] = [location, *(location.child(name) for name in names)]
+    for place in places:
         try:
             attributes = read_attributes(place)
         except OSError:  # such as a pattern with `*`, which Windows refuses as a name

@@ -200,3 +200,16 @@ def test_a_new_axis_never_relabels_earlier_rows(data, out):
     tree = xr.open_datatree(out / "spectra.zarr", engine="zarr", consolidated=False)
     assert all("wavenumber" not in group.coords for group in tree["spectra"].children.values())
     assert run("verify", out) == 0
+
+
+def test_a_pattern_may_be_expanded_by_the_shell(data, out, tmp_path):
+    files = sorted((data / "plate1").iterdir())
+    assert run("batch", "--data", *files, "--out", out, "--workers", 1) == 0
+    batch(data / "plate1" / "*.0", tmp_path / "quoted")
+    assert_same_results(out, tmp_path / "quoted")
+
+
+def test_a_high_zero_fill_gets_smaller_chunks(data, out):
+    assert batch(data, out, "--zf", 256) == 0
+    assert len(list(out.glob("spectra.zarr/spectra/*/absorbance/c/*"))) == 2
+    assert len(plain_rows(out / "spectra.zarr")) == 6

@@ -37,29 +37,35 @@ _FILES_WORKERS_MUST_SEE = 16
 
 
 def open_inputs(
-    data: str, text: TextOptions, store: Location, outputs: Collection[str]
+    names: Sequence[str], text: TextOptions, store: Location, outputs: Collection[str]
 ) -> "Files | Archive":
     """Find the inputs of a run that writes `store` and the files `outputs`."""
+    data, *others = names
+    if others:
+        if stores := [name for name in names if name.rstrip("/\\").endswith(".zarr")]:
+            raise FtirflowError(f"{stores[0]} is a store, so it must be the only --data.")
+        return Files(names, text, outputs)
     earlier = find_store(data, schema.STORE_NAME)
     if earlier and not _stands_for(data, earlier):
         if earlier.location.address != store.address:
             print(f"Reading the files in {data}. To read the store there, give {earlier.location}.")
         earlier = None
     if earlier is None:
-        return Files(data, text, outputs)
+        return Files(names, text, outputs)
     if earlier.location.address == store.address:
         raise FtirflowError(f"{store} is both the data and the output. Choose another output.")
     return Archive(earlier, text)
 
 
 class Files:
-    def __init__(self, data: str, text: TextOptions, outputs: Collection[str]) -> None:
+    def __init__(self, names: Sequence[str], text: TextOptions, outputs: Collection[str]) -> None:
+        data = names[0]
         if "://" in data:
             raise FtirflowError(
                 f"{data} is not an ftirflow store, and only a store can be read from a URL. "
                 "Mount or download the files."
             )
-        self._sources = [s for s in find_sources(data) if s.location not in outputs]
+        self._sources = [s for s in find_sources(names) if s.location not in outputs]
         if not self._sources:
             raise FtirflowError(f"{data} holds no files. Give the folder that has the data.")
         self._text = text

@@ -57,7 +57,7 @@ def run_batch(request: Request, how: RunOptions) -> int:
         unfit = recipe_stage.apply_recipe(run) if request.recipe else None
         flagged = _write_tables(run, out)
         run.finish()
-        _refuse_only_skipped(run, request.data, request.text)
+        _refuse_only_skipped(run, request.data[0], request.text)
         status = summarise(run.ledger.rows, done_now, flagged)
     if unfit:
         raise FtirflowError(
@@ -70,7 +70,7 @@ def run_batch(request: Request, how: RunOptions) -> int:
 def run_ingest(data: str, address: str, text: TextOptions, how: RunOptions) -> int:
     """Archive all inputs unprocessed, and return the exit status."""
     store = locate(address)
-    inputs = open_inputs(data, text, store, ())
+    inputs = open_inputs([data], text, store, ())
     with open_run(store, schema.KIND, {"text": inputs.text_settings}, how, [WORKER_MODULE]) as run:
         if tasks := inputs.tasks(run):
             run.start(len(tasks), inputs.must_see)

@@ -11,7 +11,7 @@ WORKER_MODULE = "ftirflow.pipelines.batch.worker"
 
 @dataclass(frozen=True)
 class Request:
-    data: str
+    data: tuple[str, ...]
     out: str
     options: Options = field(default_factory=Options)
     text: TextOptions = field(default_factory=TextOptions)

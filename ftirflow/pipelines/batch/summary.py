@@ -20,7 +20,7 @@ def summarise(rows: pa.Table, done_now: int, flagged: int = 0) -> int:
         references = count_values(done["reference"].filter(pc.invert(stored)))
         counts["kept as stored, having no interferogram"] = pc.sum(stored, min_count=0).as_py()
         counts["divided by their stored reference spectrum"] = references["stored spectrum"]
-        counts["divided by the given reference"] = references["given file"]
+        counts["divided by the given reference"] = count_values(done["reference"])["given file"]
         counts["left as a single beam, having no reference"] = references["none"]
     if "assumed" in done.column_names:
         for assumptions, count in count_values(done["assumed"]).items():

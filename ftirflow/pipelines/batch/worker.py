@@ -22,6 +22,7 @@ from ftirflow.store.rows import OK, SKIPPED, mark_failed, new_row
 
 Row = dict[str, Any]
 
+_USUAL_ZERO_FILL = 8
 _MEASUREMENTS_AT_ONCE = 1000  # a wide table may hold any number
 
 
@@ -106,8 +107,11 @@ def _process(
     if processing.reference:
         key, slot = processing.reference
         (reference,) = schema.read_measurements(Chunk(store, key), [slot], extras=False)
-    for start in range(0, len(rows), _MEASUREMENTS_AT_ONCE):
-        part = slice(start, start + _MEASUREMENTS_AT_ONCE)
+    at_once = _MEASUREMENTS_AT_ONCE
+    if (zero_fill := processing.options.zf or 0) > _USUAL_ZERO_FILL:  # results outgrow their files
+        at_once = capacity = max(1, capacity * _USUAL_ZERO_FILL // zero_fill)
+    for start in range(0, len(rows), at_once):
+        part = slice(start, start + at_once)
         results = _compute(measurements[part], processing.options, reference)
         done, sources, spectra = [], [], []
         for row, measurement, result in zip(rows[part], measurements[part], results, strict=True):

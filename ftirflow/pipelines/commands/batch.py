@@ -15,9 +15,10 @@ from ftirflow.pipelines.commands._text_options import add_text_arguments, text_o
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--data",
-        default="Data",
+        nargs="+",
+        default=["Data"],
         metavar="SRC",
-        help="a folder, a file, a quoted pattern, a zip or an earlier store (default: Data)",
+        help="folders, files, patterns or zips, or an earlier store (default: Data)",
     )
     parser.add_argument(
         "--out", default="Results", metavar="DIR", help="a folder or fsspec URL (default: Results)"
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     request = Request(
-        arguments.data,
+        tuple(arguments.data),
         arguments.out,
         processing_options(arguments),
         text_options(arguments),
