@@ -115,9 +115,16 @@ def blocks(
         records = read_records(location, places[start:stop], [variable, schema.AXIS])
         for _, group in groupby(range(start, stop), axes.__getitem__):
             members = list(group)
-            values = np.vstack([records[index - start][variable] for index in members])
+            values = np.vstack(
+                [_a_row_a_scan(records[i - start][variable], scans[i]) for i in members]
+            )
             names = [paths[index] for index in members for _ in range(scans[index])]
             yield names, records[members[0] - start][schema.AXIS], values
+
+
+def _a_row_a_scan(values: np.ndarray, scans: int) -> np.ndarray:
+    """Repeat what all scans of a series share, as they do their reference."""
+    return values if scans == 1 else np.broadcast_to(values, (scans, values.shape[-1]))
 
 
 def _places(rows: pa.Table, family: Family) -> list[Place]:
@@ -180,7 +187,7 @@ def _read_block(
             by_axis.setdefault(id(record[schema.AXIS]), []).append(index)
     for members in by_axis.values():
         own = records[members[0]][schema.AXIS]
-        values = np.vstack([records[index][name] for index in members])
+        values = np.vstack([_a_row_a_scan(records[i][name], scans[i]) for i in members])
         if not np.array_equal(own, axis):
             values = resample(values, own, axis, outside="nan")
         block[np.concatenate([starts[i] + np.arange(scans[i]) for i in members])] = values
