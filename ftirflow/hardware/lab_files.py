@@ -94,13 +94,17 @@ def load_counter(path: PathLike, **options: Any) -> Counter:
     """Read a table of R-2R voltages: 16 levels or 15 thresholds for each ladder, either way up.
 
     Names, and a first row or column that only numbers the digits or ladders, are left out.
-    `options` are those of `Counter`.
+    Ladders with numbered names, such as "R-2R 5-8", are put in order. `options` go to `Counter`.
     """
     table = read_table(path)
     columns = [column for column in range(table.width) if table.is_numeric(column)]
     if "".join(table.texts(0)).lower().endswith("abcdef"):  # hexadecimal digits
         columns = [column for column in columns if column]
     values = table.matrix(columns)
+    if table.header and len(columns) in (LADDERS, LADDERS + 1):
+        values[:, -LADDERS:] = values[:, _order_of([table.header[c] for c in columns[-LADDERS:]])]
+    elif 0 not in columns and len(values) in (LADDERS, LADDERS + 1):
+        values[-LADDERS:] = values[_order_of(table.texts(0)[-LADDERS:])]
     sizes = (1, LADDERS, DIGITS - 1, DIGITS)
     for _ in range(2):
         width = values.shape[1]
@@ -112,6 +116,12 @@ def load_counter(path: PathLike, **options: Any) -> Counter:
         values = values.T
     with about(path):
         return Counter(values, **options)
+
+
+def _order_of(names: list[str]) -> list[int]:
+    """Return indices from the end that sort names by their numbers; without any, as they stand."""
+    numbers = [[int(number) for number in re.findall(r"\d{1,9}", name)] for name in names]
+    return sorted(range(-len(names), 0), key=lambda at: numbers[at] if all(numbers) else [])
 
 
 def _entry(mapping: Any, key: str, where: str) -> float:

@@ -75,10 +75,10 @@ class Setup:
             )
         if len(self.choppers) > MOST_CHOPPERS or len(set(self.chopper_dims)) < len(self.choppers):
             raise FtirflowError(f"give at most {MOST_CHOPPERS} choppers, each with its own name.")
-        if self.counter and (len(self.counter_channels) != LADDERS or self.pyro is None):
-            raise FtirflowError(
-                "a counter needs 4 channels, the least significant first, and a pyro channel."
-            )
+        if self.counter and len(self.counter_channels) != LADDERS:
+            raise FtirflowError("a counter needs 4 `channels`, the least significant first.")
+        if self.counter and self.pyro is None:
+            raise FtirflowError("a counter needs a pyro channel. Add one as `pyro`.")
         self._check_channels()
         self._check_lengths()
         for channel in {chopper.channel for chopper in self.choppers}:

@@ -89,13 +89,18 @@ class Bench:
             signal *= _FT_GAIN * sample.pump_spectrum(pump) * np.sinc(pump * _BIN_CM)
         return signal
 
-    def record(self, scan: int, pump: int, delay: int, interleave: int) -> tuple[np.ndarray, Any]:
-        """Return one file's readings (channel, shot), and each shot's true states by name."""
+    def record(
+        self, scan: int, pump: int, delay: int, interleave: int, gapless: bool = False
+    ) -> tuple[np.ndarray, Any]:
+        """Return one file's readings (channel, shot), and each shot's true states by name.
+
+        With `gapless`, the choppers go on from where the scan before left them.
+        """
         experiment, pixels = self.experiment, self.experiment.pixels
         random = np.random.default_rng([experiment.seed, scan, pump, delay, interleave])
         ticks = np.arange(experiment.shots + experiment.drops)
         inner = 8 + 8 * random.choice(max(ticks.size // 8 - 2, 1), experiment.drops, replace=False)
-        ticks = np.delete(ticks, inner) + random.integers(16)
+        ticks = np.delete(ticks, inner) + (scan * ticks.size if gapless else random.integers(16))
         raw = np.empty((self.channels, ticks.size))
         states = self._drive_lines(ticks, raw, random)
 

@@ -54,7 +54,7 @@ def write_run(
     if format == "stream":
         with source.open("wb") as file:
             for scan in range(bench.experiment.scans):
-                file.write(bench.record(scan, 0, 0, 0)[0].T.tobytes())
+                file.write(bench.record(scan, 0, 0, 0, gapless=True)[0].T.tobytes())
     elif format == "means":
         _write_means(bench, folder / "scans")
     else:

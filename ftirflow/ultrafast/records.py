@@ -84,6 +84,7 @@ def transmission(files: Sequence[np.ndarray], setup: Setup) -> np.ndarray:
     return result
 
 
+@np.errstate(invalid="ignore", over="ignore")  # damaged values are counted as invalid
 def sort_records(raw: Sequence[np.ndarray], setup: Setup) -> list[Sorted | InputError]:
     """Sort raw arrays (channel, shot) of one shape and type, each by itself but in one pass."""
     scheme, shots = Scheme.of(setup), raw[0].shape[1]

@@ -207,8 +207,10 @@ def lines_of(table, separator=",", labels=None):
         lines_of(LADDERS, labels=["R2R 1-4", "R2R 5-8", "R2R 9-12", "R2R 13-16"]),
         lines_of([range(16), *LADDERS], labels=["digit", *"ABCD"]),
         lines_of(LADDERS, labels="1234"),
+        lines_of(LADDERS[::-1], labels=["R2R 13-16", "R2R 9-12", "R2R 5-8", "R2R 1-4"]),
+        "R-2R 13-16,R-2R 9-12,R-2R 5-8,R-2R 1-4\n" + lines_of(LADDERS[::-1].T),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_the_ladder_table_in_any_arrangement(write, text):
     assert (load_counter(write(text, "table.csv", "utf-16")).reference == LADDERS).all()

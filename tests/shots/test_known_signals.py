@@ -146,3 +146,15 @@ def test_real_scans_saved_as_state_means(real_data, shots, tmp_path):
         band = (scan["w1"] >= 2280) & (scan["w1"] <= 2400)
         ours = result["signal"].sel(delay=scan["t2"]).interp(pump_wavenumber=scan["w1"][band])
         assert np.corrcoef(ours.values.ravel(), scan["R"][:, band].real.ravel())[0, 1] >= 0.999
+
+
+def test_an_interferometer_with_a_wobbler_and_an_interleave(simulate, shots):
+    run = simulate("ft-2dir", delays=1, shots=32_000, wobbler=True, interleaves=2, scatter=0.002)
+    assert misfit(shots(run.folder), run)[0] < 1.3
+
+
+def test_a_stream_of_several_scans(simulate, shots):
+    run = simulate("pump-probe", "stream", scans=5, shots=999, pixels=64, drops=1)
+    result = shots(run.source, "--setup", run.setup)
+    assert 0.7 < misfit(result.expand_dims("delay"), run)[0] < 1.3
+    assert result.attrs["dropped"] == 5
