@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import holoviews as hv
 import numpy as np
@@ -17,7 +17,7 @@ from ftirflow.quality.flags import reason_names
 if TYPE_CHECKING:
     from ftirflow.results.reader import SpectraStore
 
-    Catalog = SpectraStore | pd.DataFrame
+    Catalog: TypeAlias = SpectraStore | pd.DataFrame
 
 MOST_POINTS = 4000
 _MOST_BARS = 12

@@ -163,9 +163,9 @@ def _spectrum_section(store: SpectraStore, title: str, row: dict[str, Any]) -> S
     figures = stage_figures(stages, _MOST_POINTS)
     figures = {name: figure.opts(height=260) for name, figure in figures.items()}
     if row["flagged"]:
-        layout = [("result" if "result" in figures else "beams", "interferogram")]
+        layout = [["result" if "result" in figures else "beams", "interferogram"]]
     else:
-        layout = [("result", "residual"), ("beams", "phase", "interferogram")]
+        layout = [["result", "residual"], ["beams", "phase", "interferogram"]]
     rows = ([figures[name] for name in names if name in figures] for names in layout)
     return [*section, *filter(None, rows)]
 

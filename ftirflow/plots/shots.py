@@ -1,5 +1,6 @@
 """What the dashboard and the report say of a shots run, beside the figures of `ultrafast`."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import xarray as xr
@@ -24,10 +25,11 @@ def read_shots(store: Store) -> ShotsRun:
         (len(files) - len(failed), "files sorted", "good"),
         (len(failed), "files failed", "failed" if len(failed) else ""),
     ]
-    try:
+    result = None
+    with suppress(StoreError):
         result = open_shots(store.location.address)
-    except StoreError:
-        result, title = None, markup.heading("Shots")
+    if result is None:
+        title = markup.heading("Shots")
         problems = []
         remarks = ["There are no signals yet: the run is under way, was cut short, or failed."]
     else:

@@ -46,7 +46,13 @@ def line(x: np.ndarray, y: np.ndarray, names: tuple[str, str], **options: Any) -
 def empty_figure(title: str, message: str, height: int = HEIGHT) -> hv.Text:
     """Return a figure that says why there is nothing to draw."""
     text = hv.Text(0.5, 0.5, message, kdims=["nothing", "at all"], fontsize=11).opts(color=GREY)
-    bare = {"xaxis": None, "yaxis": None, "toolbar": None, "show_grid": False, "default_tools": []}
+    bare: dict[str, Any] = {
+        "xaxis": None,
+        "yaxis": None,
+        "toolbar": None,
+        "show_grid": False,
+        "default_tools": [],
+    }
     return styled(text, title, height, xlim=(0, 1), ylim=(0, 1), active_tools=[], **bare)
 
 

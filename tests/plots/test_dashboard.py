@@ -39,6 +39,9 @@ def test_the_overview_filters_sorts_and_opens_what_is_clicked(overview, results,
     start, end = visit.ask("All 24", X_RANGE)
     assert start > end
 
+    visit.drag("All 24", (3000, 4.8), (2000, 9.2))
+    visit.wait_for_plot("Spectra 5 to 9")
+    visit.ask("Spectra 5 to 9", "figure.reset.emit()")
     visit.click("All 24", 2000, 1)
     wait_for_heading(visit, "plate1/A01.0")
     visit.open_tab("Overview")

@@ -65,6 +65,11 @@ def test_each_row_of_the_map_is_the_spectrum_that_it_names(store):
         np.testing.assert_allclose(row[1:-1], np.interp(grid, own.wavenumber, own)[1:-1], atol=0.01)
 
 
+def test_the_one_reference_of_a_series_is_a_row_like_any_other(store):
+    _, names = plots.plot_spectra(store, "reference_single_beam")
+    assert sorted(names["path"]) == store.catalog.path[store.catalog.status == "OK"].tolist()
+
+
 def test_the_map_reads_only_the_rows_that_it_shows(store, monkeypatch):
     asked, read = [], store.blocks
     monkeypatch.setattr(all_spectra, "MOST_ROWS", 5)

@@ -36,8 +36,11 @@ window.scrollTo(0, source.active == 0 ? pages[0].dataset.scrolled : 0)
 
 
 class _Frame(pn.Template):
+    def __repr__(self, depth: int = 0) -> str:
+        return "<dashboard>"  # Panel asks for it with each root, and its own describes them all
+
     def server_doc(self, doc: Any = None, *args: Any, **kwargs: Any) -> Any:
-        document = doc or pn.state.curdoc
+        document: Any = doc or pn.state.curdoc
         with document.models.freeze():  # or each root that is added has all the others walked
             return super().server_doc(document, *args, **kwargs)
 
@@ -72,8 +75,10 @@ class Dashboard:
         pn.state.add_periodic_callback(self._watch, _WATCH_MILLISECONDS)
         if "Spectrum" in self._pages:
             # Drawn unseen once the overview is up, so that the first click only changes data.
-            draw = partial(self._load, "Spectrum")
-            pn.state.onload(lambda: pn.state.add_periodic_callback(draw, _PAUSE_MILLISECONDS, 1))
+            pn.state.onload(self._draw_spectrum_soon)
+
+    def _draw_spectrum_soon(self) -> None:
+        pn.state.add_periodic_callback(partial(self._load, "Spectrum"), _PAUSE_MILLISECONDS, 1)
 
     def _template(self) -> pn.Template:
         roots = {"banner": pn.Row(self._banner, self._refresh, **WIDE), "tabs": self._tabs}

@@ -7,6 +7,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import panel as pn
+from bokeh.events import RangesUpdate
 from bokeh.models import Range1d, TapTool
 
 from ftirflow.plots.dashboard.layout import figure_pane
@@ -55,6 +56,18 @@ def _report_selection(source: Any, column: str, clicked: Callable[[Any], None]) 
     source.selected.on_change("indices", selected)
 
 
+def redrawn_on_zoom(draw: Callable[..., Any]) -> hv.DynamicMap:
+    """Show `draw()`, and `draw(x_range, y_range)` after each zoom, to bring in more detail."""
+    pipe = hv.streams.Pipe(data=draw())
+
+    @one_update()
+    def redraw(event: Any) -> None:
+        pipe.send(draw(sorted((event.x0, event.x1)), sorted((event.y0, event.y1))))
+
+    with_hook(pipe.data, lambda plot: plot.state.on_event(RangesUpdate, redraw))
+    return hv.DynamicMap(lambda data: data, streams=[pipe])
+
+
 class Slot:
     """A place for a figure. One with the layers of the last is sent as data alone.
 
@@ -75,11 +88,14 @@ class Slot:
             with_hook(figure, self._adopt)
             self.pane.object = hv.DynamicMap(lambda data: data, streams=[self._pipe])
             return
-        zoom = self._zoom() if keep_zoom else None
+        drawn = self._drawn
+        if not (keep_zoom and drawn and _is_zoomed(drawn.x_range)):
+            self._pipe.send(figure)
+            return
+        across, up = _ends(drawn.x_range), _ends(drawn.y_range)
         self._pipe.send(figure)
-        if zoom:
-            self._drawn.x_range.update(start=zoom[0], end=zoom[1])
-            self._fit_height(figure, *sorted(zoom))
+        drawn.x_range.update(**across)
+        drawn.y_range.update(**_height_within(figure, *sorted(across.values())) or up)
 
     def _adopt(self, plot: Any) -> None:
         self._drawn = plot.state
@@ -91,21 +107,24 @@ class Slot:
             self._x_range.update(**ends)
             plot.state.x_range = plot.handles["x_range"] = self._x_range
 
-    def _zoom(self) -> tuple[float, float] | None:
-        if self._drawn is None:
-            return None
-        shown = self._drawn.x_range
-        now = shown.start, shown.end
-        return None if now == (shown.reset_start, shown.reset_end) else now
 
-    def _fit_height(self, figure: Any, left: float, right: float) -> None:
-        curves = figure.traverse(lambda curve: curve.array([0, 1]), [hv.Curve])
-        if curves:
-            x, y = np.concatenate(curves).T
-            low, high = finite_range(y[(x >= left) & (x <= right)])
-            margin = 0.06 * (high - low)
-            self._drawn.y_range.update(start=low - margin, end=high + margin)
+def _ends(shown: Range1d) -> dict[str, Any]:
+    return {"start": shown.start, "end": shown.end}
+
+
+def _is_zoomed(shown: Range1d) -> bool:
+    return (shown.start, shown.end) != (shown.reset_start, shown.reset_end)
+
+
+def _height_within(figure: Any, left: float, right: float) -> dict[str, float] | None:
+    """Return the range that holds the curves between two limits; None for a map."""
+    curves = figure.traverse(lambda curve: curve.array([0, 1]), [hv.Curve])
+    if not curves:
+        return None
+    x, y = np.concatenate(curves).T
+    low, high = finite_range(y[(x >= left) & (x <= right)])
+    return {"start": low - 0.06 * (high - low), "end": high + 0.06 * (high - low)}
 
 
 def _signature(element: hv.Element) -> Hashable:
-    return type(element), element.label, tuple(one.label for one in element.dimensions())
+    return type(element).__name__, element.label, tuple(one.label for one in element.dimensions())

@@ -7,7 +7,7 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 import panel as pn
-from bokeh.models import NumberFormatter, ScientificFormatter
+from bokeh.models.widgets import NumberFormatter, ScientificFormatter
 
 from ftirflow.plots import all_spectra, markup, overview
 from ftirflow.plots.dashboard.layout import (
@@ -20,7 +20,7 @@ from ftirflow.plots.dashboard.layout import (
     offer,
     row,
 )
-from ftirflow.plots.dashboard.live import clickable, one_update
+from ftirflow.plots.dashboard.live import clickable, one_update, redrawn_on_zoom
 from ftirflow.results.reader import SpectraStore
 
 _ALL, _ATTENTION, _FLAGGED, _FAILED, _CLEAN = _STATES = (
@@ -76,8 +76,8 @@ class OverviewPage:
         for widget in (self._search, self._state, self._group):
             widget.param.watch(lambda _: self._filter(), "value")
         self._measure.param.watch(lambda _: self._filling or self._draw_quality(), "value")
-        for widget in (self._variable, self._minus_median):
-            widget.param.watch(lambda _: self._filling or self._draw_map(), "value")
+        for option in (self._variable, self._minus_median):
+            option.param.watch(lambda _: self._filling or self._draw_map(), "value")
         self.view = column(
             self._tiles,
             controls(self._search, self._state, self._group, self._matches),
@@ -114,7 +114,7 @@ class OverviewPage:
         if self._filling:
             return
         catalog = self._store.catalog
-        keep = _passing(catalog, self._search.value, self._state.value, self._group.value)
+        keep = _passing(catalog, self._search.value or "", self._state.value, self._group.value)
         self._rows = rows = catalog if keep.all() else catalog[keep]
         self._matches.object = markup.hint(
             "Click a point, a row or a bar."
@@ -136,7 +136,9 @@ class OverviewPage:
         measure = self._measure.value
         points = overview.quality_points(self._rows, measure)
 
-        def draw(x_range: tuple[Any, Any] | None = None) -> hv.Element:
+        def draw(x_range: Any = None, _: Any = None) -> hv.Element:
+            if x_range and points.x.dtype.kind == "M":
+                x_range = pd.to_datetime(x_range, unit="ms").tolist()
             inside = points[points.x.between(*x_range)] if x_range else points
             figure = overview.draw_quality(points if inside.empty else inside, measure)
             return clickable(
@@ -144,9 +146,7 @@ class OverviewPage:
             )
 
         thinned = len(points) > overview.MOST_POINTS
-        self._quality.object = (
-            hv.DynamicMap(draw, streams=[hv.streams.RangeX()]) if thinned else draw()
-        )
+        self._quality.object = redrawn_on_zoom(draw) if thinned else draw()
 
     @one_update()
     def _draw_map(self) -> None:
@@ -157,9 +157,7 @@ class OverviewPage:
             figure = all_spectra.draw_heat_map(store, variable, paths, relative, x_range, y_range)
             return clickable(figure, "path", self._open)
 
-        self._map.object = (
-            hv.DynamicMap(draw, streams=[hv.streams.RangeXY()]) if len(paths) else draw()
-        )
+        self._map.object = redrawn_on_zoom(draw)
 
 
 def _passing(catalog: pd.DataFrame, search: str, state: str, group: str) -> pd.Series:

@@ -4,7 +4,8 @@ from typing import Any
 
 import panel as pn
 from bokeh.events import SelectionGeometry
-from bokeh.models import BoxAnnotation, BoxSelectTool
+from bokeh.models import BoxSelectTool
+from bokeh.models.annotations import BoxAnnotation
 
 from ftirflow.errors import FtirflowError
 from ftirflow.kinetics.bands import METHODS
@@ -130,9 +131,10 @@ class SeriesPage:
 
     @one_update()
     def _fit(self) -> None:
-        band = self._low.value, self._high.value
-        if self._series is None or None in band:
+        low, high = self._low.value, self._high.value
+        if self._series is None or low is None or high is None:
             return
+        band = low, high
         if self._shade is not None:
             self._shade.update(left=min(band), right=max(band))
         outcome = series.fit_band(self._shown(), band, self._method.value, self._order.value)

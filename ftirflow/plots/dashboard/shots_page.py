@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import panel as pn
 from bokeh.events import Tap
-from bokeh.models import Span
+from bokeh.models.annotations import Span
 
 from ftirflow.plots import markup, ultrafast
 from ftirflow.plots.dashboard.layout import card, column, controls, figure_pane, html, offer, row
@@ -21,7 +21,9 @@ _ALL_PUMPS = "Mean over the pump"
 
 class ShotsPage:
     def __init__(self) -> None:
-        self._summary, self._result = html(margin=6), None
+        self._summary = html(margin=6)
+        self._result: Any = None
+        self._other_menus: list[pn.widgets.Select] = []
         self._delay = pn.widgets.DiscreteSlider(label="Delay", options=[0], width=300)
         self._probe = pn.widgets.DiscreteSlider(label="Probe", options=[0], width=300)
         self._variable = pn.widgets.Select(label="Signal", width=170)
@@ -86,16 +88,17 @@ class ShotsPage:
         offer(self._pump, [_ALL_PUMPS, *self._pumps])
         for menu in (self._variable, self._pump):
             menu.visible = len(menu.options) > 1
-        self._others.objects = [
+        self._other_menus = [
             pn.widgets.Select(label=dim, options=result[dim].values.tolist(), width=120)
             for dim in signal.dims
             if dim not in _OWN_CONTROLS
         ]
-        for menu in self._others:
+        self._others.objects = [*self._other_menus]
+        for menu in self._other_menus:
             menu.param.watch(lambda _: self._draw_signals(), "value")
 
     def _choices(self, with_pump: bool = True) -> dict[str, Any]:
-        choices = {menu.label: menu.value for menu in self._others}
+        choices: dict[str, Any] = {menu.label: menu.value for menu in self._other_menus}
         choices["variable"] = next(
             name for name, title in _SIGNALS.items() if title == self._variable.value
         )
@@ -133,9 +136,13 @@ class ShotsPage:
     def _draw_at_delay(self) -> None:
         self._move_cut_lines()
         result, delay = self._result, self._delay.value
-        self._spectrum.show(ultrafast.spectrum_cut(result, delay, **self._choices()))
+        self._spectrum.show(
+            ultrafast.spectrum_cut(result, delay, **self._choices()), keep_zoom=True
+        )
         if "spectrum_2d" in self._shown:
-            self._spectrum_2d.show(ultrafast.spectrum_2d(result, delay, **self._choices(False)))
+            self._spectrum_2d.show(
+                ultrafast.spectrum_2d(result, delay, **self._choices(False)), keep_zoom=True
+            )
 
     @one_update()
     def _draw_kinetics(self) -> None:

@@ -101,7 +101,7 @@ class SpectrumPage:
     def _draw(self, keep_zoom: bool = False) -> None:
         if self.path is None:
             return
-        stages, scan = Stages(error=self._problem), self._scan.value - 1
+        stages, scan = Stages(error=self._problem), (self._scan.value or 1) - 1
         if self._measurement:
             options = chosen_options(
                 self._store, *(widget.value or None for widget in self._settings)
