@@ -25,7 +25,7 @@ from ftirflow.ultrafast.state_means import record_of_means
 
 Row = dict[str, Any]
 
-_BLOCK_VALUES = 2**21  # sorted in one pass, so that small files share NumPy's overhead
+_BLOCK_VALUES = 2**20  # sorted in one pass, so that small files share NumPy's overhead
 _RECORDS_AT_ONCE = 256
 _FT_RECORDS_AT_ONCE = 4
 

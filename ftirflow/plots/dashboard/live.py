@@ -24,11 +24,11 @@ def one_update() -> Iterator[None]:
 
 def with_hook(figure: Any, hook: Callable[[Any], None]) -> Any:
     """Have `hook` called with the HoloViews plot, once it is drawn."""
-    seen = []
 
     def once(plot: Any, _: Any) -> None:
-        if plot.state not in seen:
-            seen.append(plot.state)
+        # Marked on the drawn figure, which later data reuse along with their own hooks.
+        if hook.__qualname__ not in plot.state.tags:
+            plot.state.tags = [*plot.state.tags, hook.__qualname__]
             hook(plot)
 
     return figure.opts(hooks=[*figure.opts.get().kwargs.get("hooks", ()), once])
