@@ -10,8 +10,8 @@ __getattr__, __dir__, __all__ = _lazy_exports(
         "spectrum": ["plot_spectrum"],
         "series": ["plot_series", "plot_trace"],
         "ultrafast": [
-            *("state_counts", "pixel_noise", "pump_probe_map"),
-            *("spectrum_cut", "delay_cut", "spectrum_2d"),
+            *("plot_state_counts", "plot_pixel_noise", "plot_pump_probe_map"),
+            *("plot_spectrum_cut", "plot_delay_cut", "plot_spectrum_2d"),
         ],
         "maps": ["heat_map", "contour_lines", "contour_map", "live_map"],
         "report": ["write_report"],

@@ -34,8 +34,8 @@ def heat_map(
     colours = {"cmap": DIVERGING, "clim": (-limit, limit), "colorbar": True, "clabel": labels[2]}
     # The outermost cells would reach to delays and wavenumbers that were never measured.
     limits = {name: (a[0], a[-1]) for name, a in {"xlim": x, "ylim": y}.items() if a.size > 1}
-    options = colours | limits | {"show_grid": False, "tools": ["hover"]} | options
-    return styled(mesh, **options)
+    defaults: dict[str, Any] = {**colours, **limits, "show_grid": False, "tools": ["hover"]}
+    return styled(mesh, **defaults | options)
 
 
 def contour_lines(

@@ -192,12 +192,18 @@ def _shots_section(store: Store) -> Section:
     if result is None:
         return [summary]
     names = ultrafast.available(result)
-    layout = [("state_counts", "pixel_noise"), ("pump_probe_map",), ("spectrum_cut", "delay_cut")]
+    layout = [
+        ("plot_state_counts", "plot_pixel_noise"),
+        ("plot_pump_probe_map",),
+        ("plot_spectrum_cut", "plot_delay_cut"),
+    ]
     rows = [[getattr(ultrafast, name)(result) for name in row if name in names] for row in layout]
-    if "spectrum_2d" in names:
+    if "plot_spectrum_2d" in names:
         delays = result["delay"].values if "delay" in result.dims else np.zeros(1)
         # Before the pump arrives there is nothing to see.
         delays = np.sort(delays[delays >= min(0, delays.max())])
-        maps = [ultrafast.spectrum_2d(result, one) for one in overview.evenly(delays, _MOST_DELAYS)]
+        maps = [
+            ultrafast.plot_spectrum_2d(result, one) for one in overview.evenly(delays, _MOST_DELAYS)
+        ]
         rows += [maps[:2], maps[2:]]
     return [summary, *filter(None, rows)]

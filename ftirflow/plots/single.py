@@ -23,6 +23,7 @@ _MOST_SCANS = 16  # of a series, evenly spread
 _MOST_POINTS = 6000  # of a line: a few for each pixel
 _WIDTH, _DPI = 10.0, 120
 _LEFT, _RIGHT, _TOP, _BOTTOM = 0.95, 0.3, 0.75, 0.6  # inches; automatic layout would draw twice
+_SUBTITLE_LETTERS, _LINE = 130, 0.16  # in a line, and its height in inches
 
 
 class _Pair(NamedTuple):
@@ -173,17 +174,19 @@ def _first_scan(values: np.ndarray) -> np.ndarray:
 
 
 def _figure(title: str, subtitle: str, heights: list[float]) -> tuple[Figure, list[Axes]]:
-    height = sum(heights) + _TOP + _BOTTOM
+    lines = textwrap.wrap(subtitle, _SUBTITLE_LETTERS, max_lines=4)
+    top = _TOP + _LINE * (len(lines) - 1)
+    height = sum(heights) + top + _BOTTOM
     figure = Figure((_WIDTH, height), _DPI)
     frame = {"left": _LEFT / _WIDTH, "right": 1 - _RIGHT / _WIDTH, "hspace": 0.12}
-    frame |= {"bottom": _BOTTOM / height, "top": 1 - _TOP / height}
+    frame |= {"bottom": _BOTTOM / height, "top": 1 - top / height}
     panels = figure.subplots(
         len(heights), sharex=True, squeeze=False, height_ratios=heights, gridspec_kw=frame
     )[:, 0]
     style: dict[str, Any] = {"color": palette.INK, "parse_math": False}
     title = textwrap.shorten(title, 90) if " " in title[:90] else title[:90]
     figure.text(frame["left"], 1 - 0.3 / height, title, size=12, weight="bold", **style)
-    figure.text(frame["left"], 1 - 0.52 / height, subtitle, size=9, **style)
+    figure.text(frame["left"], 1 - 0.42 / height, "\n".join(lines), size=9, va="top", **style)
     for axes in panels:
         axes.grid(color=palette.GRID)
         axes.spines[["top", "right"]].set_visible(False)
@@ -224,8 +227,8 @@ def _scale_to_signal(axes: Axes, absorbance: np.ndarray) -> None:
 
 def _legend(axes: Axes) -> None:
     # Above the frame it hides no data, and needs no search for a free place.
-    place = {"loc": "lower right", "bbox_to_anchor": (1, 0.98), "borderaxespad": 0, "ncols": 2}
-    axes.legend(frameon=False, fontsize=9, borderpad=0, **place)
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 0.98), "borderaxespad": 0}
+    axes.legend(frameon=False, fontsize=9, borderpad=0, ncols=2, **place)
 
 
 def _png(figure: Figure, wavenumber: np.ndarray) -> bytes:

@@ -24,11 +24,11 @@ _COLOURS = (BLUE, ORANGE, GREEN, RED)
 
 def available(result: xr.Dataset) -> list[str]:
     """Return the names of the figures that this run has the data for."""
-    names = ["state_counts", "pixel_noise"]
+    names = ["plot_state_counts", "plot_pixel_noise"]
     if "signal" in result:
-        names.append("spectrum_cut")
-        names += ["pump_probe_map", "delay_cut"] * (result.sizes.get("delay", 1) > 1)
-        names += ["spectrum_2d"] * bool(_pump_dim(result))
+        names.append("plot_spectrum_cut")
+        names += ["plot_pump_probe_map", "plot_delay_cut"] * (result.sizes.get("delay", 1) > 1)
+        names += ["plot_spectrum_2d"] * bool(_pump_dim(result))
     return names
 
 
@@ -53,7 +53,7 @@ def pump_wavenumbers(result: xr.Dataset) -> np.ndarray:
     return _selected(result, "signal", {}, ("pump_wavenumber",))[0]["pump_wavenumber"].values
 
 
-def state_counts(result: xr.Dataset) -> Any:
+def plot_state_counts(result: xr.Dataset) -> Any:
     """Show the shots that each state got: by chopper state, and by bin for an interferometer."""
     count = result["count"]
     choppers = [str(dim) for dim in count.dims if str(dim).endswith("chopper")]
@@ -83,7 +83,7 @@ def state_counts(result: xr.Dataset) -> Any:
     return styled(hv.Overlay(curves), title, ylim=(0, None), show_legend=len(curves) > 1)
 
 
-def pixel_noise(result: xr.Dataset) -> Any:
+def plot_pixel_noise(result: xr.Dataset) -> Any:
     """Show each pixel's noise in probe / reference, with its spread over the states."""
     noise, spread = (_mean_but(result[name], "pixel") for name in ("mean_std", "std_std"))
     scale = 100 / np.abs(_mean_but(result["mean"].isel(_first_cell(result)), "pixel"))
@@ -93,7 +93,7 @@ def pixel_noise(result: xr.Dataset) -> Any:
     return styled(figure, "Noise of each pixel", ylim=(0, None), **_probe_direction(result))
 
 
-def pump_probe_map(result: xr.Dataset, variable: str = "signal", **select: float) -> Any:
+def plot_pump_probe_map(result: xr.Dataset, variable: str = "signal", **select: float) -> Any:
     """Show the signal over probe wavenumber and delay; of 2D data, its mean over the pump."""
     signal, _, where = _pump_probe(result, variable, select)
     axes = (probe_axis(result), signal["delay"].values, signal.values)
@@ -102,7 +102,7 @@ def pump_probe_map(result: xr.Dataset, variable: str = "signal", **select: float
     return styled(figure, f"Pump-probe signal{where}", 400, **_probe_direction(result))
 
 
-def spectrum_cut(
+def plot_spectrum_cut(
     result: xr.Dataset, delay: float | None = None, variable: str = "signal", **select: float
 ) -> Any:
     """Show the pump-probe spectrum at one delay, with its standard error."""
@@ -118,7 +118,7 @@ def spectrum_cut(
     return styled(figure, title, **_probe_direction(result))
 
 
-def delay_cut(
+def plot_delay_cut(
     result: xr.Dataset, wavenumber: float | None = None, variable: str = "signal", **select: float
 ) -> Any:
     """Show the signal of one pixel against the delay, with its standard error."""
@@ -133,7 +133,7 @@ def delay_cut(
     return styled(figure, f"Kinetics at {name}{where}")
 
 
-def spectrum_2d(
+def plot_spectrum_2d(
     result: xr.Dataset,
     delay: float | None = None,
     variable: str | None = None,

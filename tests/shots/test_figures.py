@@ -33,20 +33,20 @@ def test_every_figure_of_a_run_draws_with_units(simulate, shots, kind, format, c
 
 def test_the_2d_figure_shows_the_chosen_delay_the_right_way_round(simulate, shots):
     result = shots(simulate("fp-2dir").folder)
-    figure = figures.spectrum_2d(result, delay=2900)
+    figure = figures.plot_spectrum_2d(result, delay=2900)
     expected = result["signal"].sel(delay=3000).transpose("pixel", ...).values[::-1, ::-1] * 1000
     np.testing.assert_allclose(figure.QuadMesh.I.dimension_values(2, flat=False), expected)
     diagonal = figure.values()[-1].array()
     assert (diagonal[:, 0] == diagonal[:, 1]).all()
     assert hv.render(figure).title.text == "2D spectrum at 3000 fs"
-    cut = figures.delay_cut(result, 2110, pump_wavenumber=1975).Curve.I
+    cut = figures.plot_delay_cut(result, 2110, pump_wavenumber=1975).Curve.I
     np.testing.assert_allclose(cut.dimension_values(1), result["signal"][-1, :, 0] * 1000)
 
 
 def test_the_result_of_ft2dir_draws_too():
     wave = np.exp(-(((np.arange(2000) - 200) / 50) ** 2)) * np.cos(0.8 * (np.arange(2000) - 200))
     result = ft2dir(xr.DataArray([wave, -wave], dims=("pixel", "bin")), wave)
-    pump = figures.spectrum_2d(result).QuadMesh.I.range(0)
+    pump = figures.plot_spectrum_2d(result).QuadMesh.I.range(0)
     assert 1800 < pump[0] < 2012 < pump[1] < 2200
 
 

@@ -33,15 +33,15 @@ class ShotsPage:
         self._counts, self._noise, self._map = figure_pane(), figure_pane(), figure_pane()
         self._spectrum_2d, self._spectrum, self._kinetics = Slot(), Slot(), Slot()
         self._cards = {
-            "pump_probe_map": card(
+            "plot_pump_probe_map": card(
                 self._map,
                 html(markup.hint("Click the map to move the cuts, which are its green lines.")),
             ),
-            "spectrum_2d": card(self._spectrum_2d.pane),
-            "spectrum_cut": card(self._spectrum.pane),
-            "delay_cut": card(self._kinetics.pane),
-            "state_counts": card(self._counts),
-            "pixel_noise": card(self._noise),
+            "plot_spectrum_2d": card(self._spectrum_2d.pane),
+            "plot_spectrum_cut": card(self._spectrum.pane),
+            "plot_delay_cut": card(self._kinetics.pane),
+            "plot_state_counts": card(self._counts),
+            "plot_pixel_noise": card(self._noise),
         }
         cards = list(self._cards.values())
         self._controls = controls(
@@ -62,10 +62,10 @@ class ShotsPage:
         self._result, self._shown = result, [] if result is None else ultrafast.available(result)
         for name, box in self._cards.items():
             box.visible = name in self._shown
-        self._controls.visible = "spectrum_cut" in self._shown
+        self._controls.visible = "plot_spectrum_cut" in self._shown
         if result is not None:
-            self._counts.object = ultrafast.state_counts(result)
-            self._noise.object = ultrafast.pixel_noise(result)
+            self._counts.object = ultrafast.plot_state_counts(result)
+            self._noise.object = ultrafast.plot_pixel_noise(result)
         if self._controls.visible:
             self._filling = True
             self._fill_controls(result)
@@ -108,16 +108,17 @@ class ShotsPage:
 
     @one_update()
     def _draw_signals(self) -> None:
-        if "pump_probe_map" in self._shown:
-            figure = ultrafast.pump_probe_map(self._result, **self._choices()).opts(height=480)
+        if "plot_pump_probe_map" in self._shown:
+            figure = ultrafast.plot_pump_probe_map(self._result, **self._choices()).opts(height=480)
             self._map.object = with_hook(figure, self._add_cut_lines)
         self._draw_at_delay()
         self._draw_kinetics()
 
     def _add_cut_lines(self, plot: Any) -> None:
+        look: dict[str, Any] = {"line_color": GREEN, "line_width": 2}
         self._cut_lines = {
-            slider: Span(dimension=across, location=slider.value, line_color=GREEN, line_width=2)
-            for slider, across in ((self._delay, "width"), (self._probe, "height"))
+            self._delay: Span(dimension="width", location=self._delay.value, **look),
+            self._probe: Span(dimension="height", location=self._probe.value, **look),
         }
         for span in self._cut_lines.values():
             plot.state.add_layout(span)
@@ -137,19 +138,19 @@ class ShotsPage:
         self._move_cut_lines()
         result, delay = self._result, self._delay.value
         self._spectrum.show(
-            ultrafast.spectrum_cut(result, delay, **self._choices()), keep_zoom=True
+            ultrafast.plot_spectrum_cut(result, delay, **self._choices()), keep_zoom=True
         )
-        if "spectrum_2d" in self._shown:
+        if "plot_spectrum_2d" in self._shown:
             self._spectrum_2d.show(
-                ultrafast.spectrum_2d(result, delay, **self._choices(False)), keep_zoom=True
+                ultrafast.plot_spectrum_2d(result, delay, **self._choices(False)), keep_zoom=True
             )
 
     @one_update()
     def _draw_kinetics(self) -> None:
         self._move_cut_lines()
-        if "delay_cut" in self._shown:
+        if "plot_delay_cut" in self._shown:
             self._kinetics.show(
-                ultrafast.delay_cut(self._result, self._probe.value, **self._choices())
+                ultrafast.plot_delay_cut(self._result, self._probe.value, **self._choices())
             )
 
 
