@@ -16,6 +16,7 @@ import time
 from pathlib import Path
 
 _CHANGES = ("os.rename", "os.remove", "os.link", "os.mkdir", "os.rmdir")
+_paused_on = set()
 
 
 def _plan(name):
@@ -44,7 +45,8 @@ def _on_reading(event, arguments):
         if _plan("DIE_ONCE"):
             Path(_plan("DIE_ONCE")).touch()
         os._exit(9)
-    if name == _plan("PAUSE_ON"):
+    if name == _plan("PAUSE_ON") and arguments[0] not in _paused_on:
+        _paused_on.add(arguments[0])  # a file is opened twice, once to read ahead
         Path(_plan("PAUSE_FILE")).touch()
         while Path(_plan("PAUSE_FILE")).exists():
             time.sleep(0.02)

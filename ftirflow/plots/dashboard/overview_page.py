@@ -32,6 +32,7 @@ _ALL, _ATTENTION, _FLAGGED, _FAILED, _CLEAN = _STATES = (
 )
 _ALL_GROUPS = "All groups"
 _MOST_GROUPS = 200  # in the menu; the search box finds the others
+_POST_PROCESSED = "the stored result was post-processed in OPUS"
 _TITLES = {
     "path": "File",
     "sample_name": "Sample",
@@ -40,7 +41,7 @@ _TITLES = {
     "snr": "Signal-to-noise",
     "peak_A": "Highest (AU)",
     "rms_vs_opus": "RMS from OPUS (AU)",
-    "remarks": "Flags and errors",
+    "remarks": "Flags, errors and notes",
 }
 _TABLE_STYLE = """
 .tabulator { font-size: 13px; }
@@ -182,11 +183,14 @@ def _passing(catalog: pd.DataFrame, search: str, state: str, group: str) -> pd.S
 
 def _table_rows(rows: pd.DataFrame) -> pd.DataFrame:
     failed = rows.status != "OK"
+    # Unexplained, a large difference from OPUS would pass for an error of ours.
+    notes = rows.note.fillna("").mask(rows.opus_post_processed.fillna(False), _POST_PROCESSED)
+    remarks = rows.flag_reasons.where(rows.flagged, notes)
     table = rows[["path", "sample_name", "snr", "peak_A", "rms_vs_opus"]].assign(
         sample_name=rows.sample_name.fillna(""),
         acquired=rows.acquired.fillna("").str[:19].str.replace("T", " "),
         state=np.select([failed, rows.flagged], ["failed", "flagged"], "ok"),
-        remarks=rows.flag_reasons.mask(failed, markup.errors_without_paths(rows[failed])),
+        remarks=remarks.mask(failed, markup.errors_without_paths(rows[failed])),
     )
     worst_first = np.argsort(np.select([rows.flagged, failed], [1, 0], 2), kind="stable")
     return table[list(_TITLES)].iloc[worst_first].reset_index(drop=True)
