@@ -15,6 +15,7 @@ from ftirflow.ingest.tables import read_table
 
 # A channel has the first of these roles that its name contains.
 _ROLES = ("probe_pixel", "reference_pixel", "chopper", "r2r", "pyro", "wobbler")
+_LADDER_NUMBERS = ([0, 1, 2, 3], [1, 2, 3, 4])
 
 
 @contextmanager
@@ -111,7 +112,7 @@ def load_counter(path: PathLike, **options: Any) -> Counter:
         if width not in sizes and width - 1 in sizes:
             steps = values[1:, 0] - values[:-1, 0]
             values = values[:, 1:] if (steps[1:] == 1).all() else values
-        elif width == DIGITS and values[:, 0].tolist() == [1, 2, 3, 4]:
+        elif width == DIGITS and values[-LADDERS:, 0].tolist() in _LADDER_NUMBERS:
             values = values[:, 1:]
         values = values.T
     with about(path):

@@ -66,6 +66,7 @@ class Setup:
     wavenumbers: np.ndarray | None = None
     stream: Mapping[str, Any] = field(default_factory=dict)
     processing: Mapping[str, Any] = field(default_factory=dict)
+    unused_lines: tuple[str, ...] = ()  # in the channel file, but without a key in the setup
 
     def __post_init__(self) -> None:
         if self.reference and len(self.reference) != len(self.probe):

@@ -27,7 +27,7 @@ from ftirflow.ingest.documents import (
     read_document,
 )
 from ftirflow.ingest.sources import PathLike
-from ftirflow.ingest.tables import read_table
+from ftirflow.ingest.tables import Table, read_table
 
 _KEYS = (
     "channels",
@@ -111,6 +111,21 @@ def _section(value: Any, where: str, keys: tuple[str, ...]) -> dict[str, Any]:
     return {key: entry for key, entry in entries.items() if entry is not None}
 
 
+def _column_of(table: Table, key: str) -> int:
+    """Return the column of values: not one of text, nor one that only numbers the rows."""
+    numeric = {c: table.matrix([c]).ravel() for c in range(table.width) if table.is_numeric(c)}
+    counting = [c for c, v in numeric.items() if v[0] in (0, 1) and (np.diff(v) == 1).all()]
+    others = [column for column in range(table.width) if column not in counting]
+    found = [column for column in others if column in numeric] or others[-1:] or [0]
+    if len(found) > 1 and table.header:
+        found = [c for c in found if key.rstrip("s") in fold_key(table.header[c])] or found
+    if len(found) > 1:
+        raise FtirflowError(
+            f"{key}: the table has {len(found)} columns of values. Keep one, or head it `{key}`."
+        )
+    return found[0]
+
+
 class _Reader:
     def __init__(self, document: Any, folder: Path) -> None:
         if isinstance(document, Mapping):
@@ -145,6 +160,11 @@ class _Reader:
             wavenumbers=self._numbers("wavenumbers"),
             stream=fold_keys(entries.get("stream") or {}, "stream"),
             processing=fold_keys(entries.get("processing") or {}, "processing"),
+            unused_lines=tuple(
+                key
+                for key, role in {"counter": "r2r", "wobbler": "wobbler"}.items()
+                if self._with_role(role) and entries.get(key) is None
+            ),
             **counter,
             **self._wobbler(),
         )
@@ -266,7 +286,7 @@ class _Reader:
         return lab_files.linearisation_of(value)
 
     def _numbers(self, key: str) -> np.ndarray | None:
-        """Read a list, an npy file or a table's last column; in a folder, the newest dark file."""
+        """Read a list, an npy file or a table's column; in a folder, the newest dark file."""
         value = self.entries.get(key)
         if value is None:
             return None
@@ -282,7 +302,9 @@ class _Reader:
             numbers = np.atleast_1d(load_array(path).squeeze()).astype(float)
         else:
             table = read_table(path)
-            numbers = table.matrix(range(table.width) if len(table) == 1 else [table.width - 1])
+            numbers = table.matrix(
+                range(table.width) if len(table) == 1 else [_column_of(table, key)]
+            )
             numbers = numbers.ravel()
         if numbers.ndim != 1 or not np.isfinite(numbers).all():
             raise FtirflowError(f"{key}: {path} must hold one row of numbers, without gaps.")

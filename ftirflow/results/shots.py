@@ -56,6 +56,10 @@ def open_raw_shots(source: PathLike, **stream: Any) -> xr.DataArray:
         raise FtirflowError(
             f"{source} has only state means, and no raw shots. Use `ftirflow shots`."
         )
+    files: dict[Any, str] = {}
+    for part in parts:
+        if (first := files.setdefault(part.keys, part.file)) != part.file:
+            raise FtirflowError(f"{first} and {part.file} are the same measurement. Keep one.")
     shapes, dtype = _shapes(run, parts)
     blocks: list[list[int]] = []
     room = 0

@@ -41,7 +41,7 @@ class RunSource:
         return [part for part in self.parts if part.role in roles]
 
     def side_file(self, *roles: str) -> np.ndarray | None:
-        """Return the first column of the file that has the first of these roles, if any has."""
+        """Return the list in the file with the first of these roles; of delays, column 0."""
         parts = next(filter(None, map(self.with_role, roles)), None)
         if parts is None:
             return None
@@ -53,11 +53,15 @@ class RunSource:
             if not np.array_equal(arrays[0], arrays[-1], equal_nan=True):
                 raise FtirflowError(f"{path} and {part.path} differ. Keep one of them in the run.")
         values = np.atleast_1d(arrays[0]).astype(float)
-        if values.ndim == 2:
-            is_row = len(values) == 1 and parts[0].role in ("background", "probe_wn_axis")
-            values = values[0] if is_row else values[:, 0]
+        if parts[0].role in ("background", "probe_wn_axis"):
+            values = np.atleast_1d(values.squeeze())
+        elif values.ndim == 2:
+            values = values[:, 0]
         if values.ndim != 1 or not np.isfinite(values).all():
-            raise FtirflowError(f"{path} must hold a list of numbers, without gaps. Restore it.")
+            raise FtirflowError(
+                f"{path} has shape {arrays[0].shape}, and must hold one list of numbers, without "
+                "gaps. Restore it."
+            )
         return values
 
 

@@ -173,8 +173,7 @@ def _mean_spectrum(spectra: list[_Spectrum], scheme: Scheme, grid: Grid, weighti
             mean = averaging.weighted_mean(scans, weights)
             rows.append([mean.mean, mean.error, averaging.scatter_error(scans.mean, weights)])
         arrays[name], arrays[f"{name}_error"], scan_error = np.swapaxes(rows, 0, 1)
-        if name == "signal":
-            arrays = with_scan_error(arrays, scan_error)
+        arrays = with_scan_error(arrays, name, scan_error)
     arrays["pump_spectrum"] = np.mean([abs(one.pump.spectrum[grid.kept]) for one in spectra], 0)
     bands = [one.pump.wavenumber[one.pump.band.full[[0, -1]]] for one in spectra]
     return arrays | {"pump_band": np.median(bands, 0)}

@@ -75,16 +75,20 @@ def _differences(states: Estimate, by_scan: Estimate, scheme: Scheme, weighting:
     for name, kinds in chosen.items():
         pair = averaging.difference_absorbance(states.mean[:, kinds], states.error[:, kinds])
         arrays[name], arrays[f"{name}_error"] = pair
-    each = by_scan.map(lambda array: array.swapaxes(1, 2))
-    signal, error = averaging.difference_absorbance(each.mean, each.error)
-    shots = each.count.sum(-1)
-    weights = averaging.scan_weights(Estimate(signal, error**2 * shots, shots), weighting)
-    return with_scan_error(arrays, averaging.scatter_error(signal, weights)) | {
-        "scan_signal": signal.T
-    }
+        if name != "signal" and not np.isnan(pair[1]).any():
+            continue
+        each = Estimate(*(array[:, kinds].swapaxes(1, 2) for array in by_scan))
+        signal, error = averaging.difference_absorbance(each.mean, each.error)
+        shots = each.count.sum(-1)
+        weights = averaging.scan_weights(Estimate(signal, error**2 * shots, shots), weighting)
+        arrays = with_scan_error(arrays, name, averaging.scatter_error(signal, weights))
+        if name == "signal":
+            arrays["scan_signal"] = signal.T
+    return arrays
 
 
-def with_scan_error(arrays: Fields, error: np.ndarray) -> Fields:
+def with_scan_error(arrays: Fields, name: str, error: np.ndarray) -> Fields:
     """Add the error that the scans' disagreement gives, which stands in where shots give none."""
-    known = np.where(np.isnan(arrays["signal_error"]), error, arrays["signal_error"])
-    return arrays | {"signal_error": known, "signal_scan_error": error}
+    own = arrays[f"{name}_error"]
+    arrays = arrays | {f"{name}_error": np.where(np.isnan(own), error, own)}
+    return arrays | {"signal_scan_error": error} if name == "signal" else arrays

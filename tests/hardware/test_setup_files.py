@@ -3,8 +3,10 @@
 import json
 import re
 import zipfile
+from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from ftirflow import FtirflowError
@@ -221,3 +223,35 @@ def test_the_newest_dark_file_of_a_folder_is_taken(write, tmp_path):
     for day in (9, 10):
         np.save(tmp_path / "dark" / f"202001{day:02d}_08_00_00_background.npy", [day, day])
     assert load_setup(write("probe: 0-1\nbackground: dark")).background.tolist() == [10, 10]
+
+
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("steps", [15, 16])
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_ladder_table_that_pandas_saved(tmp_path, first, steps, turned):
+    table = 0.1 + np.outer([1, 1.01, 1.02, 1.03], np.arange(steps)) / 4
+    frame = pd.DataFrame(table, first + np.arange(4), first + np.arange(steps))
+    for index, header in product([False, True], repeat=2):
+        (frame.T if turned else frame).to_csv(tmp_path / "r2r.csv", index=index, header=header)
+        np.testing.assert_allclose(load_counter(tmp_path / "r2r.csv").reference, table)
+
+
+@pytest.mark.parametrize(
+    "row", ["{1}", "{0},{1}", "{1},{0}", "{0},{1},{3}", "{1},{2},{0}", "{3},{2},{1}"]
+)
+def test_the_probe_axis_in_any_column(tmp_path, row):
+    rows = [
+        ("pixel", "Wavenumber (cm-1)", "nm", "note"),
+        (0, 2100.5, 4761, "a"),
+        (1, 2090, 4785, "b"),
+    ]
+    (tmp_path / "axis.csv").write_text("\n".join(row.format(*cells) for cells in rows))
+    (tmp_path / "setup.yaml").write_text("probe: 0-1\nwavenumbers: axis.csv")
+    assert load_setup(tmp_path / "setup.yaml").wavenumbers.tolist() == [2100.5, 2090]
+
+
+def test_two_unnamed_columns_are_no_probe_axis(tmp_path):
+    (tmp_path / "axis.csv").write_text("2100.5,4761.0\n2090.5,4785.0")
+    (tmp_path / "setup.yaml").write_text("probe: 0-1\nwavenumbers: axis.csv")
+    with pytest.raises(FtirflowError, match="2 columns of values"):
+        load_setup(tmp_path / "setup.yaml")

@@ -10,9 +10,10 @@ import pytest
 import xarray as xr
 from support.processes import finished, sabotaged
 
-from ftirflow import StoreError
+from ftirflow import FtirflowError, StoreError
+from ftirflow.hardware import load_setup
 from ftirflow.pipelines.cli import main
-from ftirflow.results.shots import open_shots, shots_catalog
+from ftirflow.results.shots import open_raw_shots, open_shots, shots_catalog
 from ftirflow.simulate.shots_files import NAME
 
 
@@ -229,3 +230,79 @@ def test_ingest_names_a_wrong_shape(command, tmp_path, capsys):
     np.save(tmp_path / "a.npy", np.ones(5))
     assert command("ingest", tmp_path / "a.npy", tmp_path / "raw.zarr") == 1
     assert "a.npy: it has shape (5,)" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("archived", [False, True])
+def test_a_renamed_file_is_not_counted_twice(simulate, shots, command, tmp_path, archived):
+    run = simulate()
+    source = tmp_path / "raw.zarr" if archived else run.folder
+
+    def resumed():
+        assert not archived or command("ingest", run.folder, source, "--resume") == 0
+        return shots(source, "--setup", run.setup, "--resume")
+
+    expected = resumed()
+    first, second, *_ = raw_files(run)
+    first.rename(first.with_suffix(".npz"))
+    second.rename(run.folder / "raw_data" / second.name)
+    xr.testing.assert_identical(resumed(), expected)
+
+
+def test_a_deleted_file_that_still_counts_is_named(simulate, shots):
+    run = simulate()
+    files = raw_files(run)
+    files[-1].rename(aside := run.folder.parent / "later")
+    shots(run.folder)
+    aside.rename(files[-1])
+    files[0].unlink()
+    remarks = shots(run.folder, "--resume").attrs["remarks"]
+    assert "1 file no longer in the run still counted" in remarks and files[0].name in remarks
+
+
+def test_a_file_saved_twice_is_refused_in_python(simulate):
+    run = simulate()
+    shutil.copy(first := raw_files(run)[0], first.with_suffix(".npz"))
+    with pytest.raises(FtirflowError, match="the same measurement"):
+        open_raw_shots(run.folder)
+
+
+@pytest.mark.parametrize("role", ["background", "probe_wn_axis"])
+def test_a_table_is_not_taken_for_a_list(simulate, shots, capsys, role):
+    run = simulate()
+    change(run.folder / f"{role}_{NAME}.npy", lambda values: np.c_[np.arange(values.size), values])
+    shots(run.folder, status=2)
+    assert f"{role}_{NAME}.npy has shape" in capsys.readouterr().err
+
+
+def test_means_without_counts_fail_among_those_with(simulate, shots, tmp_path):
+    run = simulate("pump-probe", "means")
+    expected = shots(run.folder, out="clean")
+    counts = max(run.folder.rglob("*_counts_*"))
+    counts.rename(aside := tmp_path / "aside")
+    assert shots(run.folder, status=1).attrs["files"] == 3
+    assert pd.read_csv(tmp_path / "out" / "shots_failures.csv")["cause"].tolist() == ["no counts"]
+    aside.rename(counts)
+    xr.testing.assert_identical(shots(run.folder, "--resume"), expected)
+
+
+def test_a_run_stopped_within_its_first_interleaves(simulate, shots):
+    run = simulate("fp-2dir")
+    assert "scatter" not in shots(run.folder, out="whole").attrs["remarks"]
+    for path in raw_files(run)[2:]:
+        path.unlink()
+    assert "after 2 interleaves: if that is not all" in shots(run.folder).attrs["remarks"]
+
+
+def test_a_chopper_that_stopped_in_an_interferometer_run(simulate, shots):
+    run = simulate("ft-viper", scans=1, delays=1)
+    chopper = load_setup(run.setup).choppers[0]
+    change(raw_files(run)[0], lambda raw: raw[chopper.channel].fill(0))
+    assert "did a chopper stop?" in shots(run.folder).attrs["remarks"]
+
+
+def test_a_broken_copy_does_not_replace_what_is_stored(simulate, shots):
+    run = simulate()
+    expected = shots(run.folder)
+    first = raw_files(run)[0]
+    first.rename(first.with_suffix(".npz")).write_bytes(b"")
+    xr.testing.assert_identical(shots(run.folder, "--resume", status=1)["mean"], expected["mean"])

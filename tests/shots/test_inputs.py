@@ -44,6 +44,7 @@ def short_parts(monkeypatch):
         ("scans/s000000_d001_s2s_std_20200101_counts_000.npy", "s2s_std", "scan 0 delay 1"),
         ("scans/s000000_p001_pump_spectrum_20200101_a_000.npy", "pump_spectrum", "scan 0 pump 1"),
         ("s000000_path001_20200101_a_000_raw.npy", "raw", "scan 0 path_index 1"),
+        ("s000000_d1000_20200101_a_000_raw.npy", "raw", "scan 0 delay 1000"),
         ("ir_delay_file_20200101_a_000.npy", "ir_delay_file", ""),
         ("raw_data/s000000_d000_20200101_a_000_raw - Copy.npy", "unknown", ""),
     ],
@@ -219,3 +220,33 @@ def test_the_labs_pump_probe_text(simulate, shots, tmp_path):
     )
     table = np.loadtxt(tmp_path / "out" / "pump_probe.txt", delimiter="\t")
     np.testing.assert_array_equal(table.T, [column.values.ravel() for column in columns])
+
+
+def test_the_setup_is_found_in_any_letter_case(simulate, shots):
+    run = simulate()
+    run.setup.rename(run.folder / "Setup.YAML")
+    assert "Setup.YAML" in shots(run.folder).attrs["remarks"]
+
+
+def test_lines_that_the_setup_leaves_unused_are_named(shots, tmp_path):
+    names = ["probe pixel 0", "Chopper", "wobbler", *(f"R2R {n}" for n in range(4)), "pyro"]
+    (tmp_path / "inputs.json").write_text(json.dumps(dict.fromkeys(names)))
+    (tmp_path / "setup.yaml").write_text("channels: inputs.json\ncounter: none")
+    np.save(tmp_path / "a.npy", np.tile([1.0, 2.0], (8, 50)))
+    alone = shots(tmp_path / "a.npy", "--setup", tmp_path / "inputs.json").attrs["remarks"]
+    assert "an FT run needs `counter`" in alone and "add `wobbler`" in alone
+    told = shots(tmp_path / "a.npy", "--setup", tmp_path / "setup.yaml", out="b").attrs["remarks"]
+    assert "counter" not in told and "add `wobbler`" in told
+
+
+@pytest.mark.parametrize("kind", ["fp-viper", "ft-viper"])
+def test_each_pumps_own_signal_has_an_error_without_weights(simulate, shots, kind):
+    run = simulate(kind, "means", scans=6, delays=1)
+    known = shots(run.folder, out="weighted")
+    for path in run.folder.rglob("*_weights_*"):
+        path.unlink()
+    result = shots(run.folder)
+    for name in {"ir_signal_error", "vis_signal_error"} & {*known}:
+        assert result[name].notnull().all()
+        assert 0.7 < (result[name] / known[name]).median() < 1.3
+    assert "ir_signal_error" in result

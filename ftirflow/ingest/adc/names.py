@@ -20,7 +20,9 @@ DATA_FOLDERS = ("raw_data", "scans")
 
 _DERIVED_FOLDERS = frozenset(("averaged_data", "combined_data", "figures", "__macosx"))
 _KINDS = "|".join((*COMPANIONS, "pump_spectrum"))
-_SCAN = re.compile(rf"(s\d{{6}}_(?:[a-z]+\d{{3}}_)*)(?:({_KINDS})_)?(.+)\.np[yz]", re.I | re.A)
+_SCAN = re.compile(
+    rf"(s\d{{6}}_(?:[a-z]+\d{{3}}_|d\d{{4}}_)*)(?:({_KINDS})_)?(.+)\.np[yz]", re.I | re.A
+)
 _SIDE = re.compile(rf"({'|'.join(SIDE_FILES)})(?:_.*)?\.np[yz]", re.I)
 _DIMS = {"s": "scan", "p": "pump", "d": "delay", "intlv": "interleave"}
 # A key of one of these names would clash with the results or the ledger.

@@ -60,7 +60,8 @@ def combine(run: Run, plan: Plan) -> "xr.Dataset | None":
             scans_used[cell.at] = len(cell.scans)
 
     result = assembly.dataset()
-    notes = [*plan.remarks, *remarks.on_shots(rows), *remarks.on_scans(arrangement)]
+    notes = [*plan.remarks, *remarks.on_shots(rows), *remarks.on_lost_files(rows, plan.inputs)]
+    notes += remarks.on_scans(arrangement, "interleave" in plan.dims)
     notes += remarks.on_result(result, plan.scheme.choppers, scans_used)
     problems = [problem for _, some in sorted(assembly.problems.items()) for problem in some]
     return result.assign_attrs(

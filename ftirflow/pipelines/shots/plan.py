@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,12 +18,22 @@ from ftirflow.ingest.adc.parts import Part
 from ftirflow.ingest.decoding import naming
 from ftirflow.pipelines.shots.processing import processing_of
 from ftirflow.pipelines.shots.request import Request
+from ftirflow.pipelines.summary import plural
 from ftirflow.results.shots_source import PartReader, RunSource, open_source
 from ftirflow.ultrafast.options import Processing
 from ftirflow.ultrafast.records import Scheme
 from ftirflow.ultrafast.state_means import scheme_of_means
 
 _FILES_SAMPLED = 9
+_UNUSED_LINES = {
+    "counter": "the channel file's R2R lines are not used: an FT run needs `counter` in the setup",
+    "wobbler": "the channel file's wobbler is not used: if it ran, add `wobbler` to the setup",
+}
+_NO_COUNTS = (
+    "it has no counts file, so it cannot be weighed against those that have. Restore that file; "
+    "without any counts files, all scans weigh the same.",
+    "no counts",
+)
 
 Learnt = TypeVar("Learnt")
 
@@ -92,7 +103,8 @@ def make_plan(request: Request) -> Plan:
         if setup.background is None:
             remarks.append("no background was subtracted: neither the run nor the setup has one")
         if unused := len(_scans(means) - _scans(raw)):
-            remarks.append(f"{unused} scans have only state means and are left out; see --means")
+            remarks.append(f"{plural(unused, 'scan')} with only state means left out; see --means")
+        remarks += [_UNUSED_LINES[key] for key in setup.unused_lines]
     lacking = ["probe axis (pixel numbers stand in)"] * (setup.wavenumbers is None)
     lacking += [
         f"{dim} axis (list positions stand in)" for dim in {"delay", "pump"} & {*dims} - {*axes}
@@ -105,9 +117,10 @@ def make_plan(request: Request) -> Plan:
 
 
 def _setup_in(source: str) -> str | None:
-    folder = Path(source)
+    folder = Path(source).expanduser()
+    files = list(folder.iterdir()) if folder.is_dir() else []
     for pattern in ("setup.yaml", "hwconfig*.zip"):
-        if folder.is_dir() and len(found := list(folder.glob(pattern))) == 1:
+        if len(found := [file for file in files if fnmatchcase(file.name.lower(), pattern)]) == 1:
             return str(found[0])
     return None
 
@@ -150,8 +163,11 @@ def _with_companions(means: Sequence[Part], others: Sequence[Part]) -> list[Part
     by_index: dict[Any, list[Part]] = {}
     for part in others:
         by_index.setdefault(part.keys, []).append(part)
+    counted = {part.keys for part in others if part.role == "counts"}
     inputs = []
     for part in means:
+        if counted and part.keys not in counted:
+            part = part._replace(archived=None, problem=part.problem or _NO_COUNTS)
         family = [part, *by_index.get(part.keys, ())]
         size, mtime_ns = sum(p.size for p in family), max(p.mtime_ns for p in family)
         inputs.append(part._replace(size=size, mtime_ns=mtime_ns, companions=tuple(family[1:])))

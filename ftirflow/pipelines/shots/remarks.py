@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ftirflow.ingest.adc.parts import Part, file_of
 from ftirflow.pipelines.shots.cells import Arrangement
 from ftirflow.pipelines.shots.request import METRICS_TABLE
 from ftirflow.pipelines.summary import plural
@@ -38,12 +39,27 @@ def on_shots(rows: pa.Table) -> Iterator[str]:
         yield f"{METRICS_TABLE} has these counts for each file"
 
 
-def on_scans(arrangement: Arrangement) -> Iterator[str]:
+def on_lost_files(rows: pa.Table, inputs: Sequence[Part]) -> Iterator[str]:
+    paths = set(rows["path"].to_pylist()) - {part.path for part in inputs}
+    if lost := set(map(file_of, paths)):
+        yield (
+            f"{plural(len(lost), 'file')} no longer in the run still counted, such as {min(lost)}; "
+            "--overwrite leaves them out"
+        )
+
+
+def on_scans(arrangement: Arrangement, has_interleaves: bool) -> Iterator[str]:
     if unfinished := arrangement.unfinished:
         use = "its whole delays are used" if set(unfinished) & set(arrangement.scans) else "unused"
         yield f"incomplete scan {_some(unfinished)}: {use}"
+    cycles = [files for cell in arrangement.cells for files in cell.scans.values()]
     if arrangement.files_left_out:
         yield f"{plural(arrangement.files_left_out, 'file')} of incomplete scans left out"
+    elif unfinished and has_interleaves and len(cycles) == 1:
+        yield (
+            f"the run stopped at its first setting, after {plural(len(cycles[0]), 'interleave')}: "
+            "if that is not all, scatter does not cancel"
+        )
 
 
 def on_result(
@@ -67,8 +83,12 @@ def on_result(
                 )
         if (zeros > result.sizes["bin"] * 0.6).any():
             yield "zero delay lies late in the scan: should the counter have `direction: -1`?"
-    elif empty := np.count_nonzero(count.reshape(len(count), -1).min(1) == 0):
-        yield f"a chopper state is missing at {plural(int(empty), 'setting')}: did a chopper stop?"
+        count = count.sum(1)
+    if empty := np.count_nonzero(count.reshape(len(count), -1).min(1) == 0):
+        yield (
+            f"a chopper state is missing at {plural(int(empty), 'setting')}: did a chopper stop? "
+            "If not, check its levels in the setup"
+        )
     if "wobbler_count" in result:
         met = result["wobbler_count"].values[measured] > 0
         if (met.sum(1) == 1).any():

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ftirflow.errors import InputError
+from ftirflow.ingest.adc.names import parse_name
 from ftirflow.ingest.adc.parts import Part, file_of, read_part
 from ftirflow.pipelines.resuming import pending
 from ftirflow.pipelines.run import Run
@@ -16,7 +17,7 @@ _FILES_WORKERS_MUST_SEE = 16
 
 def pending_tasks(run: Run, parts: Sequence[Part], budget: int = TASK_BYTES) -> list[list[Part]]:
     """Cut the parts that are not done into tasks, keeping neighbours together."""
-    _withdraw_lost_pieces(run, parts)
+    _withdraw_replaced(run, parts)
     alike: dict[tuple[str, int], list[Part]] = {}
     for part in pending(run.writer, parts, _content_hash):
         alike.setdefault((part.role, capacity_for(part.weight, budget)), []).append(part)
@@ -43,17 +44,25 @@ def _content_hash(part: Part) -> str | None:
         return None
 
 
-def _withdraw_lost_pieces(run: Run, parts: Sequence[Part]) -> None:
-    """A file that changed its length is cut anew; its old pieces must not count twice."""
+def _withdraw_replaced(run: Run, parts: Sequence[Part]) -> None:
+    """A file that was cut anew, renamed or moved must not count twice."""
     rows = run.ledger.rows
     if not rows.num_rows:
         return
     paths, files = {part.path for part in parts}, {part.file for part in parts}
+    measurements = {(part.role, part.keys): part for part in parts if part.keys}
+
+    def is_replaced(file: str) -> bool:
+        name = parse_name(file)
+        new = measurements.get((name.role, name.keys)) if name else None
+        # What is stored does not give way to a copy that cannot be read.
+        return file in files or bool(new and _content_hash(new._replace(companions=())))
+
     statuses = zip(rows["path"].to_pylist(), rows["status"].to_pylist(), strict=True)
     lost = [
         number
         for number, (path, status) in enumerate(statuses)
-        if status == OK and path not in paths and file_of(path) in files
+        if status == OK and path not in paths and is_replaced(file_of(path))
     ]
     if lost:
         kept = [name for name in rows.column_names if not name.endswith(("_chunk", "_slot"))]
