@@ -181,7 +181,8 @@ def _doubt(
     from scipy.special import fdtri
 
     distinct = np.unique(time).size
-    if time.size <= count or distinct < count:
+    # A copy of a point says nothing of the noise.
+    if np.unique(time + 1j * values).size <= count or distinct < count:
         return f"{count} parameters and their errors need more than {distinct} points"
     # The profile likelihood's interval: all rates whose sum of squares stays under this.
     critical = fdtri(1, time.size - count, CONFIDENCE)

@@ -10,6 +10,7 @@ from ftirflow.kinetics import bands, fitting
 from ftirflow.kinetics.result import RateFit
 from ftirflow.kinetics.wording import multiplied
 from ftirflow.preprocess.labelled import DIM, Spectra, axis_of, each_variable, whole_spectra
+from ftirflow.quality.spectra import SATURATED_ABSORBANCE
 
 __all__ = ["fit_rate", "integrate_band", "subtract_scan"]
 
@@ -41,6 +42,16 @@ def integrate_band(
         )
 
     return each_variable(spectra, integrate, dim)
+
+
+def saturation_notes(series: xr.DataArray, peaks: np.ndarray) -> list[str]:
+    """Given each scan's highest point in a band, warn if the band is too dark to be measured."""
+    count = int((peaks >= SATURATED_ABSORBANCE).sum()) if series.name == "absorbance" else 0
+    note = (
+        f"The band reaches an absorbance of {SATURATED_ABSORBANCE:g} or more in {count} of "
+        f"{peaks.size} scans, so it does not follow the concentration. Choose a weaker band."
+    )
+    return [note] if count else []
 
 
 def subtract_scan(series: Spectra, scan: int = 0, *, dim: str | None = None) -> Spectra:

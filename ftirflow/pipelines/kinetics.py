@@ -35,12 +35,12 @@ def measure_band(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", LeftOutWarning)
         try:
-            trace, spectra = _compute(open_series(src, **opening), band, method, subtract)
+            trace, spectra, peaks = _compute(open_series(src, **opening), band, method, subtract)
         except FtirflowError as error:
             reasons = [str(each.message) for each in caught if each.category is LeftOutWarning]
             raise FtirflowError("\n".join([str(error), *reasons[:5]])) from None
     left_out = [str(each.message) for each in caught if each.category is LeftOutWarning]
-    notes = list(trace.attrs["notes"])
+    notes = [*trace.attrs["notes"], *labelled.saturation_notes(spectra, peaks)]
     if spectra.name != "absorbance":
         notes.append(f"The spectra are {str(spectra.name).replace('_', ' ')}, not absorbance.")
     if subtract is not None:
@@ -52,7 +52,9 @@ def measure_band(
 
 def _compute(
     series: xr.DataArray, band: tuple[float, float], method: str, subtract: int | None
-) -> tuple[xr.DataArray, xr.DataArray]:
+) -> tuple[xr.DataArray, xr.DataArray, np.ndarray]:
+    """Return the trace, the spectra to draw, and the band's height before any subtraction."""
+    peaks = labelled.integrate_band(series, *band, "J")
     if subtract is not None:
         series = labelled.subtract_scan(series, subtract)
     trace = labelled.integrate_band(series, *band, method)
@@ -61,10 +63,10 @@ def _compute(
     margin = max(0.75 * (high - low), 3 * np.abs(np.diff(axis)).max())
     near = np.flatnonzero((axis >= low - margin) & (axis <= high + margin))
     some = np.unique(np.linspace(0, len(series) - 1, MAX_SPECTRA).round().astype(int))
-    trace, spectra = dask.compute(trace, series[:, near[0] : near[-1] + 1][some])
+    trace, spectra, peaks = dask.compute(trace, series[:, near[0] : near[-1] + 1][some], peaks)
     if subtract is not None and np.isnan(trace.values[subtract]):
         raise FtirflowError(f"scan {subtract} has no values in the band. Subtract another.")
-    return trace, spectra
+    return trace, spectra, peaks.values
 
 
 def _points_down(spectra: xr.DataArray, band: tuple[float, float]) -> bool:

@@ -11,7 +11,7 @@ import xarray as xr
 from ftirflow.errors import FtirflowError, unknown_choice
 from ftirflow.series.timing import Timing
 
-_CURE = "Give the files of one run, by a folder or a pattern such as 'run1.*'."
+_CURE = "Give one run's files by a folder, by a pattern such as 'run1.*', or by a store's --paths."
 
 
 def check_one_run(inputs: Sequence[tuple[str, int, str]]) -> None:
@@ -28,7 +28,8 @@ def check_one_run(inputs: Sequence[tuple[str, int, str]]) -> None:
     whole = [path for path, count, _ in inputs if count > 1]
     if whole and len(inputs) > 1:
         raise FtirflowError(
-            f"{whole[0]} is a series by itself, and one of {len(inputs)} inputs. Give it alone."
+            f"{whole[0]} is a series by itself, and one of {len(inputs)} inputs. Give it alone, "
+            "or choose it from a store with --paths."
         )
     setups = list({setup: path for path, _, setup in inputs if setup}.items())
     if len(setups) > 1:

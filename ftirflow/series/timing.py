@@ -46,6 +46,12 @@ def is_time(heading: str) -> bool:
     return name_and_units(heading)[0].casefold() in TIME_NAMES
 
 
+def suggests_time(heading: str) -> bool:
+    """Say whether a heading such as `Reaction time` or `Age (h)` may be that of times."""
+    name, units = name_and_units(heading)
+    return units in _TIME_UNITS or name.casefold().endswith(("time", "zeit"))
+
+
 def by_number(count: int, interval: float | None) -> tuple[np.ndarray, str, list[str]]:
     """Return times, their units and notes for scans that have no times of their own."""
     if interval:
@@ -75,17 +81,12 @@ def across_inputs(
     Inputs that are `in_order`, as the rows of one table are, are not ordered by name.
     """
     by_name = sorted(range(len(paths)), key=lambda index: _natural(paths[index]))
-    heading = next(filter(is_time, columns[0]), None)
-    cells = [each.get(heading or "") for each in columns]
-    times = {
-        index: cell
-        for index, cell in enumerate(cells)
-        if isinstance(cell, int | float) and math.isfinite(cell)
-    }
-    if times:
-        units = name_and_units(heading or "")[1]
-    else:
+    units, times = _time_column(columns)
+    if not times:
         units, times = "s", _seconds(paths, acquired)
+    elif units == SCAN_UNITS and interval:
+        units, times = "s", {index: scan * interval for index, scan in times.items()}
+        interval = None  # it has been used
     if len(set(times.values())) < 2:
         numbers, units, notes = by_number(len(paths), interval)
         if in_order:
@@ -99,6 +100,21 @@ def across_inputs(
     if repeats := len(times) - len(set(times.values())):
         notes.append(f"{repeats} of the scans have the time of another. Are some of them copies?")
     return Timing(order, np.array([times[index] for index in order], float), units, notes)
+
+
+def _time_column(columns: Sequence[Mapping[str, object]]) -> tuple[str, dict[int, float]]:
+    """Return the units and the numbers of a table's times, or else of its scan numbers."""
+    headings = dict.fromkeys(heading for each in columns for heading in each)
+    units = {heading: name_and_units(heading)[1] for heading in headings if is_time(heading)}
+    for heading in sorted(units, key=lambda heading: units[heading] == SCAN_UNITS):
+        times = {
+            index: cell
+            for index, cell in enumerate(each.get(heading) for each in columns)
+            if isinstance(cell, int | float) and math.isfinite(cell)
+        }
+        if times:
+            return units[heading], times
+    return "", {}
 
 
 def _unused(interval: float | None) -> list[str]:

@@ -1,8 +1,6 @@
 """A trace that someone has already integrated: a table of times and values."""
 
-import re
 from collections.abc import Sequence
-from datetime import datetime
 
 import numpy as np
 import xarray as xr
@@ -10,10 +8,10 @@ import xarray as xr
 from ftirflow.errors import FtirflowError
 from ftirflow.ingest.sources import PathLike
 from ftirflow.ingest.tables import Table, read_table
-from ftirflow.series.timing import is_time, name_and_units
+from ftirflow.series.clocks import clock_seconds, holds_clock_times
+from ftirflow.series.timing import is_time, name_and_units, suggests_time
 
 _MAX_NOTES = 10
-_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 
 
 def read_trace(
@@ -33,7 +31,7 @@ def read_trace(
     if table.is_numeric(first):
         times = table.numbers(first)
     else:
-        times, time_units = _clock_seconds(table, first), "s"
+        times, time_units = clock_seconds(table, first), "s"
     times[np.isinf(times)] = np.nan
     coordinates = {"time": ("time", times, {"units": time_units})}
     notes = [f"Not read as data: {line.strip()[:100]}" for line in table.notes[:_MAX_NOTES]]
@@ -52,8 +50,12 @@ def _place(table: Table, given: str) -> int:
 def _two_columns(table: Table) -> tuple[int, int]:
     named = [place for place, heading in enumerate(table.header) if is_time(heading)]
     usable = [place for place in range(table.width) if place in named or table.is_numeric(place)]
+    if len(usable) == 1:
+        others = (place for place in range(table.width) if place not in usable)
+        if clocks := [place for place in others if holds_clock_times(table, place)]:
+            return clocks[0], usable[0]
     if len(usable) < 2 == table.width:
-        usable = [0, 1]  # the times may be clock times
+        usable = [0, 1]  # reading them says which cell is at fault
     if len(usable) < 2:
         raise FtirflowError(f"{table.name}: a trace needs a column of times and one of values.")
     if len(usable) > 2:
@@ -61,28 +63,23 @@ def _two_columns(table: Table) -> tuple[int, int]:
             f"{table.name} has {len(usable)} columns of numbers. Say which two are the trace with "
             "--columns TIME VALUE; or, if it is a table of spectra, give --band."
         )
-    return (usable[1], usable[0]) if named == usable[1:] else (usable[0], usable[1])
+    first, second = usable
+    if not named and table.header:
+        named = [place for place in usable if suggests_time(table.header[place])]
+    if named == [second]:
+        return second, first
+    if first not in named and _is_steady(table, second) and not _is_steady(table, first):
+        raise FtirflowError(
+            f"{table.name}: column {second + 1} rises in equal steps, as times do, and column "
+            f"{first + 1} does not. Say which is which with --columns TIME VALUE, as in "
+            f"--columns {second + 1} {first + 1}."
+        )
+    return first, second
 
 
-def _clock_seconds(table: Table, column: int) -> np.ndarray:
-    """Return h:mm:ss as seconds, or ISO dates with times as seconds from the earliest."""
-    cells = table.texts(column)
-    filled = [row for row, cell in enumerate(cells) if cell]
-    seconds = np.full(len(cells), np.nan)
-    is_clock = bool(filled and _CLOCK.fullmatch(cells[filled[0]]))
-    for row in filled:
-        try:
-            if match := is_clock and _CLOCK.fullmatch(cells[row]):
-                hours, minutes, rest = (float(part.replace(",", ".")) for part in match.groups())
-                seconds[row] = 3600 * hours + 60 * minutes + rest
-            else:
-                since = datetime.fromisoformat(cells[filled[0]])
-                seconds[row] = (datetime.fromisoformat(cells[row]) - since).total_seconds()
-        except (ValueError, TypeError):
-            raise FtirflowError(
-                f"{table.name}: line {table.lines[row]} has the time {cells[row][:40]!r}. Write "
-                "all times as numbers, as h:mm:ss, or as in 2025-01-31 14:05:00."
-            ) from None
-    if is_clock and (np.diff(seconds[filled]) < -43200).any():
-        raise FtirflowError(f"{table.name}: the times seem to pass midnight. Add their dates.")
-    return seconds if is_clock or not filled else seconds - np.nanmin(seconds)
+def _is_steady(table: Table, column: int) -> bool:
+    if not table.is_numeric(column):
+        return holds_clock_times(table, column)
+    values = table.numbers(column)
+    steps = np.diff(values[np.isfinite(values)])
+    return steps.size > 1 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -148,12 +149,15 @@ def _trace(arguments: argparse.Namespace) -> "Measured":
         )
     _refuse(arguments, _SERIES_ONLY, "is for a series of spectra. Give --band, or leave it out")
     text = text_options(arguments)
-    trace = read_trace(path, arguments.columns, text.encoding, text.decimal)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UnicodeWarning)
+        trace = read_trace(path, arguments.columns, text.encoding, text.decimal)
+    guesses = [str(each.message) for each in caught if each.category is UnicodeWarning]
     own, given = trace["time"].attrs["units"], arguments.time_unit
     if own and given and own != given:
         raise FtirflowError(f"{path} gives its times in {own}, not {given}. Leave out --time-unit.")
     trace["time"].attrs["units"] = own or given or ""
-    return Measured(trace, None, trace.attrs["notes"], [])
+    return Measured(trace, None, [*guesses, *trace.attrs["notes"]], [])
 
 
 def _refuse(arguments: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:
