@@ -17,6 +17,7 @@ from ftirflow.results.reader import SpectraStore
 from ftirflow.store.rows import OK
 
 _SPREADSHEET_COLUMNS = 16_384
+_MOST_ASSUMPTIONS = 5
 
 
 class Outcome(NamedTuple):
@@ -50,6 +51,9 @@ def export_store(
             f"Spectra that cover only part of the grid, and have no values beyond: {short}."
         )
     exported = {path for each in selections for path in each.paths}
+    assumed = rows["assumed"][rows["path"].isin(exported)].dropna().str.split("; ").explode()
+    for text, count in assumed[assumed != ""].value_counts()[:_MOST_ASSUMPTIONS].items():
+        lines.append(f"Inputs that the batch read with {text}: {count}.")
     for kind, count in rows["kind"][~rows["path"].isin(exported)].value_counts().items():
         lines.append(
             f"Inputs left out for want of {selections[0].variable}: {count}. "

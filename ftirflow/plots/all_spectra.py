@@ -29,6 +29,7 @@ class Picture(NamedTuple):
     paths: list[str]
     wavenumber: np.ndarray
     values: np.ndarray
+    has_series: bool
 
 
 def plot_spectra(
@@ -130,9 +131,13 @@ def draw_heat_map(
         title = (
             f"All {count:,} spectra" if count == len(paths) else f"Spectra {first:,} to {last:,}"
         )
+    if len(paths) == 1:
+        title = "The first scan of the series" if picture.has_series else "The one spectrum"
+    elif picture.has_series:
+        title += "; of a series, the first scan"
     return styled(
         image * names,
-        title if len(paths) > 1 else "The one spectrum",
+        title,
         HEIGHT,
         xlabel=WAVENUMBER,
         ylabel="Spectrum (number, in order of acquisition)",
@@ -150,7 +155,9 @@ def read_picture(
 ) -> Picture | None:
     """Read these inputs onto a grid over `span`, or over them all. Of a series, the first scan."""
     rows: dict[str, tuple[np.ndarray, np.ndarray]] = {}
+    count = 0
     for names, wavenumber, values in store.blocks(variable, list(paths)):
+        count += len(names)
         order = np.argsort(wavenumber)
         rising = wavenumber[order]
         for name, row in zip(names, values, strict=True):
@@ -161,7 +168,8 @@ def read_picture(
     ends = np.array([axis[[0, -1]] for axis, _ in rows.values()])
     low, high = finite_range(np.array(span) if span else ends)
     grid = np.linspace(low, high, _COLUMNS)
-    return Picture(list(rows), grid, np.array([_on_grid(*row, grid) for row in rows.values()]))
+    values = np.array([_on_grid(*row, grid) for row in rows.values()])
+    return Picture(list(rows), grid, values, count > len(rows))
 
 
 def _on_grid(wavenumber: np.ndarray, values: np.ndarray, grid: np.ndarray) -> np.ndarray:

@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib.resources import files
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ftirflow.plots.overview import MEASURES
+
+if TYPE_CHECKING:
+    from ftirflow.results.reader import SpectraStore
 
 STYLESHEET = files("ftirflow.plots").joinpath("page.css").read_text(encoding="utf-8")
 NAVY = "#17324a"
@@ -115,6 +118,15 @@ def catalog_tiles(catalog: pd.DataFrame) -> str:
     return tiles(items)
 
 
+def store_summary(store: "SpectraStore") -> str:
+    """Return the tiles, and a warning if their empty counts would pass for a clean result."""
+    if "method" in store.settings:
+        return catalog_tiles(store.catalog)
+    return catalog_tiles(store.catalog) + notice(
+        "This store holds raw data only. For spectra and their quality, run ftirflow batch on it."
+    )
+
+
 def errors_without_paths(failed: pd.DataFrame) -> pd.Series:
     """Return the errors of these rows, for a table that has the path beside each."""
     pairs = zip(failed.path.tolist(), failed.error.fillna("").tolist(), strict=True)
@@ -126,6 +138,8 @@ def verdict(row: Mapping[str, Any]) -> str:
     remarks = [
         (row["error"], "The batch failed: {}", "failed"),
         (row["flag_reasons"], "Flagged: {}.", "flagged"),
+        (row["warnings"], "Warning: {}", "flagged"),
+        (row["assumed"], "Assumed: {}.", ""),
         (row["note"], "Note: {}.", ""),
         (
             "yes" if is_given(row["opus_post_processed"]) and row["opus_post_processed"] else "",

@@ -97,7 +97,7 @@ def _spectra_sections(store: SpectraStore) -> Iterator[Section]:
     quality = [overview.plot_quality(catalog, name) for name in measures]
     yield [
         markup.heading("Overview"),
-        markup.catalog_tiles(catalog),
+        markup.store_summary(store),
         [
             overview.plot_failures(catalog),
             overview.plot_flags(catalog),

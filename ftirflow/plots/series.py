@@ -111,13 +111,21 @@ def plot_trace(trace: "xr.DataArray", fit: "RateFit | None" = None) -> hv.Overla
 
 
 def fit_band(
-    series: "xr.DataArray", band: Band, method: str = "B", order: int | str = "auto"
+    series: "xr.DataArray",
+    band: Band,
+    method: str = "B",
+    order: int | str = "auto",
+    minus_first: bool = False,
 ) -> Outcome:
     """Integrate and fit. Where either cannot be done, the summary says why."""
+    from ftirflow.kinetics.labelled import saturation_notes
+
     trace_figure = empty_figure("Trace", "No trace", _TRACE_HEIGHT)
     residuals = empty_figure(_RESIDUALS, "No fit", _TRACE_HEIGHT)
     try:
-        trace = series.ftir.integrate_band(*sorted(band), method)
+        notes = saturation_notes(series, series.ftir.integrate_band(*band, "J").values)
+        followed = series.ftir.subtract_scan(0) if minus_first else series
+        trace = followed.ftir.integrate_band(*band, method)
         trace_figure = plot_trace(trace)
         fit = trace.ftir.fit_rate(order=order)
     except FtirflowError as error:
@@ -127,18 +135,20 @@ def fit_band(
         zero = hv.HLine(0).opts(color=GREY, line_width=1)
         dots = _dots(fit.time, fit.residuals, names, color=RED)
         residuals = styled(dots * zero, _RESIDUALS, _TRACE_HEIGHT)
-    return Outcome(plot_trace(trace, fit), residuals, _superscripts(str(fit)).splitlines())
+    summary = [*notes, *_superscripts(str(fit)).splitlines()]
+    return Outcome(plot_trace(trace, fit), residuals, summary)
 
 
 def candidate_runs(catalog: pd.DataFrame) -> dict[str, list[str]]:
     """Return the inputs of each possible series: a file of many scans, or a folder of one group."""
-    done = catalog.loc[catalog.status == "OK", ["path", "scans", "group", "kind"]]
+    done = catalog.loc[catalog.status == "OK", ["path", "source", "scans", "group", "kind"]]
     runs = {path: [path] for path in done.path[done.scans > 1]}
     single = done[(done.scans == 1) & (done.kind != "reference_single_beam")]
-    # The spectra of a wide table are named `table.csv#row`.
-    places = single.path.str.extract(r"^(.*#|.*/|)", expand=False)
+    # The spectra of a wide table are named `table.csv#row`, but a file's name may have a # too.
+    folders = single.source.str.extract(r"^(.*/|)", expand=False)
+    places = folders.where(single.path == single.source, single.source)
     sets = [
-        (place.rstrip("#") or "top folder", group, paths.tolist())
+        (place or "top folder", group, paths.tolist())
         for (place, group), paths in single.path.groupby([places, single.group])
         if len(paths) >= _FEWEST_SCANS
     ]

@@ -56,6 +56,16 @@ def chosen_options(
     return Options(**options)
 
 
+def command_words(options: Options) -> str:
+    """Return the options of `batch` that give these settings."""
+    plain = Options()
+    return " ".join(
+        f"--{one.name.replace('_', '-')} {getattr(options, one.name)}"
+        for one in fields(Options)
+        if getattr(options, one.name) != getattr(plain, one.name)
+    )
+
+
 def scan_count(measurement: Measurement) -> int:
     return max((len(b.values) for b in measurement.blocks.values() if b.values.ndim > 1), default=1)
 

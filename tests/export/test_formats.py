@@ -245,3 +245,10 @@ def test_file_names_are_distinct_and_legal_on_windows(stems):
         assert not part.endswith(".")
         assert part.partition(".")[0] != "CON"
         assert len(part.encode()) < 255
+
+
+def test_what_the_batch_assumed_is_said_again(results, tmp_path, capsys):
+    assert export(results, tmp_path / "soil.csv", "--paths", "soil.csv") == 0
+    assert "values taken as absorbance (--text-kind): 3." in capsys.readouterr().out
+    assert export(results, tmp_path / "plate.csv", "--paths", "plate") == 0
+    assert "taken as" not in capsys.readouterr().out

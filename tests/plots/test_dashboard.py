@@ -29,7 +29,8 @@ def listed(visit):
 
 
 def wait_for_heading(visit, path):
-    visit.page.locator("h2", has_text=path).locator("visible=true").wait_for()
+    # A page that is drawn unseen has a heading too, which Playwright takes for visible.
+    visit.page.locator("section.shown h2", has_text=path).wait_for()
 
 
 def test_the_overview_filters_sorts_and_opens_what_is_clicked(overview, results, markup_name):

@@ -96,7 +96,7 @@ class OverviewPage:
         groups = store.catalog.group.value_counts().index[:_MOST_GROUPS].tolist()
         offer(self._group, [_ALL_GROUPS, *groups])
         self._group.visible = len(groups) > 1
-        self._tiles.object = markup.catalog_tiles(store.catalog)
+        self._tiles.object = markup.store_summary(store)
         self._filling = False
         self._filter()
 
@@ -185,6 +185,8 @@ def _table_rows(rows: pd.DataFrame) -> pd.DataFrame:
     failed = rows.status != "OK"
     # Unexplained, a large difference from OPUS would pass for an error of ours.
     notes = rows.note.fillna("").mask(rows.opus_post_processed.fillna(False), _POST_PROCESSED)
+    notes = notes.mask(notes == "", rows.warnings.fillna(""))
+    notes = notes.mask(notes == "", rows.assumed.fillna(""))
     remarks = rows.flag_reasons.where(rows.flagged, notes)
     table = rows[["path", "sample_name", "snr", "peak_A", "rms_vs_opus"]].assign(
         sample_name=rows.sample_name.fillna(""),

@@ -45,7 +45,7 @@ class SeriesPage:
         self._order = pn.widgets.Select(
             label="Order", options={"Best fitting": "auto", "0": 0, "1": 1, "2": 2}, width=120
         )
-        self._notices, self._result = html(), html()
+        self._notices, self._result = html(markup.notice("Reading the series…")), html()
         self._spectra, self._trace, self._residuals = figure_pane(), Slot(), Slot()
         hint = html(markup.hint("Drag across the spectra to choose a band."))
         spectra, band, *fit = self._body = (
@@ -137,7 +137,9 @@ class SeriesPage:
         band = low, high
         if self._shade is not None:
             self._shade.update(left=min(band), right=max(band))
-        outcome = series.fit_band(self._shown(), band, self._method.value, self._order.value)
+        outcome = series.fit_band(
+            self._series, band, self._method.value, self._order.value, self._difference.value
+        )
         self._trace.show(outcome.trace_figure)
         self._residuals.show(outcome.residuals_figure)
         self._result.object = markup.sentences("Fit", outcome.summary)

@@ -6,13 +6,13 @@ import panel as pn
 from bokeh.models import Range1d
 
 from ftirflow.errors import FtirflowError
-from ftirflow.fourier.options import PHASES, WINDOWS
+from ftirflow.fourier.options import PHASES, WINDOWS, Options
 from ftirflow.measurement import Measurement
 from ftirflow.plots import markup
 from ftirflow.plots.dashboard.layout import card, column, controls, html, row
 from ftirflow.plots.dashboard.live import Slot, one_update
 from ftirflow.plots.spectrum import preprocessed_figure, stage_figures
-from ftirflow.plots.stages import Stages, chosen_options, compute_stages, scan_count
+from ftirflow.plots.stages import Stages, chosen_options, command_words, compute_stages, scan_count
 from ftirflow.results.reader import SpectraStore
 
 _UNCHANGED = {"As in the batch": ""}
@@ -38,7 +38,7 @@ class SpectrumPage:
             options=_UNCHANGED | {name: name for name in PHASES},
             width=160,
         )
-        self._scan = pn.widgets.IntSlider(label="Scan", start=1, end=2, value=1, visible=False)
+        self._scan = pn.widgets.IntSlider(label="Scan", start=0, end=1, value=0, visible=False)
         self._settings = (self._apod, self._zf, self._phase)
         for widget in self._settings:
             widget.param.watch(lambda _: self._draw(keep_zoom=True), "value")
@@ -89,7 +89,7 @@ class SpectrumPage:
             self._measurement = None
             self._problem = str(error) if self._row["status"] == "OK" else ""
         scans = scan_count(self._measurement) if self._measurement else 1
-        self._scan.param.update(value=1, end=max(scans, 2), visible=scans > 1)
+        self._scan.param.update(value=0, end=max(scans - 1, 1), visible=scans > 1)
         self._draw()
 
     def _step(self, step: int) -> None:
@@ -101,12 +101,10 @@ class SpectrumPage:
     def _draw(self, keep_zoom: bool = False) -> None:
         if self.path is None:
             return
-        stages, scan = Stages(error=self._problem), (self._scan.value or 1) - 1
+        stages, scan = Stages(error=self._problem), self._scan.value or 0
         if self._measurement:
-            options = chosen_options(
-                self._store, *(widget.value or None for widget in self._settings)
-            )
-            stages = compute_stages(self._measurement, options, self._store.given_reference, scan)
+            reference = self._store.given_reference
+            stages = compute_stages(self._measurement, self._options(), reference, scan)
         figures = stage_figures(stages)
         if self._store.settings.get("recipe") and self._row["status"] == "OK":
             for _, wavenumber, values in self._store.blocks("preprocessed", [self.path]):
@@ -122,12 +120,11 @@ class SpectrumPage:
         self._notices.object = markup.verdict(self._row) + self._remark(stages)
         self._facts.object = markup.spectrum_facts(self._row, _metrics(stages)) + self._header()
 
+    def _options(self) -> Options:
+        return chosen_options(self._store, *(widget.value or None for widget in self._settings))
+
     def _remark(self, stages: Stages) -> str:
-        changed = {
-            f"--{name}": widget.value
-            for name, widget in zip(("apod", "zf", "phase"), self._settings, strict=True)
-            if widget.value
-        }
+        changed = any(widget.value for widget in self._settings)
         if stages.error and (changed or self._row["status"] == "OK"):
             return markup.notice(f"No spectrum: {stages.error}", "failed")
         if stages.spectrum and stages.spectrum.origin == "stored":
@@ -135,7 +132,7 @@ class SpectrumPage:
                 "The file has no sample interferogram, so this is its stored spectrum."
             )
         if changed and stages.spectrum:
-            words = " ".join(f"{flag} {value}" for flag, value in changed.items())
+            words = command_words(self._options())  # a new batch inherits none of the old one's
             return markup.notice(f"Computed here only. To keep it, run the batch with {words}")
         return ""
 
