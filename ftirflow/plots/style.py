@@ -75,8 +75,20 @@ def thinned(x: np.ndarray, y: np.ndarray, most: int) -> tuple[np.ndarray, np.nda
     return x[kept], y[kept]
 
 
+def _tidy_legends(figure: Any) -> None:
+    for legend in figure.legend:
+        legend.update(label_text_font_size="11px", border_line_color=None, title=None)
+        if legend in figure.center:  # in a row above the frame, it hides no data
+            figure.center.remove(legend)
+            figure.above.insert(0, legend)
+        if legend in figure.above:
+            legend.update(orientation="horizontal", location="center_left")
+            legend.update(padding=0, margin=2, spacing=12, label_height=14, glyph_height=14)
+
+
 def _tidy(plot: Any, _: Any) -> None:
     figure = plot.state
+    _tidy_legends(figure)  # HoloViews resets them with each change of data
     if "tidy" in figure.tags:  # hooks run again each time that the data change
         return
     figure.tags = [*figure.tags, "tidy"]
@@ -101,13 +113,6 @@ def _tidy(plot: Any, _: Any) -> None:
             major_tick_line_color=GREY,
             minor_tick_line_color=None,
         )
-    for legend in figure.legend:
-        legend.update(label_text_font_size="11px", border_line_color=None, title=None)
-        if legend in figure.center:  # in a row above the frame, it hides no data
-            figure.center.remove(legend)
-            figure.above.insert(0, legend)
-            legend.update(orientation="horizontal", location="center_left")
-            legend.update(padding=0, margin=2, spacing=12, label_height=14, glyph_height=14)
     for bar in figure.right:
         if hasattr(bar, "color_mapper"):
             bar.update(width=12, padding=14, title_text_font_style="normal", bar_line_color=None)

@@ -48,8 +48,13 @@ def test_the_pages_show_assumptions_and_the_whole_command(mixed, visit):
         visit.see("values taken as absorbance")
         visit.open_tab("Spectrum")
         visit.see("Scan: 0")
+        visit.wait_for_plot("Absorbance")
+        before = visit.fingerprint("Absorbance")
         visit.choose("Window", "Boxcar")
+        visit.wait_for_change("Absorbance", before)
         visit.see("--apod boxcar --zf 4 --nonlinearity off")
+        legend = "figure.above.find((one) => one.type == 'Legend').location"
+        assert visit.ask("Absorbance", legend) == "center_left"
         assert server.errors() == ""
     row = mixed[1].catalog.set_index("path").loc["unknown.dpt"].to_dict()
     assert "values taken as absorbance" in markup.verdict(row)
