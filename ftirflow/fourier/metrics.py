@@ -66,7 +66,7 @@ def _on_axis_of(block: Block, values: np.ndarray, axis: AnyAxis) -> np.ndarray |
 
 def _finite_with_rms(difference: np.ndarray) -> tuple[np.ndarray, float]:
     difference = difference.ravel()
-    spread = rms(difference) if difference.size < 2**16 else math.nan
+    spread = rms(difference) if 0 < difference.size < 2**16 else math.nan
     if not math.isfinite(spread):
         difference = difference[np.isfinite(difference)].astype(float)
         spread = rms(difference) if difference.size else math.nan

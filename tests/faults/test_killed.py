@@ -44,11 +44,12 @@ def test_five_kills_in_a_row_lose_and_repeat_nothing(seed, data, out, truth):
     moments = [f"worker {rng.randint(1, 50)}", f"client {rng.randint(1, 24)}"]
     moments += [f"worker {rng.randint(1, 30)}", f"client {rng.randint(3, 10)}"]
     moments = [*rng.sample(moments, 4), f"client {rng.randint(15, 90)}"]
-    kills = 0
     for moment in moments:
-        kills += killed_at(moment, data, out, "--resume")
+        if not killed_at(moment, data, out, "--resume"):  # too little was left to do
+            assert_same_results(out, truth)
+            shutil.rmtree(out)
+            assert killed_at(moment, data, out, "--resume")
         check_in_between(out, truth)
-    assert kills == 5
     assert batch(data, out, "--resume") == 0
     assert_same_results(out, truth)
 

@@ -1,6 +1,7 @@
 """Running ftirflow and Dask as real processes, on loopback, and leaving none behind."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -18,6 +19,11 @@ _MARK = "FTIRFLOW_TEST_JOB"
 _SABOTEUR = str(Path(__file__).with_name("saboteur.py"))
 
 
+def _heed_interrupts():
+    """A shell has its background jobs ignore Ctrl-C, and their children inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 class Job:
     """A command in a process group of its own, with its output in a file."""
 
@@ -32,6 +38,7 @@ class Job:
                 stdout=output,
                 stderr=subprocess.STDOUT,
                 start_new_session=True,
+                preexec_fn=_heed_interrupts if os.name == "posix" else None,
             )
 
     def __enter__(self):
