@@ -53,6 +53,8 @@ def connect(options: ClusterOptions, tasks: int, modules: Sequence[str] = ()) ->
     """Yield a client that has workers, whose tasks need these modules."""
     warm_up(options, modules)
     apply_dask_settings()
+    # It logs a traceback, as mere information, for a message that was under way at the end.
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     with _join(options.scheduler) if options.scheduler else _local(options, tasks) as client:
         print(f"Dask dashboard: {client.dashboard_link}", flush=True)
         wait_for_a_worker(client)
