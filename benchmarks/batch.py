@@ -35,19 +35,25 @@ def floor_layout(source):
     return *offsets, arrays[0].size, length, spectrum.wavenumber.size
 
 
-def median(repeats, run, leaves=None):
-    times = []
+def rounds(repeats, commands, clean_up):
+    """Time the commands in turn, so that a drift in the machine's speed meets all of them."""
+    times = {label: [] for label in commands}
     for _ in range(repeats):
-        if leaves:
-            shutil.rmtree(leaves, ignore_errors=True)
-        times.append(run().seconds)
-    return statistics.median(times), min(times), max(times)
+        for label, command in commands.items():
+            times[label].append(command().seconds)
+        clean_up()
+    for label, seconds in times.items():
+        print(f"  {label:<28}{spread(seconds)} s")
+    return times
 
 
-def show(label, times, baseline=None, words="as fast as the baseline"):
-    ratio = f"{baseline / times[0]:5.2f} times {words}" if baseline else ""
-    print(f"{label:<32}{times[0]:7.2f} s ({times[1]:.2f} to {times[2]:.2f})  {ratio}", flush=True)
-    return times[0]
+def spread(values):
+    return f"{statistics.median(values):7.2f} ({min(values):.2f} to {max(values):.2f})"
+
+
+def show_ratio(times, above, below):
+    ratios = [a / b for a, b in zip(times[above], times[below], strict=True)]
+    print(f"  {f'{above} / {below}':<28}{spread(ratios)}", flush=True)
 
 
 def compare(source, scratch, given, per_reference):
@@ -55,30 +61,36 @@ def compare(source, scratch, given, per_reference):
     clone(source, data, given.files, per_reference)
     print(f"\n{given.files} copies of {source.name}, a new reference every {per_reference}")
     script = (sys.executable, given.baseline, data, scratch / "table.csv", "--workers", 2)
-    baseline = show("baseline", median(1, lambda: timed(*script)))
-    floor = (sys.executable, HERE / "floor.py", data, other, *floor_layout(source))
-    least = show("floor", median(given.repeats, lambda: timed(*floor), other), baseline)
-    shutil.rmtree(other)
-    first = show("batch", median(given.repeats, lambda: batch(data, out), out), baseline)
-    print(f"{'':<32}{first / least:7.2f} times the floor")
-    again = median(given.repeats, lambda: batch(out, other, "--apod", "hg"), other)
-    show("reprocessing with --apod hg", again, baseline)
-    idle = median(given.repeats, lambda: batch(data, out, "--resume"))
-    show("--resume with nothing to do", idle, first, "as fast as the first run")
-    for folder in (data, out, other):
-        shutil.rmtree(folder)
+    layout = floor_layout(source)
+
+    def floor():
+        timing = timed(sys.executable, HERE / "floor.py", data, other, *layout)
+        shutil.rmtree(other)
+        return timing
+
+    commands = {
+        "floor": floor,
+        "baseline": lambda: timed(*script),
+        "batch": lambda: batch(data, out),
+        "reprocess": lambda: batch(out, other, "--apod", "hg"),
+        "idle resume": lambda: batch(data, out, "--resume"),
+    }
+    times = rounds(given.repeats, commands, lambda: list(map(shutil.rmtree, (out, other))))
+    show_ratio(times, "baseline", "batch")
+    show_ratio(times, "baseline", "reprocess")
+    show_ratio(times, "batch", "floor")
+    show_ratio(times, "batch", "idle resume")
+    shutil.rmtree(data)
 
 
 def start_up(source, out):
-    print()
-    imports = show(
-        "xarray, SciPy, matplotlib", median(5, lambda: timed(sys.executable, "-c", IMPORTS))
-    )
-    single = median(5, lambda: timed(*FTIRFLOW, "single", source, "--out", out), out)
-    show("single", single, imports, "as fast as those imports")
-    show(
-        "--help", median(5, lambda: timed(*FTIRFLOW, "--help")), imports, "as fast as those imports"
-    )
+    print(f"\nStart-up, beside `{IMPORTS}`")
+    commands = {
+        "imports": lambda: timed(sys.executable, "-c", IMPORTS),
+        "single": lambda: timed(*FTIRFLOW, "single", source, "--out", out),
+        "--help": lambda: timed(*FTIRFLOW, "--help"),
+    }
+    show_ratio(rounds(5, commands, lambda: shutil.rmtree(out)), "single", "imports")
 
 
 def main():

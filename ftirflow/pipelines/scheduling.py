@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError as FutureCancelled
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ftirflow.errors import FtirflowError
@@ -81,8 +82,9 @@ class _Call:
     def __init__(self, work: Callable[[Sequence[Any]], Any], inputs: Sequence[Any]) -> None:
         self.work, self.inputs = work, inputs
 
-    def __call__(self) -> Any:
-        return self.work(self.inputs)
+    def __call__(self) -> SimpleNamespace:
+        # Dask would serialise each member of a dictionary by itself.
+        return SimpleNamespace(result=self.work(self.inputs))
 
     def __dask_tokenize__(self) -> str:
         return uuid.uuid4().hex  # else Dask pickles the inputs three times to name them
@@ -108,7 +110,7 @@ def _results(client: "Client", futures: list["Future"]) -> list[tuple["Future", 
     from distributed import KilledWorker
 
     try:
-        return list(zip(futures, client.gather(futures), strict=True))
+        return list(zip(futures, (one.result for one in client.gather(futures)), strict=True))
     except KilledWorker as error:
         if len(futures) == 1:
             return [(futures[0], error)]
