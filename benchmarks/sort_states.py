@@ -10,9 +10,9 @@ import time
 from importlib.util import find_spec
 
 import dask
+import dask.array as da
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from ftirflow.ultrafast import sort_states
 
@@ -43,7 +43,8 @@ def with_ftirflow(data, states):
 
 
 def with_ftirflow_lazily(data, states):
-    lazy = xr.DataArray(data, dims=("pixel", "shot")).chunk(shot=250_000)
+    # Without a name, since Dask would hash the array to make one.
+    lazy = da.from_array(data, (-1, 250_000), name=False)
     with dask.config.set(scheduler="synchronous"):
         return sort_states(lazy, states, SIZES).compute()
 

@@ -14,6 +14,7 @@ from ftirflow.ultrafast.moments import Moments, inverse_variance, sort_shots
 
 MOST_STATES = 2**24
 _MERGED_AT_ONCE = 4
+_VALUES_IN_CACHE = 2**13
 
 
 def sort_states(
@@ -54,10 +55,14 @@ def sort_states(
     combine = partial(_flat_keys, shape=shape, lowest=UNLABELLED if skip_unlabelled else 0)
     if any(map(is_lazy, [data.data, *labels.values()])):
         packed, count = _sort_lazily(data.data, list(labels.values()), combine, total)
+        valid = packed[0].astype(np.int64)
+        statistics = packed.map_blocks(lambda block: _in_place(block.copy()), meta=packed._meta)
     else:
         keys = combine(*labels.values())
         packed, count = sort_shots(data.values, keys, total), _count(keys, total)[0]
-    return _as_dataset(data, dim, shape, Moments(*packed), count)
+        valid = packed[0].astype(np.int64)
+        statistics = _in_place(packed)
+    return _as_dataset(data, dim, shape, statistics, valid, count)
 
 
 def fluctuations(sorted_states: xr.Dataset, dims: Sequence[str] | None = None) -> xr.Dataset:
@@ -128,7 +133,7 @@ def checked_states(name: str, values: np.ndarray, size: int, lowest: int) -> np.
             f"number from 0 to {size - 1}. Mend the states or their size; mark shots without a "
             "state -1 and pass skip_unlabelled=True."
         )
-    return values.astype(np.int32)
+    return values.astype(np.int32, copy=False)
 
 
 def _size(name: str, state: Any, values: Any, sizes: Mapping[str, int]) -> int:
@@ -154,7 +159,7 @@ def _flat_keys(*labels: np.ndarray, shape: Mapping[str, int], lowest: int) -> np
 
 
 def _count(keys: np.ndarray, total: int) -> np.ndarray:
-    return np.bincount(keys + 1, minlength=total + 1)[None, 1:]
+    return np.bincount(np.add(keys, 1, dtype=np.intp), minlength=total + 1)[None, 1:]
 
 
 def _sort_lazily(values: Any, labels: list[Any], combine: Any, total: int) -> tuple[Any, Any]:
@@ -214,17 +219,30 @@ def _merge_packed(packed: np.ndarray, axis: object, keepdims: bool) -> np.ndarra
     return np.stack(reduce(Moments.merge, parts))[..., None, :]
 
 
+def _in_place(packed: Any) -> Any:
+    """Turn three C-ordered arrays of moments into mean, variance and weight.
+
+    With many states, whole-array temporaries would add half to the time of sorting.
+    """
+    flat = [part.reshape(-1) for part in packed]
+    for start in range(0, flat[0].size, _VALUES_IN_CACHE):
+        tile = Moments(*(part[start : start + _VALUES_IN_CACHE] for part in flat))
+        mean, variance = tile.mean, tile.variance
+        tile[0][:], tile[1][:], tile[2][:] = mean, variance, inverse_variance(variance)
+    return packed
+
+
 def _as_dataset(
-    data: xr.DataArray, dim: str, shape: dict[str, int], moments: Moments, count: Any
+    data: xr.DataArray, dim: str, shape: dict[str, int], statistics: Any, valid: Any, count: Any
 ) -> xr.Dataset:
     units = data.attrs.get("units", "1")
     squared = "1" if units == "1" else f"({units})^2"
-    variance = moments.variance
+    mean, variance, weight = statistics
     per_pixel = {
-        "mean": (moments.mean, units),
+        "mean": (mean, units),
         "variance": (variance, squared),
-        "weight": (inverse_variance(variance), squared.replace(")^2", ")^-2")),
-        "valid_count": (moments.n.astype(np.int64), "1"),
+        "weight": (weight, squared.replace(")^2", ")^-2")),
+        "valid_count": (valid, "1"),
     }
     dims, sizes = (*data.dims[:-1], *shape), (*data.shape[:-1], *shape.values())
     variables = {
