@@ -30,6 +30,7 @@ from browsing import Visit, find_chromium, serving
 DISTINCT = 960
 BASELINE = 100
 REPEATS = 7
+STARTS = 3
 
 
 def make_store(folder: Path, count: int, resolution: float) -> Path:
@@ -117,10 +118,13 @@ def main() -> None:
             Path(scratch, "large"), arguments.spectra, arguments.resolution
         )
         browser = driver.chromium.launch(executable_path=find_chromium(driver))
-        baseline, figures = measure(browser, small), measure(browser, large)
+        visits = [(measure(browser, small), measure(browser, large)) for _ in range(STARTS)]
         print(f"{'spectra':40}{len(open_store(large).catalog):>10,}{BASELINE:>10}{'ratio':>8}")
-    for name, value in figures.items():
-        print(f"{name:40}{value:10.2f}{baseline[name]:10.2f}{value / baseline[name]:8.2f}")
+    for name in visits[0][0]:
+        few, many = ([visit[side][name] for visit in visits] for side in (0, 1))
+        baseline, value = statistics.median(few), statistics.median(many)
+        spread = f"  ({min(many):.2f} to {max(many):.2f})"
+        print(f"{name:40}{value:10.2f}{baseline:10.2f}{value / baseline:8.2f}{spread}")
 
 
 if __name__ == "__main__":
