@@ -90,6 +90,15 @@ def test_a_chopper_that_stopped_gives_no_signal(simulate, shots, capsys):
     assert "did a chopper stop?" in capsys.readouterr().out
 
 
+def test_a_run_without_any_signal_is_no_success(simulate, shots, capsys):
+    run = simulate(scans=1)
+    for path in raw_files(run):
+        change(path, lambda raw: raw[-1].fill(0))
+    for options in ((), ("--resume",)):
+        assert shots(run.folder, *options, status=1)["signal"].isnull().all()
+        assert "NaN everywhere" in capsys.readouterr().out
+
+
 def test_a_scan_without_a_pump_is_reported_and_left_out(simulate, shots, capsys):
     run = simulate("ft-2dir", delays=1)
     change(raw_files(run)[1], lambda raw: raw[-1].fill(1))
@@ -297,7 +306,7 @@ def test_a_chopper_that_stopped_in_an_interferometer_run(simulate, shots):
     run = simulate("ft-viper", scans=1, delays=1)
     chopper = load_setup(run.setup).choppers[0]
     change(raw_files(run)[0], lambda raw: raw[chopper.channel].fill(0))
-    assert "did a chopper stop?" in shots(run.folder).attrs["remarks"]
+    assert "did a chopper stop?" in shots(run.folder, status=1).attrs["remarks"]
 
 
 def test_a_broken_copy_does_not_replace_what_is_stored(simulate, shots):

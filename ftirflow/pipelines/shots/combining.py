@@ -72,4 +72,5 @@ def combine(run: Run, plan: Plan) -> "xr.Dataset | None":
         **{name: remarks.total(rows, name) for name in ("shots", "unlabelled", "dropped")},
         remarks="\n".join(notes),
         problems="\n".join(problems),
+        signal_is_empty=int("signal" in result and bool(result["signal"].isnull().all())),
     )

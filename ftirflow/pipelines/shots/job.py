@@ -133,5 +133,7 @@ def _summarise(run: Run, plan: Plan, out: Location) -> int:
     if problems := attributes["problems"].splitlines():
         print(f"  {plural(len(problems), 'scan')} could not be phased, and went unused:")
         print(*(f"    {problem}" for problem in problems[:_PROBLEMS_SHOWN]), sep="\n")
+    if empty := attributes.get("signal_is_empty"):
+        print("  The signal is NaN everywhere. Check the setup's channels and chopper levels.")
     print(f"Results are in {out}: {', '.join([shots.STORE_NAME, *_files_beside(out)])}")
-    return SOME_FAILED if problems else status
+    return SOME_FAILED if problems or empty else status
