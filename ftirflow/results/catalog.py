@@ -12,26 +12,14 @@ from ftirflow.store.rows import FAIL, OK
 from ftirflow.store.schema import OWN_COLUMNS
 
 # These come first, in this order, because users' scripts read them so.
+_FIGURES = ("lwn", "hfq", "lfq", "points", "mean_dnu_cm-1", "peak_cm-1", "peak_A")
+_AGREEMENT = ("rms_vs_opus", "mae_vs_opus", "maxabs_vs_opus")
 LEADING_COLUMNS: dict[str, type] = {
-    "path": str,
-    "apod": str,
-    "zf": int,
-    "status": str,
-    "error": str,
-    "lwn": float,
-    "hfq": float,
-    "lfq": float,
-    "points": int,
-    "mean_dnu_cm-1": float,
-    "peak_cm-1": float,
-    "peak_A": float,
-    "rms_vs_opus": float,
-    "mae_vs_opus": float,
-    "maxabs_vs_opus": float,
-    "cause": str,
-    "kind": str,
-    "origin": str,
-    "reference": str,
+    name: METRIC_COLUMNS.get(name, str)
+    for name in (
+        *("path", "apod", "zf", "status", "error", *_FIGURES, *_AGREEMENT),
+        *("cause", "kind", "origin", "reference"),
+    )
 }
 DESCRIPTIVE_COLUMNS: dict[str, type] = {
     "sample_name": str,

@@ -55,14 +55,10 @@ def sort_states(
     combine = partial(_flat_keys, shape=shape, lowest=UNLABELLED if skip_unlabelled else 0)
     if any(map(is_lazy, [data.data, *labels.values()])):
         packed, count = _sort_lazily(data.data, list(labels.values()), combine, total)
-        valid = packed[0].astype(np.int64)
-        statistics = packed.map_blocks(lambda block: _in_place(block.copy()), meta=packed._meta)
     else:
         keys = combine(*labels.values())
         packed, count = sort_shots(data.values, keys, total), _count(keys, total)[0]
-        valid = packed[0].astype(np.int64)
-        statistics = _in_place(packed)
-    return _as_dataset(data, dim, shape, statistics, valid, count)
+    return _as_dataset(data, dim, shape, packed, count)
 
 
 def fluctuations(sorted_states: xr.Dataset, dims: Sequence[str] | None = None) -> xr.Dataset:
@@ -233,11 +229,16 @@ def _in_place(packed: Any) -> Any:
 
 
 def _as_dataset(
-    data: xr.DataArray, dim: str, shape: dict[str, int], statistics: Any, valid: Any, count: Any
+    data: xr.DataArray, dim: str, shape: dict[str, int], packed: Any, count: Any
 ) -> xr.Dataset:
     units = data.attrs.get("units", "1")
     squared = "1" if units == "1" else f"({units})^2"
-    mean, variance, weight = statistics
+    valid = packed[0].astype(np.int64)
+    mean, variance, weight = (
+        packed.map_blocks(lambda block: _in_place(block.copy()), meta=packed._meta)
+        if is_lazy(packed)
+        else _in_place(packed)
+    )
     per_pixel = {
         "mean": (mean, units),
         "variance": (variance, squared),
