@@ -18,9 +18,13 @@ _PIECE_BYTES = 2**20
 _READ_FLAGS = os.O_RDONLY | getattr(os, "O_BINARY", 0) | getattr(os, "O_NONBLOCK", 0)
 
 
+class NotDataError(InputError):
+    """The file is sound, but holds no measurement: a batch skips it, and gives this reason."""
+
+
 def named(error: InputError, path: str) -> InputError:
     """Return the error with the input's name in front."""
-    return InputError(f"{path}: {error}", error.cause)
+    return type(error)(f"{path}: {error}", error.cause)
 
 
 def read_content(source: Source, head: int = 0) -> tuple[bytes, int]:

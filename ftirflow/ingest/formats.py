@@ -6,7 +6,7 @@ from typing import cast
 from xxhash import xxh3_128_hexdigest
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.content import Stream, map_content, named, read_content
+from ftirflow.ingest.content import NotDataError, Stream, map_content, named, read_content
 from ftirflow.ingest.opus.directory import MAGIC
 from ftirflow.ingest.opus.reader import read_opus_bytes
 from ftirflow.ingest.sources import PathLike, Source, file_source
@@ -30,15 +30,23 @@ class Loaded:
     content_hash: str
 
 
-def read_measurements(source: Source, text_options: TextOptions | None = None) -> Loaded | None:
-    """Read a source; return None if it is not spectral data.
+def read_found(source: Source, text_options: TextOptions | None = None) -> Loaded:
+    """Read a source found in a folder. If it is no spectral data, NotDataError says why.
 
-    A file that should be, a .dpt or one with a numbered extension, raises InputError instead.
+    A file that should be, a .dpt or one with a numbered extension, raises another InputError.
     """
     try:
         return _load(source, text_options, insist=False)
     except InputError as error:
         raise named(error, source.path) from None
+
+
+def read_measurements(source: Source, text_options: TextOptions | None = None) -> Loaded | None:
+    """Like `read_found`, but return None for a file that is no spectral data."""
+    try:
+        return read_found(source, text_options)
+    except NotDataError:
+        return None
 
 
 def read_file(path: PathLike, text_options: TextOptions | None = None) -> list[Measurement]:
@@ -47,13 +55,9 @@ def read_file(path: PathLike, text_options: TextOptions | None = None) -> list[M
 
 
 def read_source(source: Source, text_options: TextOptions | None = None) -> Loaded:
-    """Read a source that was asked for by name: if it is no spectral data, the error says why."""
+    """Read a source that was asked for by name, whatever its extension."""
     try:
-        if loaded := _load(source, text_options, insist=True):
-            return loaded
-        raise InputError(
-            "it is not an OPUS file, an OPUS XML export or a table of spectra.", "not spectral data"
-        )
+        return _load(source, text_options, insist=True)
     except InputError as error:
         raise named(error, source.path) from None
 
@@ -63,12 +67,14 @@ def read_headers(source: Source, options: TextOptions, only_opus: bool) -> Loade
     mapped = map_content(source)
     try:
         if mapped is not None and mapped[: len(MAGIC)] == MAGIC:
-            measurement = read_opus_bytes(cast(bytes, mapped))
+            measurement = _read_opus_file(cast(bytes, mapped), suffix_of(source))
             options.complete(measurement)
             return Loaded([measurement], len(mapped), source.mtime_ns, "")
         if only_opus and (not source.member or read_content(source, len(MAGIC))[0] != MAGIC):
             return None
         return _load(source, options, insist=False)
+    except NotDataError:
+        return None
     except InputError as error:
         raise named(error, source.path) from None
 
@@ -86,7 +92,7 @@ def suffix_of(source: Source) -> str:
     return name.rpartition(".")[2] if "." in name else ""
 
 
-def _load(source: Source, options: TextOptions | None, insist: bool) -> Loaded | None:
+def _load(source: Source, options: TextOptions | None, insist: bool) -> Loaded:
     suffix = suffix_of(source)
     numbered = suffix.isdecimal() and source.path.endswith(suffix)
     if not numbered or source.size > _READ_UNSEEN_BYTES:
@@ -96,20 +102,44 @@ def _load(source: Source, options: TextOptions | None, insist: bool) -> Loaded |
         except InputError:
             if known or source.path.endswith("/"):
                 raise
-            return None
+            raise _other_format() from None
         if not head.startswith(MAGIC):
-            if head.startswith(_MAC_COMPANION) or not known:
-                return None
+            _refuse_companion(head)
+            if not known:
+                raise _other_format()
             if numbered:
                 raise _not_opus(head)
             return _load_other(source, suffix, head, options or TextOptions(), insist)
     data, mtime_ns = read_content(source)
-    if data.startswith(_MAC_COMPANION):
-        return None
-    measurement = read_opus(data)
+    if not data.startswith(MAGIC):
+        _refuse_companion(data)
+        raise _not_opus(data)
+    measurement = _read_opus_file(data, suffix)
     if options and options.hfl:
         options.complete(measurement)
     return Loaded([measurement], len(data), mtime_ns, xxh3_128_hexdigest(data))
+
+
+def _read_opus_file(data: bytes, suffix: str) -> Measurement:
+    """Only its name tells an experiment file from a measurement that was stopped."""
+    try:
+        return read_opus_bytes(data)
+    except InputError as error:
+        if suffix == "xpm" and error.cause == "no data":
+            message = "it is an OPUS experiment file, which holds settings and no measurement."
+            raise NotDataError(message, "OPUS experiment file") from None
+        raise
+
+
+def _refuse_companion(head: bytes) -> None:
+    if head.startswith(_MAC_COMPANION):
+        message = "it holds only what macOS notes about the file of the same name."
+        raise NotDataError(message, "macOS companion file")
+
+
+def _other_format() -> NotDataError:
+    message = "it is not an OPUS file, an OPUS XML export or a table of spectra."
+    return NotDataError(message, "not a format that is read")
 
 
 def _empty() -> InputError:
@@ -130,29 +160,33 @@ def _not_opus(data: bytes) -> InputError:
 
 def _load_other(
     source: Source, suffix: str, head: bytes, options: TextOptions, insist: bool
-) -> Loaded | None:
+) -> Loaded:
     # These readers are imported only by a run that meets such a file.
     from ftirflow.ingest.decoding import MAX_TEXT_BYTES, check_size, is_binary
 
     expected = insist or suffix == "dpt"
     if suffix == "zip":
         raise _zip_error(source)
-    if not head and expected:
-        raise _empty()
+    if not head:
+        raise _empty() if expected else NotDataError("the file is empty.", "empty file")
     if suffix == "xml" or (suffix not in TABLE_SUFFIXES and b"<" in head[:8]):
         from ftirflow.ingest.opus.xml_export import read_opus_xml
 
         stream = Stream(source)
         found = read_opus_xml(stream.pieces, options, expected)
-        return Loaded(found, stream.size, stream.mtime_ns, stream.content_hash) if found else None
+        if not found:
+            raise NotDataError("it is XML, but no export of OPUS.", "other XML")
+        return Loaded(found, stream.size, stream.mtime_ns, stream.content_hash)
     if suffix != "dpt" and is_binary(head):
-        return None
+        raise _other_format()
     from ftirflow.ingest.text.reader import read_table_bytes
 
     check_size(source.size, MAX_TEXT_BYTES)
     data, mtime_ns = read_content(source)
     found = read_table_bytes(data, options, expected)
-    return Loaded(found, len(data), mtime_ns, xxh3_128_hexdigest(data)) if found else None
+    if not found:
+        raise NotDataError("no spectrum or interferogram was found in it.", "no spectrum in it")
+    return Loaded(found, len(data), mtime_ns, xxh3_128_hexdigest(data))
 
 
 def _zip_error(source: Source) -> InputError:

@@ -40,7 +40,9 @@ def _describe_shots(path: str) -> str:
 
 
 def _spectra_store(store: Store) -> Iterator[str]:
-    from ftirflow.pipelines.summary import count_values
+    import pyarrow.compute as pc
+
+    from ftirflow.pipelines.summary import count_values, skipped_by_reason
     from ftirflow.store.rows import FAIL, OK, SKIPPED
 
     rows, settings = store.whole_ledger().rows, store.settings
@@ -55,9 +57,13 @@ def _spectra_store(store: Store) -> Iterator[str]:
         yield f"Settings: {', '.join(chosen)}"
     titles = {"cause": "Failures", "origin": "Origin", "reference": "Reference"}
     titles |= {"group": "Groups"} if "method" in settings else {"instrument": "Instruments"}
+    read = rows.filter(pc.not_equal(rows["status"], SKIPPED))
     for column, title in titles.items():
         if column in rows.column_names:
-            yield from _tally(title, count_values(rows[column].cast("string")))
+            yield from _tally(title, count_values(read[column].cast("string")))
+    for reason, names in skipped_by_reason(rows).items():
+        yield f"Skipped, {reason}:"
+        yield from (f"  {name}" for name in names)
 
 
 def _files(path: str) -> Iterator[str]:

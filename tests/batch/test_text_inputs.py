@@ -5,6 +5,8 @@ import xarray as xr
 from support.stores import batch, run, table
 
 from ftirflow import open_store
+from ftirflow.measurement import Measurement
+from ftirflow.simulate.opus_file import opus_bytes
 from ftirflow.simulate.samples import SMALL
 
 
@@ -39,3 +41,26 @@ def test_an_archived_interferogram_takes_its_sampling_later(tmp_path):
     xr.testing.assert_identical(late.spectrum("a.dpt"), early.spectrum("a.dpt"))
     assert late.measurement("a.dpt").parameters == early.measurement("a.dpt").parameters
     assert batch(tmp_path / "late", tmp_path / "other", "--hfl", 7899) == 2
+
+
+def test_skipped_files_are_listed_with_their_reason(tmp_path, capsys):
+    data, out = tmp_path / "data", tmp_path / "out"
+    data.mkdir()
+    settings_only = opus_bytes(Measurement({}, {"res": 4.0, "apf": "B3"}))
+    files = {"a.0": opus_bytes(SMALL.measure()), "stopped.0": settings_only}
+    files |= {"soil.XPM": settings_only, "atr.xpm": settings_only, "notes.txt": b"Grind well."}
+    files |= {f"{n}.jpg": b"\xff\xd8" for n in range(5)}
+    for name, content in files.items():
+        (data / name).write_bytes(content)
+    assert batch(data, out) == 1
+    said = capsys.readouterr().out
+    assert "1 OK, 1 failed, 8 other files skipped" in said
+    assert "2 skipped, OPUS experiment file: atr.xpm, soil.XPM" in said
+    assert "0.jpg, 1.jpg, 2.jpg and 2 more" in said
+    assert [row["path"] for row in table(out / "batch_metrics.csv")] == ["a.0", "stopped.0"]
+    assert run("info", out) == 0
+    listed = capsys.readouterr().out
+    assert all(name in listed.partition("Skipped")[2] for name in list(files)[2:])
+    assert "experiment" not in listed.partition("Skipped")[0]
+    assert run("info", data / "soil.XPM") == 2
+    assert "OPUS experiment file" in capsys.readouterr().err

@@ -7,8 +7,8 @@ from ftirflow._version import __version__
 from ftirflow.errors import InputError
 from ftirflow.fourier.options import Options
 from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.ingest.content import read_ahead
-from ftirflow.ingest.formats import read_measurements
+from ftirflow.ingest.content import NotDataError, read_ahead
+from ftirflow.ingest.formats import read_found
 from ftirflow.ingest.sources import Source
 from ftirflow.ingest.text_options import TextOptions
 from ftirflow.measurement import Measurement, Spectrum
@@ -80,12 +80,12 @@ def process_archived(
 
 def _read(source: Source, text: TextOptions) -> Iterator[tuple[Row, Measurement | None]]:
     try:
-        loaded = read_measurements(source, text)
+        loaded = read_found(source, text)
+    except NotDataError as reason:
+        yield new_row(source, SKIPPED) | {"error": str(reason), "cause": reason.cause}, None
+        return
     except Exception as error:  # whatever one file does, the others go on
         yield mark_failed(new_row(source), error), None
-        return
-    if loaded is None:
-        yield new_row(source, SKIPPED), None
         return
     for measurement in loaded.measurements:
         row = new_row(source, OK, loaded.content_hash)
