@@ -1,12 +1,15 @@
 """What a user may choose about the transform. Light enough for `--help`: it imports no numpy."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any, ClassVar
 
 from ftirflow.errors import FtirflowError, unknown_choice
 
-METHODS = ("opus", "pw")
+METHODS = ("opus", "pw", "stored")
+STORED_RESULTS = ("final", "raw")
+STRAY_LIGHT_MODES = ("auto", "off")
 NONLINEARITY_MODES = ("file", "estimate", "off")
 MAX_ZERO_FILL = 512
 
@@ -105,7 +108,9 @@ def _one_of(what: str, given: object, choices: tuple[str, ...]) -> str:
 
 @dataclass(frozen=True)
 class Options:
-    """The method, and overrides of each file's own settings. Equal choices compare equal."""
+    """The method, and overrides of each file's own settings. Spellings of one choice are equal."""
+
+    first_rules: ClassVar[bool] = False
 
     method: str = "opus"
     apod: str | None = None
@@ -113,6 +118,9 @@ class Options:
     phase: str | None = None
     phase_resolution: float | None = None  # cm-1
     nonlinearity: str = "file"
+    # None is "final" and "auto", except in a store that keeps `FirstRules`.
+    stored: str | None = None
+    stray_light: str | None = None
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -129,6 +137,11 @@ class Options:
             checked["phase"] = phase_name(self.phase)
         if self.phase_resolution is not None:
             checked["phase_resolution"] = positive("phase resolution", self.phase_resolution)
+        if self.stored is not None:
+            checked["stored"] = _one_of("stored result", self.stored, STORED_RESULTS)
+        if self.stray_light is not None:
+            mode = _one_of("stray-light mode", self.stray_light, STRAY_LIGHT_MODES)
+            checked["stray_light"] = mode
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         if self.method == "pw" and (self.phase != "magnitude" or self.phase_resolution):
@@ -138,3 +151,54 @@ class Options:
             )
         if self.method == "pw" and self.nonlinearity == "estimate":
             raise FtirflowError("method pw corrects no nonlinearity. Use method opus.")
+
+    @property
+    def corrects_stray_light(self) -> bool:
+        """Whether a ratio is corrected for stray light where OPUS corrected its own."""
+        return self.method != "pw" and self.stray_light != "off" and not self.first_rules
+
+    def as_settings(self) -> dict[str, Any]:
+        """Return the options as a store records them."""
+        settings = asdict(self)
+        for name, default in _LATER_SETTINGS.items():
+            chosen = settings.pop(name)
+            if not self.first_rules:
+                settings[name] = chosen or default
+        return settings
+
+    def changes(self) -> dict[str, str]:
+        """Return each option that departs from the default, as typed on the command line."""
+        implied = Options(method=self.method).as_settings() | {"method": "opus"}
+        return {
+            name: f"--{name.replace('_', '-')} {value}"
+            for name, value in self.as_settings().items()
+            if value != implied[name]
+        }
+
+    def as_typed(self) -> str:
+        """Return the words of a command line that give these options."""
+        return " ".join(self.changes().values())
+
+
+class FirstRules(Options):
+    """The options of a store whose settings have no `stored` and `stray_light`.
+
+    Such a store takes a stored result from before OPUS's edits where the file has one, corrects
+    no stray light, and ends every window alike, whatever the build of OPUS.
+    """
+
+    first_rules = True
+
+
+_LATER_SETTINGS = {"stored": STORED_RESULTS[0], "stray_light": STRAY_LIGHT_MODES[0]}
+
+
+def has_first_rules(settings: Mapping[str, Any]) -> bool:
+    """Say whether a store with these settings holds spectra made by `FirstRules`."""
+    return "method" in settings and "stored" not in settings
+
+
+def options_of(settings: Mapping[str, Any]) -> Options:
+    """Return the options, and the rules, of the run that gave a store these settings."""
+    kind = FirstRules if has_first_rules(settings) else Options
+    return kind(**{one.name: settings[one.name] for one in fields(kind) if one.name in settings})

@@ -117,11 +117,11 @@ def _settings(values: tuple[Any, ...], options: Options) -> Settings:
     sweeps, double_sided = LAYOUTS.get(text.get("aqm", ""), (None, None))
     if numbers.get("prl") == -1:
         sweeps = 1
-    by_opus = options.method == "opus"
+    by_opus = options.method != "pw"
     forward, backward = (int(numbers[code]) if code in numbers else None for code in ("pkl", "prl"))
     high_limit, low_limit = _sampled_band(numbers)
     settings = Settings(
-        method=options.method,
+        method="opus" if by_opus else "pw",
         high_limit=high_limit,
         low_limit=low_limit,
         sweeps=sweeps,

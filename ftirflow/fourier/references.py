@@ -54,6 +54,12 @@ def own_reference(measurement: Measurement) -> Reference | None:
         parameters = of_reference(measurement.parameters, measurement.reference_parameters)
         phase = measurement.blocks.get("stored_reference_phase")
         return Reference("interferogram", block, parameters, stored, phase)
+    return stored_reference(measurement)
+
+
+def stored_reference(measurement: Measurement) -> Reference | None:
+    """Return the file's stored reference spectrum."""
+    stored = measurement.blocks.get(REFERENCE_BEAM)
     return Reference("stored spectrum", stored, {}) if stored else None
 
 

@@ -18,9 +18,12 @@ _PROCESSING_ORDER = {RAW: 0, POST_PROCESSED: 2}
 _NOT_RESULTS = ("stored_sample_", "stored_reference_")
 
 
-def stored_result(blocks: Mapping[str, Block], scans: tuple[int, ...] | None = None) -> str | None:
-    """Return the name of the best result: a ratio before other kinds, raw before post-processed.
+def stored_result(
+    blocks: Mapping[str, Block], scans: tuple[int, ...] | None = None, *, final: bool = False
+) -> str | None:
+    """Return the name of the best result: a ratio before other kinds, and the least edited one.
 
+    The `final` result is the most edited one, which the instrument's software shows.
     `scans` is the shape, less its last axis, that the result must have. By default a series
     comes before a single spectrum.
     """
@@ -41,7 +44,7 @@ def stored_result(blocks: Mapping[str, Block], scans: tuple[int, ...] | None = N
             block.x_units not in ("cm-1", "nm", "um"),
             -block.values.ndim,
             block.kind not in _KIND_ORDER,
-            _PROCESSING_ORDER.get(block.processing, 1),
+            _PROCESSING_ORDER.get(block.processing, 1) * (-1 if final else 1),
             _KIND_ORDER.get(block.kind, 0),
         )
 

@@ -21,6 +21,7 @@ from ftirflow.fourier.references import (
     interferogram_of,
     own_reference,
     shared_range,
+    stored_reference,
 )
 from ftirflow.fourier.remarks import add_note, reference_notes
 from ftirflow.fourier.results import SAMPLE_BEAM, stored_result
@@ -65,6 +66,8 @@ def compute_spectra(
 
 def check_reference(reference: Measurement, options: Options) -> None:
     """Raise InputError now if a given reference would fail every measurement later."""
+    if options.method == "stored":
+        raise InputError("method stored recomputes nothing. Use method opus.", "bad reference")
     source = given_reference(channels.separate(reference)[0])
     if source.block.kind != "interferogram":
         axis_of(source.block)
@@ -85,13 +88,17 @@ def _compute(
     tasks: dict[int, _Task] = {}
     for index, measurement in enumerate(measurements):
         try:
+            if options.method == "stored":
+                reference = stored_reference(measurement)
+                outcomes[index] = stored_spectrum(measurement, options, reference, references)
+                continue
             reference = given_reference(given) if given else own_reference(measurement)
             if task := _sample_task(measurement, options, reference, references) or (
                 _reference_task(measurement, options)
             ):
                 tasks[index] = task
             else:
-                outcomes[index] = stored_spectrum(measurement, reference, references)
+                outcomes[index] = stored_spectrum(measurement, options, reference, references)
         except InputError as error:
             outcomes[index] = error
     single = {index: task.job for index, task in tasks.items() if task.job.values.ndim == 1}

@@ -5,6 +5,7 @@ from typing import Any
 from ftirflow.errors import InputError
 from ftirflow.fourier import metrics, ratio
 from ftirflow.fourier.axes import Axis, axis_of, resample, values_of
+from ftirflow.fourier.options import Options
 from ftirflow.fourier.references import Reference, ReferenceBeams, shared_range
 from ftirflow.fourier.results import (
     DERIVED_KINDS,
@@ -20,18 +21,24 @@ _BEAMS = {"sample_single_beam": SAMPLE_BEAM, "reference_single_beam": REFERENCE_
 
 
 def stored_spectrum(
-    measurement: Measurement, reference: Reference | None, beams: ReferenceBeams
+    measurement: Measurement, options: Options, reference: Reference | None, beams: ReferenceBeams
 ) -> Spectrum:
     """Return the stored result. The single beams are ratioed where no result is their ratio."""
     blocks = measurement.blocks
-    name = stored_result(blocks)
+    name = stored_result(blocks, final=options.stored != "raw" and not options.first_rules)
     result = blocks[name] if name else None
     sample = blocks.get(SAMPLE_BEAM)
     if sample and reference:
         asked = reference.label == "given file" and not (result and result.kind == "raman")
-        if asked or result is None or result.kind in DERIVED_KINDS:
+        plain = options.stored == "raw" and not options.first_rules and _is_edited(blocks, name)
+        if asked or plain or result is None or result.kind in DERIVED_KINDS:
             return _ratio_of_beams(measurement, sample, reference, beams)
     leading = result or sample or blocks.get(REFERENCE_BEAM)
+    if leading is None and any(block.kind == "interferogram" for block in blocks.values()):
+        raise InputError(
+            "the file holds no stored spectrum, only an interferogram. Use --method opus.",
+            "nothing stored",
+        )
     if leading is None:
         raise InputError(
             "the file holds neither an interferogram nor a spectrum. Save it again with its data.",
@@ -57,6 +64,13 @@ def stored_spectrum(
         figures["note"] = "the given reference was not used: there is no beam to divide by it"
     label = "stored spectrum" if "reference_single_beam" in variables else "none"
     return Spectrum(variables, values_of(axis), "stored", label, figures, leading.times)
+
+
+def _is_edited(blocks: dict[str, Block], name: str | None) -> bool:
+    stored = as_absorbance(blocks[name]) if name else None
+    if name is None or stored is None:
+        return False
+    return metrics.post_processing(stored, blocks, name).get("opus_post_processed", False)
 
 
 def _ratio_of_beams(

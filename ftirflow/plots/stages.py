@@ -1,6 +1,6 @@
 """One archived measurement, computed again, with the stages that a store does not keep."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ftirflow.errors import FtirflowError, InputError
 from ftirflow.fourier import geometry, phase, sweeps
 from ftirflow.fourier.axes import axis_of, resample, values_of
-from ftirflow.fourier.options import Options, phase_name
+from ftirflow.fourier.options import Options, options_of, phase_name
 from ftirflow.fourier.parameters import read_settings
 from ftirflow.fourier.plans import plan_transform
 from ftirflow.fourier.references import interferogram_of, own_reference
@@ -46,24 +46,12 @@ def chosen_options(
     store: "SpectraStore", apod: str | None = None, zf: int | None = None, phase: str | None = None
 ) -> Options:
     """Return the options of the run that made the store, with these changes."""
-    stored = {one.name: store.settings.get(one.name) for one in fields(Options)}
-    changes = {"apod": apod, "zf": zf, "phase": phase}
-    options: dict[str, Any] = {
-        name: value for name, value in (*stored.items(), *changes.items()) if value is not None
-    }
-    if options.get("method") == "pw" and phase is not None and phase_name(phase) != "magnitude":
-        options["method"] = "opus"  # pw has no phase correction
-    return Options(**options)
-
-
-def command_words(options: Options) -> str:
-    """Return the options of `batch` that give these settings."""
-    plain = Options()
-    return " ".join(
-        f"--{one.name.replace('_', '-')} {getattr(options, one.name)}"
-        for one in fields(Options)
-        if getattr(options, one.name) != getattr(plain, one.name)
-    )
+    options, given = options_of(store.settings), {"apod": apod, "zf": zf, "phase": phase}
+    changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    has_phase = phase is not None and phase_name(phase) != "magnitude"
+    if (options.method == "pw" and has_phase) or (options.method == "stored" and changes):
+        changes["method"] = "opus"  # the batch's method has no such setting
+    return replace(options, **changes)
 
 
 def scan_count(measurement: Measurement) -> int:

@@ -107,7 +107,7 @@ def test_second_channel_agrees_with_opus(files, spectra):
 def test_the_raw_result_is_compared_and_post_processing_is_flagged(spectra):
     assert spectra["629266_1TP_A-1_C1.0"].metrics["compared_with"] == "stored_absorbance_2"
     flagged = {name[:6] for name, one in spectra.items() if one.metrics.get("opus_post_processed")}
-    assert flagged == {"617262", "MMP_21", "Bmore_", "issue8"}
+    assert flagged == {"617262", "MMP_21", "Bmore_", "issue8", "BF_lo_"}
 
 
 def test_stored_values_never_reach_a_recomputed_spectrum(files, spectra):

@@ -1,6 +1,5 @@
 """The two jobs on OPUS and text files: `batch`, and `ingest`, which only archives."""
 
-from dataclasses import asdict
 from pathlib import Path
 
 import pyarrow.compute as pc
@@ -17,6 +16,7 @@ from ftirflow.pipelines.batch.request import (
     Processing,
     Request,
 )
+from ftirflow.pipelines.batch.rules import options_for
 from ftirflow.pipelines.batch.summary import summarise
 from ftirflow.pipelines.run import Run, RunOptions, open_run
 from ftirflow.pipelines.summary import count_values
@@ -33,8 +33,9 @@ def run_batch(request: Request, how: RunOptions) -> int:
     _check_output(out, store, how)
     inputs = open_inputs(request.data, request.text, store, [str(out.child(n)) for n in TABLES])
     reference = choose_reference(request, inputs)
+    options = options_for(store, request.options, how)
     settings = {
-        **asdict(request.options),
+        **options.as_settings(),
         "reference": reference and reference.content_hash,
         "recipe": None,
         "text": inputs.text_settings,
@@ -51,14 +52,14 @@ def run_batch(request: Request, how: RunOptions) -> int:
                 for name in TABLES:
                     out.delete(name)
         place = reference.place_in(run) if reference else None
-        inputs.execute(run, tasks, Processing(request.options, place))
+        inputs.execute(run, tasks, Processing(options, place))
         done_now = run.done[OK]
         run.writer.begin()
         unfit = recipe_stage.apply_recipe(run) if request.recipe else None
         flagged = _write_tables(run, out)
         run.finish()
         _refuse_only_skipped(run, request.data[0], request.text)
-        status = summarise(run.ledger.rows, done_now, flagged)
+        status = summarise(run.ledger.rows, done_now, flagged, options)
     if unfit:
         raise FtirflowError(
             f"{request.recipe}: {unfit} The spectra are kept: give the next run --data {store}."

@@ -5,11 +5,14 @@ from collections import Counter
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ftirflow.fourier.options import Options
 from ftirflow.pipelines.summary import count_values, print_summary
 from ftirflow.store.rows import OK
 
 
-def summarise(rows: pa.Table, done_now: int, flagged: int = 0) -> int:
+def summarise(
+    rows: pa.Table, done_now: int, flagged: int = 0, options: Options | None = None
+) -> int:
     """Print the summary of a store's rows, and return the exit status."""
     wanted = ("origin", "reference", "assumed", "warnings", "note")
     done = rows.select([name for name in wanted if name in rows.column_names])
@@ -18,7 +21,8 @@ def summarise(rows: pa.Table, done_now: int, flagged: int = 0) -> int:
     if "origin" in done.column_names:
         stored = pc.equal(done["origin"], "stored")
         references = count_values(done["reference"].filter(pc.invert(stored)))
-        counts["kept as stored, having no interferogram"] = pc.sum(stored, min_count=0).as_py()
+        why = "as asked" if options and options.method == "stored" else "having no interferogram"
+        counts[f"kept as stored, {why}"] = pc.sum(stored, min_count=0).as_py()
         counts["divided by their stored reference spectrum"] = references["stored spectrum"]
         counts["divided by the given reference"] = count_values(done["reference"])["given file"]
         counts["left as a single beam, having no reference"] = references["none"]

@@ -2,7 +2,15 @@
 
 import argparse
 
-from ftirflow.fourier.options import METHODS, NONLINEARITY_MODES, PHASES, WINDOWS, Options
+from ftirflow.fourier.options import (
+    METHODS,
+    NONLINEARITY_MODES,
+    PHASES,
+    STORED_RESULTS,
+    STRAY_LIGHT_MODES,
+    WINDOWS,
+    Options,
+)
 
 
 def add_processing_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,7 +21,19 @@ def add_processing_arguments(parser: argparse.ArgumentParser) -> None:
         default="opus",
         metavar="|".join(METHODS),
         help="opus (default) computes as OPUS does; pw is the plain power spectrum of two "
-        "double-sided sweeps, with window b3 and zero fill 2",
+        "double-sided sweeps, with window b3 and zero fill 2; stored recomputes nothing, and "
+        "gives every file's result as OPUS shows it",
+    )
+    group.add_argument(
+        "--stored",
+        metavar="|".join(STORED_RESULTS),
+        help="what a file without an interferogram gives: its final result, with OPUS's edits "
+        "(default), or the plain ratio",
+    )
+    group.add_argument(
+        "--stray-light",
+        metavar="|".join(STRAY_LIGHT_MODES),
+        help="correct an integrating sphere's stray light where OPUS did (default), or never",
     )
     group.add_argument(
         "--apod",
@@ -44,4 +64,6 @@ def processing_options(arguments: argparse.Namespace) -> Options:
         phase=arguments.phase,
         phase_resolution=arguments.phase_resolution,
         nonlinearity=arguments.nonlinearity,
+        stored=arguments.stored,
+        stray_light=arguments.stray_light,
     )

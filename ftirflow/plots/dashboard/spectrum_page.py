@@ -12,7 +12,7 @@ from ftirflow.plots import markup
 from ftirflow.plots.dashboard.layout import card, column, controls, html, row
 from ftirflow.plots.dashboard.live import Slot, one_update
 from ftirflow.plots.spectrum import preprocessed_figure, stage_figures
-from ftirflow.plots.stages import Stages, chosen_options, command_words, compute_stages, scan_count
+from ftirflow.plots.stages import Stages, chosen_options, compute_stages, scan_count
 from ftirflow.results.reader import SpectraStore
 
 _UNCHANGED = {"As in the batch": ""}
@@ -132,7 +132,7 @@ class SpectrumPage:
                 "The file has no sample interferogram, so this is its stored spectrum."
             )
         if changed and stages.spectrum:
-            words = command_words(self._options())  # a new batch inherits none of the old one's
+            words = self._options().as_typed()  # a new batch inherits none of the old one's
             return markup.notice(f"Computed here only. To keep it, run the batch with {words}")
         return ""
 
