@@ -18,12 +18,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ftirflow.errors import InputError
+from ftirflow.history import RESULTS, processing_states
 from ftirflow.ingest.opus import block_types as bt
 from ftirflow.ingest.opus.arrays import make_block, read_values
 from ftirflow.ingest.opus.clocks import scan_times
 from ftirflow.ingest.opus.directory import corrupt, read_directory
-from ftirflow.ingest.opus.history import RESULTS, processing_states, read_history
-from ftirflow.ingest.opus.parameters import declared_encoding, iso_time, parse_parameters
+from ftirflow.ingest.opus.parameters import declared_encoding, decode, iso_time, parse_parameters
 from ftirflow.measurement import POST_PROCESSED, RAW, UNKNOWN, Block, Measurement
 
 _VITAL_GROUPS = (bt.STATUS, bt.INSTRUMENT, bt.ACQUISITION, bt.TRANSFORM, bt.OPTICS, bt.ORIGIN)
@@ -106,7 +106,7 @@ class _Reader:
         parameters = self._merged(plan.sample, "parameters")
         self.duration = parameters.get("dur")
         reference_parameters = self._merged(plan.reference, "reference_parameters")
-        history = "\n".join([read_history(self._raw(i), self.encoding) for i in plan.histories])
+        history = "\n".join([self._history(i) for i in plan.histories])
         extras["history"] = history
         states, from_ccd = processing_states(history), parameters.get("aqm") == "RA"
         for family in plan.families:
@@ -127,6 +127,12 @@ class _Reader:
 
     def _raw(self, index: int) -> bytes:
         return self.data[self.starts[index] : self.ends[index]]
+
+    def _history(self, index: int) -> str:
+        """Return a history block's text, an entry a line."""
+        return decode(
+            b"\n".join(filter(None, self._raw(index).strip(b"\0").split(b"\0"))), self.encoding
+        )
 
     def _keep(self, index: int, end: int | None = None) -> None:
         code, raw = self.types[index], self._raw(index)[:end]

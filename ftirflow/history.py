@@ -1,4 +1,4 @@
-"""The audit trail, and what it says of how the blocks were made and edited.
+"""OPUS's audit trail, and what it says of how the blocks were made and edited.
 
 Entry titles are in the operator's language, but each entry ends with a command line that is not.
 """
@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from ftirflow.ingest.opus.parameters import decode
 from ftirflow.measurement import POST_PROCESSED, RAW, UNKNOWN, Measurement
 
 RESULTS = "results"  # stands for every block but those below
@@ -66,11 +65,6 @@ class Edits(NamedTuple):
 
     known: tuple[str, ...]  # in words
     possible: tuple[str, ...]  # commands that we do not know, by OPUS's names
-
-
-def read_history(raw: bytes, encoding: str) -> str:
-    """Return the history's text, an entry a line."""
-    return decode(b"\n".join(filter(None, raw.strip(b"\0").split(b"\0"))), encoding)
 
 
 def processing_states(history: str) -> dict[str, str]:
