@@ -1,8 +1,10 @@
 # ftirflow's Dask settings. Your own win over these: see docs/cluster.md.
 
 ftirflow:
-  # How long a run waits while its cluster has no worker.
+  # How long a run waits while its cluster has no worker that can go on.
   worker-wait: 5 minutes
+  # The same, if every worker so far was unfit: then the fault is likely common to all.
+  unfit-wait: 30 seconds
   # Where a local cluster serves Dask's dashboard. A port in use is replaced by a free one.
   dashboard-address: "127.0.0.1:8787"
 

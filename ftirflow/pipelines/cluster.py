@@ -1,4 +1,4 @@
-"""Starting a local Dask cluster or joining a running one, and checking its workers."""
+"""Starting a local Dask cluster or joining a running one."""
 
 import logging
 import os
@@ -7,18 +7,21 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Coroutine, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
 from ftirflow.pipelines.dask_settings import apply_dask_settings, load_dask_settings
 
 if TYPE_CHECKING:
+    from concurrent.futures import Future
+
     from distributed import Client
+
+Answer = TypeVar("Answer")
 
 _CLOSE_SECONDS = 3
 
@@ -50,47 +53,21 @@ def warm_up(options: ClusterOptions, modules: Sequence[str]) -> None:
 
 @contextmanager
 def connect(options: ClusterOptions, tasks: int, modules: Sequence[str] = ()) -> Iterator["Client"]:
-    """Yield a client that has workers, whose tasks need these modules."""
+    """Yield a client whose tasks need these modules."""
     warm_up(options, modules)
     apply_dask_settings()
     # It logs a traceback, as mere information, for a message that was under way at the end.
     logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     with _join(options.scheduler) if options.scheduler else _local(options, tasks) as client:
         print(f"Dask dashboard: {client.dashboard_link}", flush=True)
-        wait_for_a_worker(client)
         yield client
 
 
-def check_workers(client: "Client", paths: Sequence[str]) -> None:
-    """Refuse workers that have another version of ftirflow or cannot see these paths or URLs."""
-    found = client.run(_inspector(), __version__, list(paths), on_error="return")
-    problems = [f"  {worker} {problem}" for worker, problem in sorted(found.items()) if problem]
-    if problems:
-        raise FtirflowError(
-            "these workers cannot take part:\n" + "\n".join(problems) + "\nEvery worker needs "
-            f"ftirflow {__version__}, and must see the data and the output under the same paths."
-        )
+def in_background(client: Any, request: Coroutine[Any, Any, Answer]) -> "Future[Answer]":
+    """Start a request on the client's event loop, so that the caller can give up on it."""
+    import asyncio
 
-
-def wait_for_a_worker(client: "Client") -> int:
-    """Return how many threads the cluster has, once it has any."""
-    import dask.config
-    from dask.utils import parse_timedelta
-
-    patience = dask.config.get("ftirflow.worker-wait")
-    start, told = time.monotonic(), False
-    while not (threads := client.nthreads()):
-        waited = time.monotonic() - start
-        if waited > parse_timedelta(patience):
-            raise FtirflowError(
-                f"the cluster has had no worker for {patience}. Start workers with `dask worker`, "
-                "then run again with --resume."
-            )
-        if waited > 5 and not told:
-            print("Waiting for a worker to join the cluster.", flush=True)
-            told = True
-        time.sleep(0.1)
-    return sum(threads.values())
+    return asyncio.run_coroutine_threadsafe(request, client.loop.asyncio_loop)
 
 
 def _forks() -> bool:
@@ -205,20 +182,3 @@ def _closing(client: "Client") -> Iterator["Client"]:
     finally:
         with suppress(Exception):  # the scheduler may be gone
             client.close(timeout=_CLOSE_SECONDS)
-
-
-def _inspector() -> Callable[[str, list[str]], str]:
-    """Return a nested function, which travels by value and so runs where ftirflow is missing."""
-
-    def inspect(version: str, paths: list[str]) -> str:
-        try:
-            import ftirflow
-        except ImportError:
-            return "does not have ftirflow installed"
-        if ftirflow.__version__ != version:
-            return f"has ftirflow {ftirflow.__version__}"
-        from ftirflow.store.location import locate
-
-        return next((f"cannot see {path}" for path in paths if not locate(path).exists()), "")
-
-    return inspect

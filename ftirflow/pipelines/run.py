@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 from ftirflow.errors import InputError, StoreError
 from ftirflow.pipelines import cluster
 from ftirflow.pipelines.cluster import ClusterOptions
-from ftirflow.pipelines.scheduling import Outcome, run_tasks
+from ftirflow.pipelines.roster import Roster
+from ftirflow.pipelines.scheduling import Outcome, Unread, run_tasks, scheduler_loss_reported
 from ftirflow.pipelines.tasks import RowsOf, Work, one_new_row, run_on_worker
 from ftirflow.store.location import Location
-from ftirflow.store.root import METADATA
 from ftirflow.store.rows import mark_failed, to_columns
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from ftirflow.store.writing import Writer
 
 _COMMIT_SECONDS = 1.0  # the most finished work that a kill can cost
+_CAUSES_OF_UNREAD = ("missing file", "unreadable file", "unreadable folder")
 
 
 @dataclass(frozen=True)
@@ -76,18 +77,14 @@ class Run:
         self.ledger = writer.ledger
         self.done: Counter[str] = Counter()  # rows by status that `execute` has committed
         self._options, self._modules, self._cleanup = options, modules, cleanup
-        self._client: Client | None = None
+        self._roster: Roster | None = None
 
     def start(self, tasks: int, must_see: Sequence[str] = ()) -> "Client":
-        """Get workers that see these paths, and only then clear any results to be overwritten."""
-        if self._client is None:
-            connection = cluster.connect(self._options, tasks, self._modules)
-            client = self._cleanup.enter_context(connection)
-            if self._options.scheduler:
-                cluster.check_workers(client, [*must_see, f"{self.location}/{METADATA}"])
-            self.writer.begin()
-            self._client = client
-        return self._client
+        """Get workers that see these paths, and only then clear any results to be overwritten.
+
+        Paths given in a later call replace these. The first call's `tasks` sizes a local cluster.
+        """
+        return self._workers(tasks, must_see).client
 
     def commit(self, rows: Sequence[dict[str, Any]]) -> None:
         """Commit rows made by the client itself."""
@@ -101,6 +98,7 @@ class Run:
         tasks: Sequence[Sequence[Any]],
         must_see: Sequence[str] = (),
         rows_of: RowsOf = one_new_row,
+        progress: bool = True,
     ) -> None:
         """Run `work(location, inputs) -> rows` on every list of inputs and commit the rows."""
         if not tasks:
@@ -112,7 +110,7 @@ class Run:
         finished: list[dict[str, list[Any]]] = []
         due = 0.0
         try:
-            for inputs, columns, killed in self.outcomes(name, task, tasks):
+            for inputs, columns, killed in self.outcomes(name, task, tasks, progress, _unread):
                 if killed:
                     columns = to_columns([_killer(row) for row in rows_of(inputs[0])])
                 if columns:
@@ -126,16 +124,24 @@ class Run:
             self._commit(finished)
 
     def outcomes(
-        self, name: str, work: Callable[[Sequence[Any]], Any], tasks: Sequence[Sequence[Any]]
+        self,
+        name: str,
+        work: Callable[[Sequence[Any]], Any],
+        tasks: Sequence[Sequence[Any]],
+        progress: bool = True,
+        unread: Unread = lambda result: (),
     ) -> Iterator[Outcome]:
-        """Run `work(inputs)` on every list of inputs under a progress bar, committing nothing."""
+        """Run `work(inputs)` on every list of inputs, committing nothing."""
         from tqdm import tqdm
 
-        client = self.start(len(tasks))
+        roster = self._workers(len(tasks))
         label = name.replace("-", " ").capitalize()
         interval = 0.2 if sys.stderr.isatty() else 10  # a log file needs few lines
-        with tqdm(total=sum(map(len, tasks)), desc=label, unit="", mininterval=interval) as bar:
-            for outcome in run_tasks(client, name, work, tasks):
+        total = sum(map(len, tasks))
+        with tqdm(
+            total=total, desc=label, unit="", mininterval=interval, disable=not progress
+        ) as bar:
+            for outcome in run_tasks(roster, name, work, tasks, unread):
                 yield outcome
                 bar.update(len(outcome.inputs))
 
@@ -144,11 +150,35 @@ class Run:
         self.writer.begin()
         self.writer.finish()
 
+    def _workers(self, tasks: int, must_see: Sequence[str] = ()) -> Roster:
+        roster = self._roster
+        if roster is None:
+            connection = cluster.connect(self._options, tasks, self._modules)
+            client = self._cleanup.enter_context(connection)
+            roster = Roster(client, self.location, self._modules, not self._options.scheduler)
+            self._cleanup.callback(roster.close)
+        roster.require(must_see)
+        with scheduler_loss_reported(roster.client):
+            roster.wait_for_workers()
+        if self._roster is None:
+            self.writer.begin()
+            self._roster = roster
+        return roster
+
     def _commit(self, parts: Sequence[dict[str, list[Any]]]) -> None:
         from ftirflow.store.ledger import table_of
 
         if any(parts):
             self.ledger.commit(table_of(parts))
+
+
+def _unread(columns: dict[str, list[Any]]) -> Iterator[str]:
+    """Yield the sources that a worker could not open, which may be its own fault."""
+    for cause, path in zip(
+        columns.get("cause", ()), columns.get("source_location", ()), strict=False
+    ):
+        if cause in _CAUSES_OF_UNREAD and path:
+            yield path
 
 
 def _killer(row: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import sys
 import uuid
 from contextlib import ExitStack
 
+import dask.config
 import pytest
 import xarray as xr
 from support.processes import FTIRFLOW, finished, free_port, sabotaged, scheduler, worker
@@ -38,14 +39,19 @@ def test_relative_paths_reach_workers_elsewhere(by, cluster, undisturbed, tmp_pa
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a path that differs by process")
 def test_workers_that_cannot_see_the_data_are_named(cluster, undisturbed, tmp_path):
     words = [*FTIRFLOW, "batch", "--data", "/proc/self/cwd/data", "--out", tmp_path / "out"]
-    status, output = finished([*words, "--scheduler", cluster], tmp_path / "log", cwd=undisturbed)
+    words, env = [*words, "--scheduler", cluster], {"DASK_FTIRFLOW__UNFIT_WAIT": "3s"}
+    status, output = finished(words, tmp_path / "log", cwd=undisturbed, env=env)
     assert status == 2
     assert output.count("cannot see /proc/self/cwd/data") == 2
     assert "Process files" not in output
 
 
 def test_a_worker_of_another_version_is_named(undisturbed, tmp_path, capsys):
-    with scheduler(tmp_path) as (_, file), worker(file, "old", env=sabotaged(version="0.0.1")[1]):
+    with (
+        scheduler(tmp_path) as (_, file),
+        worker(file, "old", env=sabotaged(version="0.0.1")[1]),
+        dask.config.set({"ftirflow.unfit-wait": "1s"}),
+    ):
         assert batch(undisturbed / "data", tmp_path / "out", "--scheduler", file) == 2
     assert "has ftirflow 0.0.1" in capsys.readouterr().err
     assert batch(undisturbed / "data/plate1/A01.0", tmp_path / "out") == 0
