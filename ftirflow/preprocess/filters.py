@@ -42,12 +42,36 @@ def _centred(weights: np.ndarray) -> np.ndarray:
     return weights if weights.size % 2 else np.convolve(weights, [0.5, 0.5])
 
 
-@lru_cache(maxsize=16)
-def _savgol_weights(window_length: int, polyorder: int, deriv: int) -> np.ndarray:
-    """Return SciPy's filter as a matrix: column j gives the result at place j of one window."""
-    from scipy.signal import savgol_filter
+def fit_weights(positions: np.ndarray, polyorder: int, deriv: int) -> tuple[np.ndarray, np.ndarray]:
+    """Factor the least-squares polynomial's derivative, for windows at (..., span) positions.
 
-    return savgol_filter(np.eye(window_length), window_length, polyorder, deriv, mode="interp")
+    `values @ basis` are the polynomial's coefficients, and `slopes @ coefficients` is its
+    derivative at each position. Both are (..., span, polyorder + 1).
+
+    Powers of the position, as in SciPy, lose every digit in a wide window of high order. So the
+    basis is orthonormal on the window's own points: each polynomial is x times the one before,
+    less its parts along the earlier ones (Arnoldi). Derivatives follow the same recurrence.
+    """
+    low, high = positions[..., :1], positions[..., -1:]
+    half_width = np.where(high == low, 1, (high - low) / 2)
+    x = (positions - (low + high) / 2) / half_width
+    table = np.zeros((deriv + 1, *x.shape, polyorder + 1))  # by derivative, position and degree
+    table[0, ..., 0] = x.shape[-1] ** -0.5
+    orders = np.arange(1, deriv + 1).reshape(-1, *[1] * x.ndim)
+    for degree in range(1, polyorder + 1):
+        earlier = table[..., :degree]
+        new = x * earlier[..., -1]
+        new[1:] += orders * earlier[:-1, ..., -1]
+        for _ in range(2):  # the second pass removes what rounding left
+            parts = np.einsum("...ij,...i->...j", earlier[0], new[0])
+            new -= np.einsum("...ij,...j->...i", earlier, parts)
+        table[..., degree] = new / np.linalg.norm(new[0], axis=-1, keepdims=True)
+    return table[0], table[deriv] / half_width[..., None] ** deriv
+
+
+@lru_cache(maxsize=16)
+def _even_fit(window_length: int, polyorder: int, deriv: int) -> tuple[np.ndarray, np.ndarray]:
+    return fit_weights(np.arange(float(window_length)), polyorder, deriv)
 
 
 def savitzky_golay(
@@ -58,16 +82,18 @@ def savitzky_golay(
     step: float = 1.0,
     keep_edges: bool = True,
 ) -> np.ndarray:
-    """Equal to `scipy.signal.savgol_filter`, which itself cannot take a NaN near an end."""
-    weights = _savgol_weights(window_length, polyorder, deriv) / step**deriv
-    half = window_length // 2
-    result = _slide(values, weights[:, half])
+    """As `scipy.signal.savgol_filter` defines it. Kept edges follow the end windows' fits."""
+    basis, slopes = _even_fit(window_length, polyorder, deriv)
+    slopes, half = slopes / step**deriv, window_length // 2
+    weights = basis @ slopes[half]
+    # Exactly even or odd, so that SciPy can fold the window and halve its work.
+    result = _slide(values, (weights + (-1) ** deriv * weights[::-1]) / 2)
     if not keep_edges:
         return _covered(result, window_length)
     if half:
         with np.errstate(invalid="ignore"):
-            result[..., :half] = values[..., :window_length] @ weights[:, :half]
-            result[..., -half:] = values[..., -window_length:] @ weights[:, -half:]
+            result[..., :half] = values[..., :window_length] @ basis @ slopes[:half].T
+            result[..., -half:] = values[..., -window_length:] @ basis @ slopes[-half:].T
     return result
 
 

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ftirflow.errors import InputError
 from ftirflow.preprocess.arrays import describe_axis
+from ftirflow.preprocess.filters import fit_weights
 
 MAX_WEIGHTS = 2**21  # points times the window's span
 _MAX_STEP_CHANGE = 0.5  # from one step to the next; more is a gap, which no window should bridge
@@ -40,19 +41,18 @@ def _slide(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.einsum("...ij,ij->...i", windows, weights)
 
 
-def _fit_weights(windows: np.ndarray, at: np.ndarray, polyorder: int, deriv: int) -> np.ndarray:
-    """Return the weights that give each window's least-squares polynomial's derivative `at`."""
-    width = (windows[:, -1] - windows[:, 0])[:, np.newaxis]
-    powers = ((windows - at[:, np.newaxis]) / width)[..., np.newaxis] ** np.arange(polyorder + 1)
-    return np.linalg.pinv(powers)[:, deriv] * factorial(deriv) / width**deriv
-
-
 @lru_cache(maxsize=4)
 def _savgol_weights(positions: bytes, span: int, polyorder: int, deriv: int) -> np.ndarray:
     """Return a row for each point. Those near an end use the first or last whole window."""
     axis = np.frombuffer(positions)
     starts = np.clip(np.arange(axis.size) - span // 2, 0, axis.size - span)
-    return _fit_weights(sliding_window_view(axis, span)[starts], axis, polyorder, deriv)
+    windows, weights = sliding_window_view(axis, span), np.empty((axis.size, span))
+    size = max(1, MAX_WEIGHTS // (span * (polyorder + 1) * (deriv + 1)))
+    for points in np.split(np.arange(axis.size), range(size, axis.size, size)):
+        basis, slopes = fit_weights(windows[starts[points]], polyorder, deriv)
+        own = slopes[np.arange(points.size), points - starts[points]]
+        weights[points] = np.einsum("...ij,...j->...i", basis, own)
+    return weights
 
 
 def savitzky_golay(
