@@ -50,9 +50,8 @@ def write_files(
             if form == "dpt":
                 path.write_bytes(_dpt_bytes(places, values))
             else:
-                path.write_bytes(
-                    jcamp_bytes(labels | {"kind": kinds[labels["path"]]}, axis, values)
-                )
+                labels["kind"] = kinds[labels["path"]]
+                path.write_bytes(jcamp_bytes(labels, selection.source, axis, values))
             written.append(name)
     return written
 

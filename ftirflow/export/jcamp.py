@@ -9,18 +9,30 @@ from typing import Any
 import numpy as np
 
 from ftirflow._version import __version__
+from ftirflow.results.variables import Variable
 
 _LINE_LENGTH = 80
 _Y_A_LINE = 5
-_Y_UNITS = {"absorbance": "ABSORBANCE", "kubelka_munk": "KUBELKA-MUNK"}
+_Y_UNITS = {
+    "absorbance": "ABSORBANCE",
+    "transmittance": "TRANSMITTANCE",
+    "reflectance": "REFLECTANCE",
+    "kubelka_munk": "KUBELKA-MUNK",
+    "phase": "RADIANS",
+}
+_X_UNITS = {"cm-1": "1/CM", "point": "POINTS"}
 # Older readers hold each value in a signed 32-bit integer.
 _Y_BITS = 30
 
 
-def jcamp_bytes(labels: Mapping[str, Any], wavenumber: np.ndarray, values: np.ndarray) -> bytes:
+def jcamp_bytes(
+    labels: Mapping[str, Any], source: Variable, wavenumber: np.ndarray, values: np.ndarray
+) -> bytes:
     """Points without a value are left out. There must be at least one with a value."""
     finite = np.isfinite(values)
     x, y = wavenumber[finite], values[finite].astype(np.float64)
+    if source.units == "%":  # the standard's transmittance is a fraction
+        y /= 100
     factor = 2.0 ** (math.frexp(np.abs(y).max())[1] - _Y_BITS)
     counts = np.rint(y / factor).astype(np.int64).tolist()
     step = (x[-1] - x[0]) / max(x.size - 1, 1)
@@ -30,7 +42,7 @@ def jcamp_bytes(labels: Mapping[str, Any], wavenumber: np.ndarray, values: np.nd
     header = {
         "TITLE": title if labels["scan"] is None else f"{title}, scan {labels['scan']}",
         "JCAMP-DX": "5.01",
-        "DATA TYPE": "RAMAN SPECTRUM" if labels["kind"] == "raman" else "INFRARED SPECTRUM",
+        "DATA TYPE": _data_type(source.kind, labels["kind"]),
         "ORIGIN": f"ftirflow {__version__}",
         "OWNER": "",
         "LONGDATE": _long_date(labels["acquired"]),
@@ -39,8 +51,8 @@ def jcamp_bytes(labels: Mapping[str, Any], wavenumber: np.ndarray, values: np.nd
         "$SOURCE": labels["path"],
         "$VARIABLE": variable,
         "$TIME IN SECONDS": labels["time_s"],
-        "XUNITS": "1/CM",
-        "YUNITS": _Y_UNITS.get(variable, "ARBITRARY UNITS"),
+        "XUNITS": _X_UNITS.get(source.x_units, source.x_units.upper()),
+        "YUNITS": _Y_UNITS.get(source.kind.removesuffix("_channel2"), "ARBITRARY UNITS"),
         "XFACTOR": 1,
         "YFACTOR": factor,
         "FIRSTX": x[0],
@@ -63,6 +75,13 @@ def jcamp_bytes(labels: Mapping[str, Any], wavenumber: np.ndarray, values: np.nd
         lines.append("##XYPOINTS=(XY..XY)")
         lines += (f"{place:.9f}, {count}" for place, count in zip(x, counts, strict=True))
     return "\r\n".join([*lines, "##END=", ""]).encode("utf-8")
+
+
+def _data_type(kind: str, kind_of_result: Any) -> str:
+    if kind == "interferogram":
+        return "INFRARED INTERFEROGRAM"
+    is_raman = kind.startswith(("raman", "ccd_")) or str(kind_of_result) == "raman"
+    return "RAMAN SPECTRUM" if is_raman else "INFRARED SPECTRUM"
 
 
 def _record(label: str, value: Any) -> str:

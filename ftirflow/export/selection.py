@@ -3,18 +3,19 @@
 import json
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
-from ftirflow.preprocess.resampling import resample
+from ftirflow.preprocess.resampling import edge_remark, resample, unmeasured
+from ftirflow.results import arrays
 from ftirflow.results.catalog import COLUMNS
 from ftirflow.results.reader import SpectraStore
+from ftirflow.results.variables import WAVENUMBER, Variable, same_axis
 
 # These catalog columns follow path, sample_name, variable, scan and time_s.
 _COPIED = {
@@ -31,6 +32,8 @@ _COPIED = {
     "flag_reasons": pa.string(),
     "source_hash": pa.string(),
 }
+# These say how a result was computed, and so nothing of a block that the file itself holds.
+_OF_THE_RESULT = ("reference", "apod", "zf", "phase")
 # An input table's own columns must leave these free for netCDF's dimensions and the index.
 _RESERVED = ("spectrum", "point", "wavenumber", "file")
 _VALUES_A_BLOCK = 2**22
@@ -56,64 +59,73 @@ class Selection:
     """One variable of some of a store's inputs. A series has a row for each scan."""
 
     store: SpectraStore
-    variable: str
+    source: Variable
     labels: pa.Table
-    units: str
     grid: np.ndarray | None
-    # Filled as the blocks are read: the rows that do not cover the whole grid.
-    short_rows: set[int] = field(default_factory=set)
+    # Filled as the blocks are read: how many rows lack part of the grid, and how many are held.
+    short_rows: int = 0
+    held_rows: int = 0
+    held_example: str = ""
+
+    @property
+    def variable(self) -> str:
+        return self.source.name
 
     @property
     def paths(self) -> list[str]:
-        return self.labels["path"].unique().to_pylist()
+        return self.source.rows["path"].to_pylist()
 
     def blocks(self) -> Iterator[Block]:
-        start = 0
-        for _, axis, block in self.store.blocks(self.variable, self.paths):
-            size = max(1, _VALUES_A_BLOCK // (axis if self.grid is None else self.grid).size)
+        start = self.short_rows = self.held_rows = 0
+        for _, axis, block in arrays.blocks(self.source):
+            grid = axis if self.grid is None else self.grid
+            if self.grid is not None:
+                self.short_rows += len(block) * bool(unmeasured(axis, grid, True).any())
+                if remark := edge_remark(axis, grid):
+                    self.held_rows += len(block)
+                    self.held_example = self.held_example or remark
+            size = max(1, _VALUES_A_BLOCK // grid.size)
             for values in (block[at : at + size] for at in range(0, len(block), size)):
-                if self.grid is None:
-                    yield Block(start, axis, values)
-                else:
-                    if np.isnan(resample(axis, axis, self.grid, outside="nan")).any():
-                        self.short_rows.update(range(start, start + len(values)))
-                    yield Block(start, self.grid, resample(values, axis, self.grid, outside="nan"))
+                if self.grid is not None:
+                    values = resample(values, axis, grid, outside="nan", hold_edges=True)
+                yield Block(start, grid, values)
                 start += len(values)
 
     def axes(self, must_share: bool = False) -> Axes:
-        """Read through the spectra once, since a table's columns must be known at its start."""
-        first, is_shared, points, dtype = None, True, 0, np.dtype(np.float32)
+        """Look at every axis, since a table's columns must be known at its start."""
+        first, is_shared, points, grid = None, True, 0, self.grid
         extents = set()
-        reaches_grid = self.grid is None
-        for _, axis, values in self.store.blocks(self.variable, self.paths):
+        for axis, _ in self.source.axes():
+            if grid is not None and not unmeasured(axis, grid, True).all():
+                return Axes(grid, True, grid.size, self.source.dtype)
             first = axis if first is None else first
-            is_shared = is_shared and np.array_equal(axis, first)
-            points, dtype = max(points, axis.size), np.promote_types(dtype, values.dtype)
+            is_shared, points = is_shared and same_axis(axis, first), max(points, axis.size)
             extents.add((axis.min(), axis.max(), np.ptp(axis) / max(axis.size - 1, 1)))
-            if self.grid is not None and not reaches_grid:
-                reaches_grid = bool(((self.grid >= axis.min()) & (self.grid <= axis.max())).any())
         assert first is not None
-        if not reaches_grid:
+        if grid is not None:
             raise FtirflowError(
                 f"no spectrum reaches the grid: the first runs from {first[0]:g} to {first[-1]:g} "
                 "cm-1. Give --grid START STOP STEP in that range."
             )
-        if self.grid is not None:
-            return Axes(self.grid, True, self.grid.size, dtype)
         if must_share and not is_shared:
+            resampling = f"Resample them with --grid, as in --grid {_typical_grid(extents)}; choose"
             raise FtirflowError(
                 "the spectra lie on different axes, so they cannot share a table's columns. "
-                f"Resample them with --grid, as in --grid {_typical_grid(extents)}; choose some "
+                f"{resampling if self.source.x_units == WAVENUMBER else 'Choose'} some "
                 "with --paths; or export to netCDF, .dpt or JCAMP-DX, which keep each axis."
             )
-        return Axes(first, is_shared, points, dtype)
+        return Axes(first, is_shared, points, self.source.dtype)
 
     def provenance(self) -> dict[str, str]:
+        is_held = self.grid is not None and any(
+            edge_remark(axis, self.grid) for axis, _ in self.source.axes()
+        )
         return {
             "variable": self.variable,
-            "units": self.units,
-            "wavenumber_units": "cm-1",
+            "units": self.source.units,
+            f"{self.source.dim}_units": self.source.x_units,
             "resampled": "no" if self.grid is None else "linear",
+            **({"note": "edges are held for up to two steps"} if is_held else {}),
             "settings": json.dumps(self.store.settings),
             "ftirflow_version": __version__,
         }
@@ -124,16 +136,16 @@ def _typical_grid(extents: set[tuple[float, float, float]]) -> str:
     return f"{math.floor(high)} {math.ceil(low)} {float(f'{step:.1g}'):g}"
 
 
-def select(
-    store: SpectraStore, rows: pd.DataFrame, variable: str, grid: np.ndarray | None
-) -> Selection:
-    """Select from these catalog rows the inputs that have the variable."""
-    # Only the labels are taken from this, so any grid will do.
-    lazy = store.spectra([0.0], rows["path"], variable)
-    paths = lazy["path"].values
-    own = rows.set_index("path", drop=False).loc[paths]
-    is_scan = own["scans"].to_numpy() > 1
-    times = lazy["time"].values if "time" in lazy.coords else np.full(len(paths), np.nan)
+def select(store: SpectraStore, source: Variable, grid: np.ndarray | None) -> Selection:
+    """Label each spectrum of the variable."""
+    if grid is not None:
+        arrays.checked_grid(source, grid)
+    variable, scans, times = source.name, source.scans, source.times
+    paths = np.repeat(np.array(source.rows["path"].to_pylist(), object), scans)
+    own = store.catalog.set_index("path", drop=False).loc[paths]
+    if source.is_archived:
+        own = own.assign(origin="stored", **dict.fromkeys(_OF_THE_RESULT))
+    is_scan = np.repeat(scans > 1, scans)
     columns = {
         "path": pa.array(paths, pa.string()),
         "sample_name": pa.array(own["sample_name"], pa.string()),
@@ -146,10 +158,10 @@ def select(
     }
     # What an input table held beside its spectra, such as laboratory values.
     for name, cells in own.drop(columns=list(COLUMNS)).dropna(axis=1, how="all").items():
-        while name in columns or name in (*_RESERVED, variable):
+        while name in columns or name in (*_RESERVED, variable, source.dim):
             name = f"table_{name}"
         values = pa.array(cells, from_pandas=True)
         columns[name] = (
             values.cast(pa.string()) if pa.types.is_large_string(values.type) else values
         )
-    return Selection(store, variable, pa.table(columns), lazy[variable].attrs["units"], grid)
+    return Selection(store, source, pa.table(columns), grid)

@@ -32,7 +32,10 @@ def write_parquet(path: Path, selection: Selection, axes: Axes) -> None:
         {"ftirflow": json.dumps(selection.provenance())},
     )
     names = labels.column_names
-    with pq.ParquetWriter(path, schema, use_dictionary=names, write_statistics=names) as writer:
+    with (
+        path.open("wb") as file,
+        pq.ParquetWriter(file, schema, use_dictionary=names, write_statistics=names) as writer,
+    ):
         for start, columns in _row_groups(selection, axes):
             own = labels.slice(start, columns.shape[1]).columns
             writer.write_table(pa.Table.from_arrays([*own, *map(pa.array, columns)], schema=schema))

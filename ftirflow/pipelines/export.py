@@ -1,19 +1,22 @@
 """The `export` job: choose the spectra, write them whole or not at all, say what was left out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ftirflow.errors import FtirflowError, unknown_choice
+from ftirflow.errors import FtirflowError
 from ftirflow.export import files, tables
 from ftirflow.export.formats import FILE_A_SPECTRUM, SUFFIXES, format_of_name
 from ftirflow.export.selection import Selection, select
-from ftirflow.export.staging import refuse_to_replace, staged
+from ftirflow.export.staging import any_length, refuse_to_replace, staged
+from ftirflow.preprocess.resampling import HELD_EDGE
 from ftirflow.results.patterns import matching_rows
 from ftirflow.results.reader import SpectraStore
+from ftirflow.results.variables import RATIOS, Variable, family_of, rows_in, stored_as
+from ftirflow.store import schema
 from ftirflow.store.rows import OK
 
 _SPREADSHEET_COLUMNS = 16_384
@@ -36,29 +39,29 @@ def export_store(
 ) -> Outcome:
     chosen = matching_rows(store.catalog, patterns)
     rows = chosen[(chosen["status"] == OK) & chosen["kind"].notna()]
+    if family_of(variable) == schema.RAW:  # the archive also has inputs that gave no result
+        archived = rows_in(store._rows, schema.RAW)["path"].to_pylist()
+        rows = chosen[chosen["path"].isin(archived)]
     if rows.empty:
+        blocks = [name for name in store.variables if family_of(name) == schema.RAW]
         raise FtirflowError(
             "the store has no spectra to export. If `ingest` made it, run `ftirflow batch` on it; "
             "otherwise see batch_failures.csv."
+            + (f" For the files' own data give --variable: {', '.join(blocks)}." if blocks else "")
         )
-    selections = _selections(store, rows, variable, form in FILE_A_SPECTRUM, grid)
+    sources = _sources(store, rows, variable, form in FILE_A_SPECTRUM)
+    selections = [select(store, source, grid) for source in sources]
     if form in FILE_A_SPECTRUM:
         lines, is_complete = _write_files(out, form, selections, rows, overwrite)
     else:
         lines, is_complete = _write_table(out, form, selections[0], overwrite), True
-    if short := sum(len(each.short_rows) for each in selections):
-        lines.append(
-            f"Spectra that cover only part of the grid, and have no values beyond: {short}."
-        )
-    exported = {path for each in selections for path in each.paths}
-    assumed = rows["assumed"][rows["path"].isin(exported)].dropna().str.split("; ").explode()
-    for text, count in assumed[assumed != ""].value_counts()[:_MOST_ASSUMPTIONS].items():
-        lines.append(f"Inputs that the batch read with {text}: {count}.")
-    for kind, count in rows["kind"][~rows["path"].isin(exported)].value_counts().items():
-        lines.append(
-            f"Inputs left out for want of {selections[0].variable}: {count}. "
-            f"They have --variable {kind}."
-        )
+    is_exported = rows["path"].isin({path for each in selections for path in each.paths})
+    lines += _grid_remarks(selections)
+    lines += _value_remarks(store, sources[0], rows[is_exported])
+    lacking = rows["kind"][~is_exported]
+    for kind, count in lacking.fillna("").value_counts().items():
+        others = f" They have --variable {kind}." if kind else ""
+        lines.append(f"Inputs left out for want of {sources[0].name}: {count}.{others}")
     if failed := len(chosen) - len(rows):
         lines.append(f"Inputs left out because they failed in the batch: {failed}.")
     if variable is None and store.recipe:
@@ -66,23 +69,41 @@ def export_store(
     return Outcome(lines, is_complete)
 
 
-def _selections(
-    store: SpectraStore,
-    rows: pd.DataFrame,
-    variable: str | None,
-    may_mix: bool,
-    grid: np.ndarray | None,
-) -> list[Selection]:
+def _sources(
+    store: SpectraStore, rows: pd.DataFrame, variable: str | None, may_mix: bool
+) -> list[Variable]:
     """A table holds one variable, so that no column mixes absorbances with beams."""
+    if variable is not None:
+        return [store._variable(variable, rows["path"])]
     kinds = rows["kind"].value_counts().index.tolist()
     kinds.sort(key=lambda kind: kind != "absorbance")
-    if variable is None and may_mix:
-        return [select(store, rows[rows["kind"] == kind], kind, grid) for kind in kinds]
-    present = sorted({name for listing in rows["variables"].unique() for name in listing.split()})
-    present += ["preprocessed"] if store.recipe else []
-    if variable is not None and variable not in present:
-        raise unknown_choice("variable", variable, present)
-    return [select(store, rows, variable or kinds[0], grid)]
+    if may_mix:
+        return [store._variable(kind, rows["path"][rows["kind"] == kind]) for kind in kinds]
+    return [store._variable(kinds[0], rows["path"])]
+
+
+def _grid_remarks(selections: Sequence[Selection]) -> Iterator[str]:
+    if short := sum(each.short_rows for each in selections):
+        yield f"Spectra that cover only part of the grid, and have no values beyond: {short}."
+    if held := sum(each.held_rows for each in selections):
+        example = next(each.held_example for each in selections if each.held_rows)
+        yield f"Spectra that end just short of the grid: {held}. The first has {example}."
+
+
+def _value_remarks(store: SpectraStore, source: Variable, rows: pd.DataFrame) -> Iterator[str]:
+    assumed = rows["assumed"].dropna().str.split("; ").explode()
+    for text, count in assumed[assumed != ""].value_counts()[:_MOST_ASSUMPTIONS].items():
+        yield f"Inputs that the batch read with {text}: {count}."
+    if source.name == "preprocessed" and (held := rows["note"].str.contains(HELD_EDGE).sum()):
+        yield f"Inputs with {HELD_EDGE} to reach the recipe's grid: {held}."
+    if source.units == "%":
+        yield f"The files hold {source.name} in percent. JCAMP-DX gets it as a fraction."
+    if source.name in RATIOS:
+        yield f"The {source.name} is a fraction, not a percentage."
+        (other,) = set(RATIOS) - {source.name}
+        kinds = [other, "log_reflectance", "kubelka_munk"] if other == "reflectance" else [other]
+        if count := stored_as(store._location, source.rows, kinds).sum():
+            yield f"Inputs whose own file calls this ratio a {other}: {count}."
 
 
 def _wrote(count: int, what: str, out: Path) -> str:
@@ -90,7 +111,7 @@ def _wrote(count: int, what: str, out: Path) -> str:
 
 
 def _write_table(out: Path, form: str, selection: Selection, overwrite: bool) -> list[str]:
-    if out.is_dir():
+    if any_length(out).is_dir():
         raise FtirflowError(f"{out} is a folder. Name a file, such as spectra{SUFFIXES[form][0]}.")
     if not overwrite:
         refuse_to_replace([out])
@@ -103,9 +124,11 @@ def _write_table(out: Path, form: str, selection: Selection, overwrite: bool) ->
         write(folder / out.name, selection, axes)
     lines = [_wrote(len(selection.labels), selection.variable, out)]
     if not axes.is_shared:
-        lines.append("Their axes differ, so `wavenumber` has a row for each spectrum.")
+        name = "position" if selection.source.dim == "point" else selection.source.dim
+        lines.append(f"Their axes differ, so `{name}` has a row for each spectrum.")
     if form == "csv" and axes.most_points + selection.labels.num_columns > _SPREADSHEET_COLUMNS:
-        lines.append("The table is too wide for a spreadsheet. For one, give a coarser --grid.")
+        cure = "give a coarser --grid" if selection.source.dim == "wavenumber" else "use dpt"
+        lines.append(f"The table is too wide for a spreadsheet. For one, {cure}.")
     return lines
 
 
@@ -113,7 +136,7 @@ def _write_files(
     out: Path, form: str, selections: Sequence[Selection], rows: pd.DataFrame, overwrite: bool
 ) -> Outcome:
     total = sum(len(each.labels) for each in selections)
-    is_one_file = total == 1 and format_of_name(out) is not None and not out.is_dir()
+    is_one_file = total == 1 and format_of_name(out) is not None and not any_length(out).is_dir()
     if is_one_file:
         folder, names, index = out.parent, [[out.name]], []
     else:

@@ -46,6 +46,8 @@ class StepTransformer(TransformerMixin, BaseEstimator):
         axis = checked_axis(np.arange(points) if wavenumbers is None else wavenumbers, points)
         self._margin = self._margin_for(step, points)
         self.recipe_ = Recipe((step,) if step else ()).fit(rows, axis)
+        if step and (remark := step.remark(axis)):
+            warnings.warn(f"{step.name}: {remark}", stacklevel=2)
         self.wavenumbers_ = axis
         self.wavenumbers_out_ = axis if self._margin else self.recipe_.axis_after(axis)
         return self
@@ -61,7 +63,7 @@ class StepTransformer(TransformerMixin, BaseEstimator):
                 "the columns are other wavenumbers than those seen in fit(). Resample first."
             )
         if not (margin := self._margin):
-            return self.recipe_.apply(rows, self.wavenumbers_)[0]
+            return self.recipe_.apply(rows, self.wavenumbers_, warn=False)[0]
         rows = np.pad(rows, [(0, 0), (margin, margin)], "reflect", reflect_type="odd")
         axis = np.pad(self.wavenumbers_, margin, "reflect", reflect_type="odd")
         return self.recipe_.apply(rows, axis)[0][:, margin:-margin]

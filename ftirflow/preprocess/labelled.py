@@ -3,6 +3,7 @@
 A Dataset has every variable along `dim` processed, and keeps the others.
 """
 
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -218,7 +219,7 @@ def _apply_to_array(array: xr.DataArray, step: steps.Step, dim: str) -> xr.DataA
     def kernel(values: np.ndarray, reference: np.ndarray | None = None) -> np.ndarray:
         if reference is not None:
             return scaling.msc(as_floats(values), reference.ravel())
-        return recipe.apply(values, axis)[0]
+        return recipe.apply(values, axis, warn=False)[0]
 
     result = xr.apply_ufunc(
         kernel,
@@ -236,6 +237,9 @@ def _apply_to_array(array: xr.DataArray, step: steps.Step, dim: str) -> xr.DataA
     else:
         result = result.assign_coords({dim: (dim, new_axis, array[dim].attrs)})
     result.attrs = dict(array.attrs)
+    if remark := step.remark(axis):
+        warnings.warn(f"{step.name}: {remark}", stacklevel=6)
+        result.attrs["note"] = "; ".join(filter(None, (array.attrs.get("note"), remark)))
     if step.removes_units or step.derivative_order:
         axis_units = array[dim].attrs.get("units", "cm-1" if dim == DIM else dim)
         result.attrs["units"] = recipe.units_after(array.attrs.get("units", "1"), axis_units)

@@ -1,6 +1,7 @@
 """A list of steps, with what the fitted ones have learnt."""
 
 import json
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -94,12 +95,28 @@ class Recipe:
                 units = factor if units == "1" else f"{units} {factor}"
         return units
 
-    def apply(self, values: ArrayLike, wavenumber: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """Return the preprocessed (..., points) and their axis. No row depends on another."""
+    def remarks(self, wavenumber: ArrayLike) -> list[str]:
+        """Return what the steps assume for spectra on this axis, such as an edge that is held."""
+        axis, remarks = checked_axis(wavenumber, np.size(wavenumber)), []
+        for step in self.steps:
+            remarks.append(step.remark(axis))
+            axis = step.axis_after(axis)
+        return list(filter(None, remarks))
+
+    def apply(
+        self, values: ArrayLike, wavenumber: ArrayLike, *, warn: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the preprocessed (..., points) and their axis. No row depends on another.
+
+        Each of `remarks` is a warning, unless `warn` is false.
+        """
         spectra = as_floats(values)
         axes = [checked_axis(wavenumber, spectra.shape[-1])]
         for step in self.steps:
             axes.append(step.axis_after(axes[-1]))
+        for step, axis in zip(self.steps, axes, strict=False):
+            if warn and (remark := step.remark(axis)):
+                warnings.warn(f"{step.name}: {remark}", stacklevel=2)
         rows = spectra.reshape(-1, spectra.shape[-1])
         result = np.empty((len(rows), axes[-1].size), rows.dtype)
         size = max(1, _BLOCK_VALUES // max(axis.size for axis in axes))
@@ -124,7 +141,8 @@ class Recipe:
 
     def partial_sum(self, values: ArrayLike, wavenumber: ArrayLike) -> PartialSum:
         """Return one chunk's share of the fit. Flat and non-finite rows have none."""
-        rows, axis = Recipe(self.steps[: self._first_unfitted()]).apply(values, wavenumber)
+        before = Recipe(self.steps[: self._first_unfitted()])
+        rows, axis = before.apply(values, wavenumber, warn=False)
         rows = rows.reshape(-1, axis.size)
         usable = is_informative(rows)
         total = rows.sum(axis=0, dtype=np.float64, where=usable[:, None])

@@ -15,6 +15,9 @@ from ftirflow.preprocess.arrays import (
 METHODS = ("linear", "cubic", "pchip")
 OUTSIDE = ("error", "nan")
 MAX_GRID_POINTS = 2_000_000
+# An instrument's range "to 4000" ends on a point of its own grid, which may be two steps short.
+HELD_STEPS = 2
+HELD_EDGE = "the edge's value held"  # how a remark on that begins
 
 
 def even_grid(start: float, stop: float, step: float) -> np.ndarray:
@@ -39,11 +42,14 @@ def resample(
     grid: ArrayLike,
     method: str = "linear",
     outside: str = "error",
+    hold_edges: bool = False,
 ) -> np.ndarray:
     """Interpolate onto `grid`. Either axis may rise or fall.
 
-    Nothing is extrapolated: a point beyond the measured range is an error, or NaN if `outside` is
-    "nan". A NaN spoils its neighbours (linear) or its row (cubic, pchip).
+    A point beyond the measured range is an error, or NaN if `outside` is "nan". With `hold_edges`,
+    an end of the grid that is at most `HELD_STEPS` beyond gets the edge's value instead, and the
+    caller must pass on `edge_remark`. A NaN spoils its neighbours (linear) or its row
+    (cubic, pchip).
     """
     if method not in METHODS:
         raise unknown_choice("resampling method", method, METHODS)
@@ -56,7 +62,7 @@ def resample(
         raise FtirflowError("the new wavenumbers must be a list of one or more finite numbers.")
     low, high = axis.min(), axis.max()
     reachable = np.clip(target, low, high)
-    beyond = np.abs(target - reachable) > AXIS_TOLERANCE * np.abs(axis).max()
+    beyond = unmeasured(axis, target, hold_edges)
     if beyond.any() and outside == "error":
         raise InputError(
             f"the new wavenumbers run from {target.min():g} to {target.max():g}, but the spectrum "
@@ -69,6 +75,33 @@ def resample(
         result = _spline(rows, axis, reachable, method)
     result[..., beyond] = np.nan
     return result
+
+
+def unmeasured(axis: np.ndarray, grid: np.ndarray, hold_edges: bool) -> np.ndarray:
+    """Say of each point of the grid whether it can be given no value."""
+    low, high = axis.min(), axis.max()
+    for edge, end in _held_ends(axis, grid) if hold_edges else ():
+        low, high = (end, high) if end < edge else (low, end)
+    return np.abs(grid - np.clip(grid, low, high)) > AXIS_TOLERANCE * np.abs(axis).max()
+
+
+def edge_remark(axis: np.ndarray, grid: np.ndarray) -> str:
+    """Say which edges are held on the way to this grid, or return "" if none is."""
+    ends = [f"from {edge:.6g} to {end:.6g}" for edge, end in _held_ends(axis, grid)]
+    return f"{HELD_EDGE} {' and '.join(ends)} cm-1" if ends else ""
+
+
+def _held_ends(axis: np.ndarray, grid: np.ndarray) -> list[tuple[float, float]]:
+    """Return (the spectrum's edge, the grid's end) wherever the grid overshoots by a little."""
+    if axis.size < 2:
+        return []
+    rising, slack = axis[ascending(axis)], AXIS_TOLERANCE * np.abs(axis).max()
+    ends = (rising[0], rising[1], grid.min()), (rising[-1], rising[-2], grid.max())
+    return [
+        (edge, end)
+        for edge, inner, end in ends
+        if slack < (end - edge) * np.sign(edge - inner) <= HELD_STEPS * abs(edge - inner) + slack
+    ]
 
 
 def _linear(values: np.ndarray, axis: np.ndarray, grid: np.ndarray) -> np.ndarray:

@@ -60,6 +60,10 @@ class Step:
     def _new_axis(self, axis: np.ndarray) -> np.ndarray:
         return axis
 
+    def remark(self, axis: np.ndarray) -> str:
+        """Return what a user must be told of the result on this axis, if anything."""
+        return ""
+
     def apply(self, values: np.ndarray, axis: np.ndarray) -> np.ndarray:
         """Return new values for floats on an axis that `axis_after` has accepted."""
         raise NotImplementedError
@@ -321,7 +325,11 @@ class Resample(Step):
         return self.grid
 
     def apply(self, values: np.ndarray, axis: np.ndarray) -> np.ndarray:
-        return resampling.resample(values, axis, self.grid, self.method, self.outside)
+        hold = self.outside != "nan"
+        return resampling.resample(values, axis, self.grid, self.method, self.outside, hold)
+
+    def remark(self, axis: np.ndarray) -> str:
+        return "" if self.outside == "nan" else resampling.edge_remark(axis, self.grid)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Choosing a store's inputs by path, folder or pattern."""
 
+import unicodedata
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
@@ -24,9 +25,23 @@ def _matches(known: set[str], pattern: str) -> list[str]:
     if pattern in known:
         return [pattern]
     plain = pattern.replace("\\", "/").rstrip("/")
-    within = (f"{plain}/", f"{plain}#")
-    found = [path for path in known if path.startswith(within) or fnmatchcase(path, plain)]
+    found = [path for path in known if _is_within(path, plain)]
+    if not found:  # a name typed exactly is not confused with one that differs in case
+        plain = folded(plain)
+        pairs = zip(known, map(folded, known), strict=True)
+        found = [
+            path for path, bare in pairs if _is_within(bare, plain) or fnmatchcase(bare, plain)
+        ]
     if not found:
         example = f" Its paths are such as {min(known)!r}." if known else ""
         raise FtirflowError(f"the store has no input that matches {pattern!r}.{example}")
     return found
+
+
+def _is_within(path: str, name: str) -> bool:
+    return path == name or path.startswith((f"{name}/", f"{name}#"))
+
+
+def folded(path: str) -> str:
+    """Return what is the same in all spellings of a path that Windows or macOS take for one."""
+    return unicodedata.normalize("NFC", path.replace("\\", "/").lower())

@@ -12,8 +12,10 @@ import pyarrow.compute as pc
 from ftirflow.errors import StoreError
 from ftirflow.ingest.text_options import TextOptions
 from ftirflow.measurement import Measurement
-from ftirflow.results import arrays
+from ftirflow.results import arrays, variables
 from ftirflow.results.catalog import catalog_table, input_rows
+from ftirflow.results.patterns import folded
+from ftirflow.results.variables import Variable
 from ftirflow.store import schema
 from ftirflow.store.chunks import Chunk, Family
 from ftirflow.store.ledger import latest_commit
@@ -113,34 +115,62 @@ class SpectraStore:
         wavenumber: "ArrayLike | None" = None,
         paths: Iterable[str] | None = None,
         variable: str | None = None,
+        *,
+        hold_edges: bool = True,
     ) -> "xr.Dataset":
         """Return results lazily, with the dimensions (spectrum, wavenumber).
 
-        They must share an axis, unless `wavenumber` gives a grid to interpolate onto, linearly
-        and with NaN outside each one's range. `paths` picks inputs, in that order. `variable`
-        keeps that variable and the inputs that have it. A series gives a row for each scan.
+        They must share an axis, unless `wavenumber` gives a grid to interpolate onto, linearly.
+        Where the grid ends within two of a spectrum's steps beyond it, the edge is held, with a
+        warning. Further out, or without `hold_edges`, what was not measured is NaN.
+
+        `paths` picks inputs, in that order. `variable` keeps one of `variables`, and the inputs
+        that have it. An interferogram lies along `point`. A series gives a row for each scan.
         """
-        rows = self._chosen(paths, variable)
-        if not rows.num_rows:
-            raise StoreError(f"{self._location} has no {variable or 'spectra'}. {self._advice()}")
         grid = None if wavenumber is None else np.asarray(wavenumber, float)
-        family = _family_of(variable)
-        dataset = arrays.many_spectra(self._location, rows, family, variable, grid)
-        if variable is None and self._store.settings.get("recipe"):
-            dataset = arrays.with_preprocessed(dataset, self._location, rows, grid)
+        if variable is not None:
+            return arrays.many_spectra([self._variable(variable, paths)], grid, hold_edges)
+        rows = variables.rows_in(self._chosen(paths, schema.SPECTRA), schema.SPECTRA)
+        if not rows.num_rows:
+            raise StoreError(f"{self._location} has no spectra. {self._advice()}")
+        results = variables.results(self._location, rows, schema.SPECTRA)
+        dataset = arrays.many_spectra(list(results.values()), grid, hold_edges)
+        if self._store.settings.get("recipe"):
+            dataset = arrays.with_preprocessed(dataset, self._location, rows, grid, hold_edges)
         return dataset
 
     def blocks(
         self, variable: str = "absorbance", paths: Iterable[str] | None = None
     ) -> Iterator[tuple[list[str], np.ndarray, np.ndarray]]:
-        """Yield (paths, wavenumber, values) for neighbouring inputs that share an axis.
+        """Yield (paths, axis, values) for neighbouring inputs that share an axis.
 
-        This reads a variable of any store in little memory. `values` is (rows, points), with a
-        path for each row, so a series repeats its path.
+        This reads any of `variables` in little memory. `values` is (rows, points), with a path
+        for each row, so a series repeats its path. Inputs that lack the variable are left out.
         """
-        rows, family = self._chosen(paths, variable), _family_of(variable)
-        if rows.num_rows:
-            yield from arrays.blocks(self._location, rows, family, variable)
+        rows = self._chosen(paths, variables.family_of(variable))
+        if found := variables.find(self._location, rows, variable):
+            yield from arrays.blocks(found)
+        elif variable.removesuffix("_channel2") not in _RESULTS and variable not in self.variables:
+            raise self._lacking(variable)
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        """What `spectra` and `blocks` can give: results, ratios, and the files' own blocks."""
+        return tuple(variables.names_in(self._location, self._rows))
+
+    def _variable(self, name: str, paths: Iterable[str] | None) -> Variable:
+        rows = self._chosen(paths, variables.family_of(name))
+        if found := variables.find(self._location, rows, name):
+            return found
+        if name not in self.variables:
+            raise self._lacking(name)
+        theirs = ", ".join(variables.names_in(self._location, rows)) or "nothing"
+        raise StoreError(f"{self._location} has no {name} of these inputs. They have: {theirs}.")
+
+    def _lacking(self, name: str) -> StoreError:
+        advice = "" if "method" in self._store.settings else f" {self._advice()}"
+        choices = f" Choose from: {', '.join(self.variables)}." if self.variables else ""
+        return StoreError(f"{self._location} has no {name}.{choices}{advice}")
 
     @cached_property
     def _positions(self) -> dict[str, int]:
@@ -150,6 +180,12 @@ class SpectraStore:
         for spelling in (os.fspath(path), os.fspath(path).replace("\\", "/")):
             if spelling in self._positions:
                 return self._positions[spelling]
+        wanted = folded(os.fspath(path))
+        if (
+            len(alike := [at for known, at in self._positions.items() if folded(known) == wanted])
+            == 1
+        ):
+            return alike[0]
         example = f", such as {self._rows['path'][0].as_py()!r}" if self._rows.num_rows else ""
         raise MissingPathError(
             f"{self._location} has no input {os.fspath(path)!r}. "
@@ -171,21 +207,17 @@ class SpectraStore:
         TextOptions(**self._store.settings.get("text") or {}).complete(measurement)
         return measurement
 
-    def _chosen(self, paths: Iterable[str] | None, variable: str | None) -> pa.Table:
-        rows, column = self._rows, _family_of(variable).chunk_column
-        if paths is not None:
-            names = [paths] if isinstance(paths, str) else paths
-            rows = rows.take(np.array([self._position(path) for path in names], np.int64))
-            for row in rows.filter(pc.not_equal(rows["status"], OK))[:1].to_pylist():
-                raise StoreError(f"{row['path']} has no spectrum. It failed: {row['error']}")
-        if column not in rows.column_names:
-            return rows[:0]
-        keep = pc.and_(pc.is_valid(rows[column]), pc.equal(rows["status"], OK))
-        if variable not in (None, "preprocessed"):
-            listings = rows["variables"].unique().drop_null().to_pylist()
-            having = [listing for listing in listings if variable in listing.split()]
-            keep = pc.and_(keep, pc.is_in(rows["variables"], pa.array(having, pa.string())))
-        return rows.filter(keep)
+    def _chosen(self, paths: Iterable[str] | None, family: Family) -> pa.Table:
+        if paths is None:
+            return self._rows
+        names = [paths] if isinstance(paths, str) else paths
+        rows = self._rows.take(np.array([self._position(path) for path in names], np.int64))
+        failed = rows.filter(pc.not_equal(rows["status"], OK))
+        if family == schema.RAW and family.chunk_column in rows.column_names:
+            failed = failed.filter(failed[family.chunk_column].is_null())
+        for row in failed[:1].to_pylist():
+            raise StoreError(f"{row['path']} has no spectrum. It failed: {row['error']}")
+        return rows
 
     def _advice(self) -> str:
         if "method" not in self._store.settings:
@@ -201,7 +233,9 @@ _ATTRIBUTES = (
     *("path", "sample_name", "acquired", "origin", "reference"),
     *("apod", "zf", "phase", "nonlinearity", "source_hash", "version"),
 )
-
-
-def _family_of(variable: str | None) -> Family:
-    return schema.PREPROCESSED if variable == "preprocessed" else schema.SPECTRA
+# A program may ask any store for the blocks of these, and get none. Any other name is a slip.
+_RESULTS = (
+    *("absorbance", "sample_single_beam", "reference_single_beam", "preprocessed"),
+    *("raman", "atr", "kubelka_munk", "intensity", "emission", "power", "photoacoustic"),
+    *variables.RATIOS,
+)

@@ -86,3 +86,26 @@ def test_resume_keeps_the_reference_and_the_earlier_results(
     words = ["--data", tmp_path / "data", "--out", out, "--recipe", tmp_path / "other.yaml"]
     assert main(["batch", *map(str, words), "--workers", "1", "--resume"]) == 2
     assert "recipe" in capsys.readouterr().err
+
+
+def test_real_soils_reach_the_grid_of_the_soil_libraries(real_data, make_store, tmp_path, capsys):
+    (tmp_path / "data").mkdir()
+    for path in sorted((real_data / "yamsys" / "opus").iterdir())[:3]:
+        shutil.copy(path, tmp_path / "data")
+    (tmp_path / "steps.yaml").write_text("- resample: {start: 600, stop: 4000, step: 2}")
+    store = make_store(tmp_path / "data", tmp_path / "out", "--recipe", tmp_path / "steps.yaml")
+    said = "the edge's value held from 3997.4 to 4000 cm-1"
+    assert store.catalog["note"].str.contains(said).tolist() == [True] * 3
+    own, grid = store.spectra().absorbance, np.arange(600, 4001, 2)
+    expected = [np.interp(grid, own.wavenumber[::-1], row[::-1]) for row in own.values]
+    np.testing.assert_allclose(preprocessed(store), expected, atol=1e-6)
+    with pytest.warns(UserWarning, match=f"{said}.*2 more"):
+        on_grid = store.spectra(grid, variable="absorbance").absorbance
+    np.testing.assert_array_equal(on_grid, preprocessed(store))
+    assert int(store.spectra(grid, hold_edges=False).absorbance.isnull().sum()) == 6
+    for words in (["--grid", "600", "4000", "2"], ["--variable", "preprocessed"]):
+        capsys.readouterr()
+        table = tmp_path / "a.parquet"
+        assert main(["export", str(tmp_path / "out"), str(table), "--overwrite", *words]) == 0
+        assert "the edge's value held" in capsys.readouterr().out
+        np.testing.assert_array_equal(pd.read_parquet(table).loc[:, "600":], on_grid)

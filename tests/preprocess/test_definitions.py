@@ -1,5 +1,8 @@
 """Each step against something independent: published values, closed forms, other libraries."""
 
+from fractions import Fraction
+from math import perm
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,6 +78,45 @@ def test_savitzky_golay_is_scipys_filter(half, polyorder, deriv):
     np.testing.assert_allclose(ours, theirs, atol=1e-9 * np.abs(theirs).max())
 
 
+def exact_fit(positions, values, polyorder):
+    """Solve the normal equations of whole numbers in rational arithmetic."""
+    size = polyorder + 1
+    moments = [sum(x**power for x in positions) for power in range(2 * size)]
+    sums = [sum(y * x**i for x, y in zip(positions, values, strict=True)) for i in range(size)]
+    rows = [[*map(Fraction, moments[i : i + size]), Fraction(sums[i])] for i in range(size)]
+    for i in range(size):
+        pivot = [cell / rows[i][i] for cell in rows[i]]
+        rows = [[a - row[i] * b for a, b in zip(row, pivot, strict=True)] for row in rows]
+        rows[i] = pivot
+    return [row[-1] for row in rows]
+
+
+@pytest.mark.parametrize("drift", [0, 1], ids=["even", "uneven"])
+@pytest.mark.parametrize(
+    ("span", "polyorder"), [(1, 0), (17, 15), (51, 10), (101, 8), (301, 15), (2001, 15)]
+)
+def test_savitzky_golay_equals_rational_arithmetic(span, polyorder, drift):
+    span = min(span, 151) if drift else span
+    half, count = span // 2, span + 2
+    x = [9000 - 200 * i - drift * i * i for i in range(count)]
+    y = np.random.default_rng(span).integers(-1000, 1000, count).tolist()
+    fits = [exact_fit(x[at : at + span], y[at : at + span], polyorder) for at in range(3)]
+    points = sorted({*range(0, count, 1 + span // 20), half, half + 1, half + 2, count - 1})
+    for deriv in {0, 1, 2, 4, polyorder} & set(range(drift, polyorder + 1)):
+        ours = labelled(y, x).ftir.savgol_derivative(span, polyorder, deriv).values[0, points]
+        exact = [
+            float(
+                sum(
+                    factor * perm(power, deriv) * x[at] ** (power - deriv)
+                    for power, factor in enumerate(fits[min(max(at - half, 0), 2)])
+                    if power >= deriv
+                )
+            )
+            for at in points
+        ]
+        np.testing.assert_allclose(ours, exact, 1e-10, 1e-14 * np.abs(exact).max())
+
+
 @pytest.mark.parametrize("size", [1, 4, 5])
 def test_moving_average(size):
     row = np.random.default_rng(0).normal(size=AXIS.size)
@@ -132,6 +174,40 @@ def test_resampling_follows_the_band_and_never_extrapolates(method, error):
     assert np.abs(result - np.exp(-(((grid - 1700) / 60) ** 2)))[inside].max() < error
     with pytest.raises(FtirflowError, match="measured from 600 to 4000"):
         resample(BAND, AXIS, grid, method)
+
+
+SOIL_AXIS = np.linspace(3997.4, 601.5, 1666)  # in steps of 2.04
+LIBRARY_GRID = np.arange(600, 4001, 2)
+
+
+@pytest.mark.parametrize("method", ["linear", "cubic", "pchip"])
+def test_an_edge_just_short_of_the_grid_is_held_and_said(method):
+    rows = np.sin(SOIL_AXIS / 50)[None]
+    said = "held from 601.5 to 600 and from 3997.4 to 4000 cm-1"
+    with pytest.warns(UserWarning, match=said):
+        lazy = labelled(rows, SOIL_AXIS).chunk().ftir.resample(LIBRARY_GRID, method)
+    assert said in lazy.ftir.snv().note
+    with pytest.warns(UserWarning, match=said):
+        table = pp.SpectralResample(LIBRARY_GRID, method).fit_transform(rows, wavenumbers=SOIL_AXIS)
+    recipe = pp.Recipe.from_steps(
+        [{"resample": {"new_wavenumbers": LIBRARY_GRID, "method": method}}]
+    )
+    with pytest.warns(UserWarning, match=said):
+        plain = recipe.apply(rows[:, ::-1], SOIL_AXIS[::-1])[0]
+    for result in (lazy.values, table, plain):
+        np.testing.assert_allclose(result[0, [0, -2, -1]], rows[0, [-1, 0, 0]], atol=1e-14)
+        np.testing.assert_allclose(result[0, 1:-2], np.sin(LIBRARY_GRID[1:-2] / 50), atol=3e-4)
+
+
+@pytest.mark.filterwarnings("error")
+def test_two_steps_are_the_limit_and_nan_may_be_asked_for():
+    band = labelled(BAND).ftir
+    with pytest.warns(UserWarning, match="from 4000 to 4020"):
+        band.resample([1000, 4020])
+    with pytest.raises(FtirflowError, match="measured from 600 to 4000"):
+        band.resample([1000, 4020.1])
+    assert np.isnan(band.resample([1000, 4001], outside="nan").values).tolist() == [[False, True]]
+    assert "note" not in band.resample([600, 4000]).attrs
 
 
 def test_the_axis_may_be_given_to_fit():

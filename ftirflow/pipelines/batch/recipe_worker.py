@@ -39,17 +39,21 @@ def preprocess_rows(
     units = {"preprocessed": recipe.units_after(schema.units_of(variable))}
     done, results = [], []
     for members, records in _by_axis(store, rows, variable):
+        own_axis = records[0][schema.AXIS]
         try:
-            values, axis = recipe.apply(_stacked(records, variable), records[0][schema.AXIS])
+            values, axis = recipe.apply(_stacked(records, variable), own_axis, warn=False)
         except FtirflowError as error:
             for row in members:
                 mark_failed(row, InputError(str(error), "recipe does not apply"))
             continue
         name, start = axis_name(axis), 0
+        remarks = [f"{remark} by the recipe" for remark in recipe.remarks(own_axis)]
         for row, record in zip(members, records, strict=True):
             own = values[start : start + row["scans"]].reshape(*record[variable].shape[:-1], -1)
             start += row["scans"]
             row["preprocessed_axis"] = name
+            if remarks:
+                row["note"] = "; ".join(filter(None, (row.get("note"), *remarks)))
             done.append(row)
             times = record.get(schema.TIMES)
             results.append(schema.values_record({"preprocessed": own}, units, axis, times))

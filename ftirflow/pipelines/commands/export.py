@@ -19,14 +19,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--variable",
         metavar="NAME",
-        help="such as sample_single_beam, raman or preprocessed (default: absorbance)",
+        help="such as transmittance, sample_single_beam, preprocessed, or a block of the files, "
+        "such as stored_absorbance (default: absorbance)",
     )
     parser.add_argument(
         "--grid",
         nargs=3,
         type=float,
         metavar=("START", "STOP", "STEP"),
-        help="interpolate linearly onto these wavenumbers; nothing is extrapolated",
+        help="interpolate linearly onto these wavenumbers; an edge is held for up to two steps",
     )
     parser.add_argument(
         "--paths", nargs="+", metavar="PATTERN", help="only these inputs, folders or patterns"
