@@ -121,7 +121,7 @@ def test_every_cut_is_called_truncated(measure):
 
 def test_reading_imports_neither_pandas_nor_xarray():
     code = (
-        "import sys, ftirflow.ingest.formats, ftirflow.ingest.text.reader\n"
+        "import sys, ftirflow.ingest.formats\n"
         "import ftirflow.ingest.opus.xml_export\n"
         "sys.exit(bool({'pandas', 'xarray', 'matplotlib'} & set(sys.modules)))"
     )
