@@ -62,7 +62,7 @@ def process_archived(
         slots = [row[schema.RAW.slot_column] for row in members]
         try:
             chunk = Chunk(archive, key)
-            measurements = schema.read_measurements(chunk, slots, extras=False)
+            measurements = schema.read_measurements(chunk, slots)
             new_key = chunk.copy_to(store)
         except DamagedChunkError as error:
             for row in members:
@@ -106,7 +106,7 @@ def _process(
     reference = None
     if processing.reference:
         key, slot = processing.reference
-        (reference,) = schema.read_measurements(Chunk(store, key), [slot], extras=False)
+        (reference,) = schema.read_measurements(Chunk(store, key), [slot])
     at_once = _MEASUREMENTS_AT_ONCE
     if (zero_fill := processing.options.zf or 0) > _USUAL_ZERO_FILL:  # results outgrow their files
         at_once = capacity = max(1, capacity * _USUAL_ZERO_FILL // zero_fill)
