@@ -12,9 +12,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ftirflow.errors import FtirflowError
-from ftirflow.preprocess import scaling, steps
+from ftirflow.preprocess import steps
 from ftirflow.preprocess.arrays import as_floats, checked_axis, is_informative
 from ftirflow.preprocess.recipe import Recipe
+from ftirflow.preprocess.steps import scaling
 
 __all__ = [
     "apply_recipe",

@@ -10,10 +10,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ftirflow.errors import FtirflowError, InputError, unknown_choice
-from ftirflow.preprocess import baselines, filters, resampling, scaling, uneven
 from ftirflow.preprocess import parameters as check
+from ftirflow.preprocess import resampling
 from ftirflow.preprocess.arrays import describe_axis, even_step, is_informative, matching_order
 from ftirflow.preprocess.parameters import parameter
+from ftirflow.preprocess.steps import baselines, scaling
+from ftirflow.preprocess.steps import derivatives as uneven
+from ftirflow.preprocess.steps import smoothing as filters
 
 MAX_WINDOW = 2001
 _EDGES = check.choice("keep", "trim")

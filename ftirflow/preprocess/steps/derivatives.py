@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ftirflow.errors import InputError
 from ftirflow.preprocess.arrays import describe_axis
-from ftirflow.preprocess.filters import fit_weights
+from ftirflow.preprocess.steps.smoothing import fit_weights
 
 MAX_WEIGHTS = 2**21  # points times the window's span
 _MAX_STEP_CHANGE = 0.5  # from one step to the next; more is a gap, which no window should bridge
