@@ -5,56 +5,29 @@ A Dataset has every variable along `dim` processed, and keeps the others.
 
 import warnings
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from ftirflow.errors import FtirflowError
-from ftirflow.preprocess import steps
 from ftirflow.preprocess.arrays import as_floats, checked_axis, is_informative
 from ftirflow.preprocess.recipe import Recipe
-from ftirflow.preprocess.steps import scaling
+from ftirflow.preprocess.step import DIM, STEPS, Spectra, Step
+from ftirflow.preprocess.steps import *  # noqa: F403
+from ftirflow.preprocess.steps.scaling import correct_scatter
 
-__all__ = [
-    "apply_recipe",
-    "correct_baseline",
-    "detrend",
-    "gap_segment_derivative",
-    "min_max_normalize",
-    "moving_average",
-    "msc",
-    "msc_reference",
-    "resample",
-    "savgol_derivative",
-    "savgol_smooth",
-    "snv",
-    "trim",
-    "vector_normalize",
-    "wavelet_denoise",
-]
-
-Spectra = TypeVar("Spectra", xr.DataArray, xr.Dataset)
-DIM = "wavenumber"
-
-
-def snv(spectra: Spectra, *, dim: str = DIM) -> Spectra:
-    """Subtract each spectrum's mean and divide by its standard deviation."""
-    return _apply(spectra, steps.Snv(), dim)
-
-
-def msc(spectra: Spectra, reference: ArrayLike | None = None, *, dim: str = DIM) -> Spectra:
-    """Correct scatter against `reference`, by default `msc_reference` of all these spectra."""
-    own_axis: Any = None
-    if isinstance(reference, xr.DataArray) and dim in reference.coords:
-        own_axis = reference[dim]
-    given: Any = reference
-    return _apply(spectra, steps.Msc(given, own_axis), dim)
+if not TYPE_CHECKING:  # a type checker follows the star instead
+    __all__ = sorted(["apply_recipe", "msc_reference", *STEPS])
 
 
 def msc_reference(spectra: Spectra, *, dim: str = DIM) -> Spectra:
-    """Return the mean of the spectra that are finite and not flat, to keep for later data."""
+    """Return the mean (wavenumber,) of the finite spectra that are not flat, in their units.
+
+    >>> spectra = xr.DataArray([[1, 2], [3, 6], [7, 7]], {"n": [0, 1, 2], "wavenumber": [10, 20]})
+    >>> spectra.ftir.msc_reference().values
+    array([2., 4.])
+    """
 
     def mean(array: xr.DataArray) -> xr.DataArray:
         usable = xr.apply_ufunc(
@@ -71,110 +44,15 @@ def msc_reference(spectra: Spectra, *, dim: str = DIM) -> Spectra:
     return each_variable(spectra, mean, dim)
 
 
-def min_max_normalize(spectra: Spectra, *, dim: str = DIM) -> Spectra:
-    """Scale each spectrum to run from 0 to 1."""
-    return _apply(spectra, steps.MinMaxNormalize(), dim)
-
-
-def vector_normalize(spectra: Spectra, center: bool = False, *, dim: str = DIM) -> Spectra:
-    """Scale each spectrum to a length of 1, after subtracting its mean if `center`."""
-    return _apply(spectra, steps.VectorNormalize(center), dim)
-
-
-def detrend(spectra: Spectra, degree: int = 2, *, dim: str = DIM) -> Spectra:
-    """Subtract a least-squares polynomial in the wavenumber."""
-    return _apply(spectra, steps.Detrend(degree), dim)
-
-
-def correct_baseline(
-    spectra: Spectra, method: str = "arpls", *, dim: str = DIM, **options: Any
-) -> Spectra:
-    """Subtract the baseline found by a method of `pybaselines.Baseline`, given its options."""
-    return _apply(spectra, steps.CorrectBaseline(method, options), dim)
-
-
-def savgol_smooth(
-    spectra: Spectra,
-    window_length: int = 11,
-    polyorder: int = 2,
-    *,
-    edges: str = "keep",
-    dim: str = DIM,
-) -> Spectra:
-    """Savitzky-Golay smoothing. `edges="trim"` drops the points that no whole window covers."""
-    return _apply(spectra, steps.SavgolSmooth(edges, window_length, polyorder), dim)
-
-
-def savgol_derivative(
-    spectra: Spectra,
-    window_length: int = 11,
-    polyorder: int = 2,
-    deriv: int = 1,
-    *,
-    per: str = "wavenumber",
-    edges: str = "keep",
-    dim: str = DIM,
-) -> Spectra:
-    """Savitzky-Golay derivative with respect to the wavenumber, or to the index (`per="point"`)."""
-    step = steps.SavgolDerivative(edges, window_length, polyorder, deriv, per)
-    return _apply(spectra, step, dim)
-
-
-def gap_segment_derivative(
-    spectra: Spectra,
-    gap: int = 5,
-    segment: int = 5,
-    deriv: int = 1,
-    *,
-    per: str = "wavenumber",
-    edges: str = "keep",
-    dim: str = DIM,
-) -> Spectra:
-    """Derivative from the means of segments of `segment` points with `gap` points between."""
-    return _apply(spectra, steps.GapSegment(edges, gap, segment, deriv, per), dim)
-
-
-def moving_average(
-    spectra: Spectra, window_size: int = 5, *, edges: str = "keep", dim: str = DIM
-) -> Spectra:
-    """The plain mean of `window_size` points."""
-    return _apply(spectra, steps.MovingAverage(edges, window_size), dim)
-
-
-def wavelet_denoise(
-    spectra: Spectra,
-    wavelet: str = "db4",
-    level: int = 3,
-    threshold_mode: str = "soft",
-    *,
-    dim: str = DIM,
-) -> Spectra:
-    """Remove noise by thresholding wavelet details at each spectrum's own noise level."""
-    return _apply(spectra, steps.WaveletDenoise(wavelet, level, threshold_mode), dim)
-
-
-def resample(
-    spectra: Spectra,
-    new_wavenumbers: ArrayLike,
-    method: str = "linear",
-    *,
-    outside: str = "error",
-    dim: str = DIM,
-) -> Spectra:
-    """Interpolate (linear, cubic or pchip). `outside="nan"` allows points beyond the data."""
-    grid: Any = new_wavenumbers
-    return _apply(spectra, steps.Resample(grid, method=method, outside=outside), dim)
-
-
-def trim(spectra: Spectra, wavenumber_range: tuple[float, float], *, dim: str = DIM) -> Spectra:
-    """Keep the points between two wavenumbers, given in either order."""
-    return _apply(spectra, steps.Trim(wavenumber_range), dim)
-
-
 def apply_recipe(spectra: Spectra, recipe: Recipe, *, dim: str = DIM) -> Spectra:
-    """Apply every step of a recipe. An unfitted MSC is fitted on all these spectra."""
+    """Apply every step to (..., wavenumber). An unfitted MSC is fitted on all these spectra.
+
+    >>> spectrum = xr.DataArray([1, 2, 3], {"wavenumber": [10, 20, 30]})
+    >>> spectrum.ftir.apply_recipe(Recipe.from_steps(["snv", "min_max"])).values
+    array([0. , 0.5, 1. ])
+    """
     for step in recipe.steps:
-        spectra = _apply(spectra, step, dim)
+        spectra = step.on(spectra, dim)
     return spectra
 
 
@@ -205,11 +83,7 @@ def each_variable(
     return spectra.drop_dims(dim).assign(results)
 
 
-def _apply(spectra: Spectra, step: steps.Step, dim: str) -> Spectra:
-    return each_variable(spectra, lambda array: _apply_to_array(array, step, dim), dim)
-
-
-def _apply_to_array(array: xr.DataArray, step: steps.Step, dim: str) -> xr.DataArray:
+def apply_step(array: xr.DataArray, step: Step, dim: str) -> xr.DataArray:
     axis = axis_of(array, dim)
     recipe = Recipe((step,))
     new_axis = recipe.axis_after(axis)
@@ -219,7 +93,7 @@ def _apply_to_array(array: xr.DataArray, step: steps.Step, dim: str) -> xr.DataA
 
     def kernel(values: np.ndarray, reference: np.ndarray | None = None) -> np.ndarray:
         if reference is not None:
-            return scaling.msc(as_floats(values), reference.ravel())
+            return correct_scatter(as_floats(values), reference.ravel())
         return recipe.apply(values, axis, warn=False)[0]
 
     result = xr.apply_ufunc(

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import field
 from numbers import Real
 from typing import Any
 
@@ -13,11 +12,6 @@ from ftirflow.errors import FtirflowError, unknown_choice
 from ftirflow.preprocess.resampling import MAX_GRID_POINTS
 
 Check = Callable[[str, Any], Any]
-
-
-def parameter(default: Any, check: Check) -> Any:
-    """Declare a field of a step. One whose default is None may stay None."""
-    return field(default=default, metadata={"check": check})
 
 
 def folded(name: object) -> str:

@@ -1,15 +1,15 @@
-"""A list of steps, with what the fitted ones have learnt."""
+"""A list of steps, with what the fitted ones have learnt, and its notation in YAML or JSON."""
 
 import json
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ftirflow.errors import FtirflowError
+from ftirflow.errors import FtirflowError, unknown_choice
 from ftirflow.preprocess.arrays import (
     as_floats,
     checked_axis,
@@ -17,13 +17,17 @@ from ftirflow.preprocess.arrays import (
     is_informative,
     matching_order,
 )
-from ftirflow.preprocess.notation import parse_step, step_entry
 from ftirflow.preprocess.parameters import folded
-from ftirflow.preprocess.steps import Msc, Step
+from ftirflow.preprocess.step import STEPS, TRANSFORMERS, Step
+from ftirflow.preprocess.steps import CorrectBaseline, Msc
 
 MAX_STEPS = 100
 # Rows go through all steps in blocks of this many values, which stay in the processor's cache.
 _BLOCK_VALUES = 2**17
+# A step goes by its `.ftir` method's name, by its scikit-learn class's, or by a short form.
+_KINDS = {folded(name): each._kind for name, each in TRANSFORMERS.items()} | {
+    folded(name): kind for kind in STEPS.values() for name in (kind.name, kind.short_name) if name
+}
 
 
 class PartialSum(NamedTuple):
@@ -36,7 +40,13 @@ class PartialSum(NamedTuple):
 
 @dataclass(frozen=True)
 class Recipe:
-    """Preprocessing steps in order. Make one with `from_steps` or `from_json`."""
+    """Steps in order, for spectra (..., points) on an axis (points,) in cm-1.
+
+    Make one with `from_steps` or `from_json`. `units_after` gives the result's units.
+
+    >>> Recipe.from_steps([{"trim": [20, 40]}, "snv"]).apply([9, 1, 2, 3], [10, 20, 30, 40])
+    (array([-1.,  0.,  1.]), array([20., 30., 40.]))
+    """
 
     steps: tuple[Step, ...]
 
@@ -56,7 +66,7 @@ class Recipe:
         steps = []
         for place, entry in enumerate(entries, 1):
             try:
-                steps.append(parse_step(entry))
+                steps.append(_parse_step(entry))
             except FtirflowError as error:
                 raise FtirflowError(f"step {place}: {error}") from None
         return cls(tuple(steps))
@@ -72,17 +82,20 @@ class Recipe:
 
     def to_json(self) -> str:
         """Return the steps and their fitted state. Saved to a file, this is a recipe file."""
-        return json.dumps({"steps": [step_entry(step) for step in self.steps]})
+        return json.dumps({"steps": [_step_entry(step) for step in self.steps]})
 
     def __repr__(self) -> str:
         return f"Recipe({', '.join(step.name for step in self.steps)})"
 
     def axis_after(self, wavenumber: ArrayLike) -> np.ndarray:
         """Return the axis that spectra on this one end on. The recipe need not be fitted."""
-        axis = checked_axis(wavenumber, np.size(wavenumber))
+        return self._axes(wavenumber, np.size(wavenumber))[-1]
+
+    def _axes(self, wavenumber: ArrayLike, points: int) -> list[np.ndarray]:
+        axes = [checked_axis(wavenumber, points)]
         for step in self.steps:
-            axis = step.axis_after(axis)
-        return axis
+            axes.append(step.axis_after(axes[-1]))
+        return axes
 
     def units_after(self, units: str = "1", axis_units: str = "cm-1") -> str:
         """Return the result's units: a derivative with respect to cm-1 multiplies them by cm."""
@@ -97,11 +110,8 @@ class Recipe:
 
     def remarks(self, wavenumber: ArrayLike) -> list[str]:
         """Return what the steps assume for spectra on this axis, such as an edge that is held."""
-        axis, remarks = checked_axis(wavenumber, np.size(wavenumber)), []
-        for step in self.steps:
-            remarks.append(step.remark(axis))
-            axis = step.axis_after(axis)
-        return list(filter(None, remarks))
+        pairs = zip(self.steps, self._axes(wavenumber, np.size(wavenumber)), strict=False)
+        return [remark for step, axis in pairs if (remark := step.remark(axis))]
 
     def apply(
         self, values: ArrayLike, wavenumber: ArrayLike, *, warn: bool = True
@@ -111,9 +121,7 @@ class Recipe:
         Each of `remarks` is a warning, unless `warn` is false.
         """
         spectra = as_floats(values)
-        axes = [checked_axis(wavenumber, spectra.shape[-1])]
-        for step in self.steps:
-            axes.append(step.axis_after(axes[-1]))
+        axes = self._axes(wavenumber, spectra.shape[-1])
         for step, axis in zip(self.steps, axes, strict=False):
             if warn and (remark := step.remark(axis)):
                 warnings.warn(f"{step.name}: {remark}", stacklevel=2)
@@ -189,3 +197,68 @@ def merge_sums(partials: Iterable[PartialSum]) -> PartialSum:
             "flat. Trim or resample to a range that was measured."
         )
     return merged
+
+
+def _step_entry(step: Step) -> dict[str, Any]:
+    """Return a step with all its arguments, defaults too, as JSON types."""
+    arguments = {each.name: getattr(step, each.name) for each in fields(step)}
+    return {
+        step.name: {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in arguments.items()
+            if value is not None
+        }
+    }
+
+
+def _parse_step(entry: Any) -> Step:
+    """Read `name`, `{name: {arguments}}` or `{"name": name, arguments}`."""
+    name, arguments = _name_and_arguments(entry)
+    kind = _KINDS.get(folded(name))
+    if kind is None:
+        raise unknown_choice("step", name, STEPS)
+    if isinstance(arguments, list) and kind.bare_list:
+        arguments = {kind.bare_list: arguments}
+    if not isinstance(arguments, dict):
+        raise FtirflowError(f"write the arguments by name, as in '{kind.name}: {{name: value}}'.")
+    return kind(**_known_arguments(kind, arguments))
+
+
+def _name_and_arguments(entry: Any) -> tuple[Any, Any]:
+    if isinstance(entry, str):
+        return entry, {}
+    if not isinstance(entry, dict) or not entry:
+        raise FtirflowError("write a step as its name, or as 'name: {argument: value}'.")
+    for label in ("name", "step"):
+        for key, value in entry.items():
+            if folded(key) == label and isinstance(value, str):
+                return value, {other: each for other, each in entry.items() if other != key}
+    (name, arguments), *rest = entry.items()
+    if not rest:
+        return name, {} if arguments is None else arguments
+    if arguments is None and not any(folded(key) in _KINDS for key, _ in rest):
+        return name, dict(rest)  # the arguments are indented as far as the name, and no further
+    raise FtirflowError(
+        f"{', '.join(map(str, entry))} stand in one entry. "
+        "Start each step with '- ', and indent its arguments under it."
+    )
+
+
+def _known_arguments(kind: type[Step], arguments: dict[Any, Any]) -> dict[str, Any]:
+    names = {folded(each.name): each.name for each in fields(kind)}
+    known: dict[str, Any] = {}
+    others = {}
+    for key, value in arguments.items():
+        if folded(key) not in names:
+            others[key] = value
+        elif names[folded(key)] in known:
+            raise FtirflowError(f"{kind.name} is given {key} twice. Keep one.")
+        else:
+            known[names[folded(key)]] = value
+    if others and kind is CorrectBaseline and "options" not in known:
+        return {**known, "options": others}
+    if others and not names:
+        raise FtirflowError(f"{kind.name} takes no arguments.")
+    if others:
+        raise unknown_choice(f"argument of {kind.name}", next(iter(others)), names.values())
+    return known

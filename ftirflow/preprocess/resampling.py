@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ftirflow.errors import FtirflowError, InputError, unknown_choice
+from ftirflow.errors import FtirflowError, InputError
 from ftirflow.preprocess.arrays import (
     AXIS_TOLERANCE,
     as_floats,
@@ -12,8 +12,6 @@ from ftirflow.preprocess.arrays import (
     on_finite_rows,
 )
 
-METHODS = ("linear", "cubic", "pchip")
-OUTSIDE = ("error", "nan")
 MAX_GRID_POINTS = 2_000_000
 # An instrument's range "to 4000" ends on a point of its own grid, which may be two steps short.
 HELD_STEPS = 2
@@ -44,17 +42,13 @@ def resample(
     outside: str = "error",
     hold_edges: bool = False,
 ) -> np.ndarray:
-    """Interpolate onto `grid`. Either axis may rise or fall.
+    """Interpolate onto `grid`: linear, cubic or pchip. Either axis may rise or fall.
 
     A point beyond the measured range is an error, or NaN if `outside` is "nan". With `hold_edges`,
     an end of the grid that is at most `HELD_STEPS` beyond gets the edge's value instead, and the
     caller must pass on `edge_remark`. A NaN spoils its neighbours (linear) or its row
     (cubic, pchip).
     """
-    if method not in METHODS:
-        raise unknown_choice("resampling method", method, METHODS)
-    if outside not in OUTSIDE:
-        raise unknown_choice("value of outside", outside, OUTSIDE)
     rows = as_floats(values)
     axis = checked_axis(wavenumber, rows.shape[-1])
     target = np.asarray(grid, dtype=np.float64)
@@ -127,17 +121,3 @@ def _spline(values: np.ndarray, axis: np.ndarray, grid: np.ndarray, method: str)
         return on_finite_rows(
             lambda rows: spline(axis[order], rows, axis=1)(grid), values[..., order], grid.size
         )
-
-
-def points_between(wavenumber: np.ndarray, limits: tuple[float, ...]) -> slice:
-    """Return the points from one limit to the other, both included, given in either order."""
-    low, high = sorted(limits)
-    slack = AXIS_TOLERANCE * np.abs(wavenumber).max()
-    inside = np.flatnonzero((wavenumber >= low - slack) & (wavenumber <= high + slack))
-    if not inside.size:
-        raise InputError(
-            f"no point lies between {low:g} and {high:g}: the spectrum was measured from "
-            f"{wavenumber.min():.8g} to {wavenumber.max():.8g}. Give limits in that range.",
-            "range not measured",
-        )
-    return slice(inside[0], inside[-1] + 1)

@@ -1,219 +1,138 @@
-"""Every step as a scikit-learn transformer of (spectra, points).
+"""The scikit-learn classes: what each step declares, with validation, the axis and names."""
 
-A step that uses the axis takes it as `wavenumbers`, here or in `fit`.
-"""
-
-from typing import Any, Self
+import warnings
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ftirflow.preprocess import steps
-from ftirflow.preprocess.estimator import StepTransformer
-
-
-class SNVTransformer(StepTransformer):
-    """Subtract each spectrum's mean and divide by its standard deviation (n - 1)."""
-
-    def _step(self, has_axis: bool) -> steps.Step:
-        return steps.Snv()
+from ftirflow.errors import FtirflowError
+from ftirflow.preprocess.arrays import checked_axis
+from ftirflow.preprocess.recipe import Recipe
+from ftirflow.preprocess.step import TRANSFORMERS, Step
+from ftirflow.preprocess.steps import *  # noqa: F403  (type checkers see the declarations)
 
 
-class MSCTransformer(StepTransformer):
-    """Fit `x = a + b reference` to each spectrum and return `(x - a) / b`.
+class StepTransformer(TransformerMixin, BaseEstimator):
+    """One step on a table of (spectra, points).
 
-    `reference_` is the given reference, or else the mean of the spectra seen in `fit`.
+    After `fit`, `wavenumbers_` is the input's axis and `wavenumbers_out_` the output's.
+    Both count points where no axis was given.
     """
 
-    def __init__(self, reference: Any = None) -> None:
-        self.reference = reference
+    _kind: ClassVar[type[Step]]
+    _arguments: ClassVar[list[str]]
+    _needs_axis: ClassVar[bool] = False
 
-    def _step(self, has_axis: bool) -> steps.Step:
-        return steps.Msc(self.reference)
+    def _step(self, has_axis: bool) -> Step | None:
+        """Return the step that the parameters describe, or None to pass the spectra through."""
+        arguments = {name: getattr(self, name) for name in self._arguments if name != "wavenumbers"}
+        if self._kind.bare_list and arguments[self._kind.bare_list] is None:
+            return None
+        if hasattr(self._kind, "per"):
+            arguments["per"] = "wavenumber" if has_axis else "point"
+        return self._kind(**arguments)
+
+    def _keep(self, fitted: Any) -> None:
+        """Set attributes from what the step has learnt."""
 
     def fit(self, X: ArrayLike, y: Any = None, wavenumbers: ArrayLike | None = None) -> Self:
-        """Learn the reference, leaving out spectra that are flat or hold a NaN."""
-        super().fit(X, y, wavenumbers)
-        (fitted,) = self.recipe_.steps
-        assert isinstance(fitted, steps.Msc)
-        self.reference_ = np.array(fitted.reference)
+        """Check the parameters against the spectra, and learn what the step needs to."""
+        self._column_axis = _axis_from_columns(X)
+        rows = self._validated(X, reset=True)
+        if wavenumbers is None:
+            wavenumbers = getattr(self, "wavenumbers", None)
+        if wavenumbers is None and self._needs_axis:
+            wavenumbers = self._column_axis
+        self._has_axis = wavenumbers is not None
+        step = self._step(self._has_axis)
+        if step and self._needs_axis and not self._has_axis:
+            raise FtirflowError(
+                f"{type(self).__name__} needs the spectra's axis. Give wavenumbers= to it or to "
+                "fit(), or use a DataFrame whose column names are the wavenumbers."
+            )
+        points = rows.shape[1]
+        axis = checked_axis(np.arange(points) if wavenumbers is None else wavenumbers, points)
+        self._margin = self._margin_for(step, points)
+        self.recipe_ = Recipe((step,) if step else ()).fit(rows, axis)
+        for fitted in self.recipe_.steps:
+            self._keep(fitted)
+        if step and (remark := step.remark(axis)):
+            warnings.warn(f"{step.name}: {remark}", stacklevel=2)
+        self.wavenumbers_ = axis
+        self.wavenumbers_out_ = axis if self._margin else self.recipe_.axis_after(axis)
         return self
 
+    def transform(self, X: ArrayLike) -> np.ndarray:
+        """Return the processed spectra. A NaN or a flat spectrum affects its own row alone."""
+        check_is_fitted(self, "recipe_")
+        rows = self._validated(X, reset=False)
+        columns = _axis_from_columns(X)
+        fitted = self._column_axis
+        if columns is not None and fitted is not None and not np.array_equal(columns, fitted):
+            raise FtirflowError(
+                "the columns are other wavenumbers than those seen in fit(). Resample first."
+            )
+        if not (margin := self._margin):
+            return self.recipe_.apply(rows, self.wavenumbers_, warn=False)[0]
+        rows = np.pad(rows, [(0, 0), (margin, margin)], "reflect", reflect_type="odd")
+        axis = np.pad(self.wavenumbers_, margin, "reflect", reflect_type="odd")
+        return self.recipe_.apply(rows, axis)[0][:, margin:-margin]
 
-class MinMaxNormalizer(StepTransformer):
-    """Scale each spectrum to run from 0 to 1."""
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
+        """Return the input's names, or the new wavenumbers where the step changes the axis."""
+        check_is_fitted(self, "recipe_")
+        names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
+        axis = self.wavenumbers_out_
+        if hasattr(self, "feature_names_in_") and np.isin(axis, self.wavenumbers_).all():
+            order = np.argsort(self.wavenumbers_)
+            return names[order[np.searchsorted(self.wavenumbers_, axis, sorter=order)]]
+        if not self._has_axis:
+            if self._column_axis is None:
+                return np.array([f"x{place:.10g}" for place in axis], dtype=object)
+            axis = np.interp(axis, self.wavenumbers_, self._column_axis)
+        return np.array([np.format_float_positional(x, trim="-") for x in axis], dtype=object)
 
-    def _step(self, has_axis: bool) -> steps.Step:
-        return steps.MinMaxNormalize()
-
-
-class VectorNormalizer(StepTransformer):
-    """Scale each spectrum to a length of 1, after subtracting its mean if `center`."""
-
-    def __init__(self, center: bool = False) -> None:
-        self.center = center
-
-    def _step(self, has_axis: bool) -> steps.Step:
-        return steps.VectorNormalize(self.center)
-
-
-class DetrendTransformer(StepTransformer):
-    """Subtract a least-squares polynomial from each spectrum."""
-
-    def __init__(self, degree: int = 2, *, wavenumbers: Any = None) -> None:
-        self.degree = degree
-        self.wavenumbers = wavenumbers
-
-    def _step(self, has_axis: bool) -> steps.Step:
-        return steps.Detrend(self.degree)
-
-
-class BaselineCorrector(StepTransformer):
-    """Subtract the baseline found by a method of `pybaselines.Baseline`, given its options."""
-
-    def __init__(
-        self,
-        method: str = "arpls",
-        options: dict[str, Any] | None = None,
-        *,
-        wavenumbers: Any = None,
-    ) -> None:
-        self.method = method
-        self.options = options
-        self.wavenumbers = wavenumbers
-
-    def _step(self, has_axis: bool) -> steps.Step:
-        return steps.CorrectBaseline(self.method, self.options)
-
-
-class SavitzkyGolayDerivative(StepTransformer):
-    """Savitzky-Golay derivative: per wavenumber if the axis is given, else per point."""
-
-    def __init__(
-        self,
-        window_length: int = 11,
-        polyorder: int = 2,
-        deriv: int = 1,
-        *,
-        edges: str = "keep",
-        wavenumbers: Any = None,
-    ) -> None:
-        self.window_length = window_length
-        self.polyorder = polyorder
-        self.deriv = deriv
-        self.edges = edges
-        self.wavenumbers = wavenumbers
-
-    def _step(self, has_axis: bool) -> steps.Step:
-        per = "wavenumber" if has_axis else "point"
-        return steps.SavgolDerivative(
-            self.edges, self.window_length, self.polyorder, self.deriv, per
+    def _validated(self, X: ArrayLike, reset: bool) -> np.ndarray:
+        return validate_data(
+            self,
+            X,
+            reset=reset,
+            dtype=[np.float64, np.float32],
+            ensure_all_finite=False,
+            ensure_min_features=2 if reset else 1,
         )
 
+    def _margin_for(self, step: Step | None, points: int) -> int:
+        """scikit-learn expects a transformer to take tables of a few columns, so pad those."""
+        if step is None or points >= step.fewest_points or getattr(step, "edges", "") == "trim":
+            return 0
+        warnings.warn(
+            f"{type(self).__name__} needs {step.fewest_points} points and the spectra have "
+            f"{points}, so they are extended by reflection. Is each row of X one spectrum?",
+            stacklevel=3,
+        )
+        return (step.fewest_points - points + 1) // 2
 
-class GapSegmentDerivative(StepTransformer):
-    """Derivative from segment means: per wavenumber if the axis is given, else per point."""
-
-    def __init__(
-        self,
-        gap: int = 5,
-        segment: int = 5,
-        deriv: int = 1,
-        *,
-        edges: str = "keep",
-        wavenumbers: Any = None,
-    ) -> None:
-        self.gap = gap
-        self.segment = segment
-        self.deriv = deriv
-        self.edges = edges
-        self.wavenumbers = wavenumbers
-
-    def _step(self, has_axis: bool) -> steps.Step:
-        per = "wavenumber" if has_axis else "point"
-        return steps.GapSegment(self.edges, self.gap, self.segment, self.deriv, per)
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
 
 
-class SavitzkyGolaySmoother(StepTransformer):
-    """Savitzky-Golay smoothing. `edges="trim"` drops the points that no whole window covers."""
-
-    def __init__(self, window_length: int = 11, polyorder: int = 2, *, edges: str = "keep") -> None:
-        self.window_length = window_length
-        self.polyorder = polyorder
-        self.edges = edges
-
-    def _step(self, has_axis: bool) -> steps.Step:
-        return steps.SavgolSmooth(self.edges, self.window_length, self.polyorder)
+def _axis_from_columns(table: Any) -> np.ndarray | None:
+    """Return a DataFrame's column names as numbers, unless they are words or merely count."""
+    try:
+        axis = np.array([float(name) for name in table.columns])
+    except (AttributeError, TypeError, ValueError):
+        return None
+    return None if np.array_equal(axis, np.arange(axis.size)) else axis
 
 
-class MovingAverageSmoother(StepTransformer):
-    """The plain mean of `window_size` points."""
-
-    def __init__(self, window_size: int = 5, *, edges: str = "keep") -> None:
-        self.window_size = window_size
-        self.edges = edges
-
-    def _step(self, has_axis: bool) -> steps.Step:
-        return steps.MovingAverage(self.edges, self.window_size)
-
-
-class WaveletDenoiser(StepTransformer):
-    """Remove noise by thresholding wavelet details at each spectrum's own noise level."""
-
-    def __init__(
-        self,
-        wavelet: str = "db4",
-        level: int = 3,
-        threshold_mode: str = "soft",
-        *,
-        wavenumbers: Any = None,
-    ) -> None:
-        self.wavelet = wavelet
-        self.level = level
-        self.threshold_mode = threshold_mode
-        self.wavenumbers = wavenumbers
-
-    def _step(self, has_axis: bool) -> steps.Step:
-        return steps.WaveletDenoise(self.wavelet, self.level, self.threshold_mode)
-
-
-class SpectralResample(StepTransformer):
-    """Interpolate (linear, cubic or pchip) onto `new_wavenumbers`; None keeps the axis.
-
-    Points beyond the measured range are an error, or NaN if `outside="nan"`.
-    """
-
-    _needs_axis = True
-
-    def __init__(
-        self,
-        new_wavenumbers: Any = None,
-        method: str = "linear",
-        *,
-        outside: str = "error",
-        wavenumbers: Any = None,
-    ) -> None:
-        self.new_wavenumbers = new_wavenumbers
-        self.method = method
-        self.outside = outside
-        self.wavenumbers = wavenumbers
-
-    def _step(self, has_axis: bool) -> steps.Step | None:
-        if self.new_wavenumbers is None:
-            return None
-        return steps.Resample(self.new_wavenumbers, method=self.method, outside=self.outside)
-
-
-class TrimSpectrum(StepTransformer):
-    """Keep the points between two wavenumbers, given in either order; None keeps all."""
-
-    _needs_axis = True
-
-    def __init__(
-        self, wavenumber_range: tuple[float, float] | None = None, *, wavenumbers: Any = None
-    ) -> None:
-        self.wavenumber_range = wavenumber_range
-        self.wavenumbers = wavenumbers
-
-    def _step(self, has_axis: bool) -> steps.Step | None:
-        return None if self.wavenumber_range is None else steps.Trim(self.wavenumber_range)
+# Users get these classes, and saved models name them as members of this module.
+for _name, _declared in TRANSFORMERS.items():
+    _about = {"__module__": __name__, "__doc__": _declared.__doc__}
+    globals()[_name] = type(_name, (_declared, StepTransformer), _about)

@@ -1,10 +1,17 @@
 """What holds for every step, through each of its three faces."""
 
+import doctest
+import inspect
+import pickle
+import pkgutil
+from importlib import import_module
+
 import dask
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from sklearn.base import BaseEstimator, clone
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -12,6 +19,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import ftirflow.preprocess as pp
 from ftirflow import FtirflowError
+from ftirflow.preprocess import labelled, step
 
 AXIS = np.linspace(4000, 600, 171)
 GRID = np.arange(700, 3900, 13)
@@ -151,3 +159,39 @@ def test_a_dataset_keeps_its_other_variables():
     np.testing.assert_allclose(result.a[0], result.b)
     assert result.n == 3
     assert result.sizes["wavenumber"] == 51
+
+
+def test_every_step_is_listed_and_under_contract():
+    assert {name for name, _, _ in STEPS} == set(step.STEPS)
+    assert {"Recipe", *step.TRANSFORMERS} == set(pp.__all__)
+
+
+def test_every_public_name_has_an_example_that_runs():
+    for package in (pp, labelled):
+        assert all(">>>" in getattr(package, name).__doc__ for name in package.__all__)
+    modules = pkgutil.walk_packages(pp.__path__, "ftirflow.preprocess.")
+    outcomes = [doctest.testmod(import_module(each.name)) for each in modules]
+    assert sum(each.failed for each in outcomes) == 0
+    assert sum(each.attempted for each in outcomes) >= len(pp.__all__) + len(labelled.__all__)
+
+
+@every_step
+def test_a_fitted_class_survives_pickle_and_dask(name, kind, arguments):
+    values = make_spectra().values
+    fitted = kind(**arguments).fit(values, wavenumbers=AXIS)
+    assert (type(clone(fitted)), kind.__module__) == (kind, "ftirflow.preprocess.transformers")
+    assert issubclass(kind, BaseEstimator)
+    assert set(arguments) <= set(inspect.signature(kind).parameters)
+    # Saved models name the record so.
+    record = type(fitted.recipe_.steps[0])
+    assert getattr(import_module("ftirflow.preprocess.steps"), record.__name__) is record
+    for copy in (pickle.loads(pickle.dumps(fitted)), dask.compute(fitted, dask.delayed(0))[0]):
+        np.testing.assert_array_equal(copy.transform(values), fitted.transform(values))
+
+
+def test_a_class_may_be_subclassed():
+    class Gentle(pp.MovingAverageSmoother):
+        def __init__(self, window_size=3):
+            super().__init__(window_size, edges="trim")
+
+    assert clone(Gentle()).fit_transform([[0, 3, 0, 6]]).tolist() == [[1, 3]]

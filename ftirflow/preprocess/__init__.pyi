@@ -1,0 +1,14 @@
+from .recipe import Recipe as Recipe
+from .transformers import BaselineCorrector as BaselineCorrector
+from .transformers import DetrendTransformer as DetrendTransformer
+from .transformers import GapSegmentDerivative as GapSegmentDerivative
+from .transformers import MinMaxNormalizer as MinMaxNormalizer
+from .transformers import MovingAverageSmoother as MovingAverageSmoother
+from .transformers import MSCTransformer as MSCTransformer
+from .transformers import SavitzkyGolayDerivative as SavitzkyGolayDerivative
+from .transformers import SavitzkyGolaySmoother as SavitzkyGolaySmoother
+from .transformers import SNVTransformer as SNVTransformer
+from .transformers import SpectralResample as SpectralResample
+from .transformers import TrimSpectrum as TrimSpectrum
+from .transformers import VectorNormalizer as VectorNormalizer
+from .transformers import WaveletDenoiser as WaveletDenoiser
