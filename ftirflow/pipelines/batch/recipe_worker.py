@@ -52,8 +52,8 @@ def preprocess_rows(
             own = values[start : start + row["scans"]].reshape(*record[variable].shape[:-1], -1)
             start += row["scans"]
             row["preprocessed_axis"] = name
-            if remarks:
-                row["note"] = "; ".join(filter(None, (row.get("note"), *remarks)))
+            if new := [remark for remark in remarks if remark not in (row.get("note") or "")]:
+                row["note"] = "; ".join(filter(None, (row.get("note"), *new)))
             done.append(row)
             times = record.get(schema.TIMES)
             results.append(schema.values_record({"preprocessed": own}, units, axis, times))
