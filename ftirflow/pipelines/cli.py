@@ -3,15 +3,19 @@
 import argparse
 import gc
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
+from ftirflow.pipelines.interrupts import Interrupts
 
 COULD_NOT_RUN = 2
 INTERRUPTED = 130
+# `~` or `~/x`, or `~name/x` for another user. A file such as Excel's `~$table.xlsx` is neither.
+_HOME = re.compile(rf"^(--[\w-]+=)?(~$|~[\w.-]*(?=[/{re.escape(os.sep)}]))")
 
 # Each is a module in `commands`, with `add_arguments(parser)` and `run(arguments) -> exit status`.
 COMMANDS = {
@@ -54,7 +58,16 @@ def program() -> int:
     gc.set_threshold(100_000)
     # Arrow's own allocator takes huge pages, which cost more to clear than our tables to fill.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    status = main(own_process=True)
+    interrupts = Interrupts()
+    try:
+        interrupts.take_over()
+        status = main(own_process=True)
+    except (Exception, KeyboardInterrupt):
+        if not interrupts.pressed:  # a library may turn Ctrl-C into an error of its own
+            raise
+        status = _interrupted()
+    finally:
+        interrupts.let_exit()
     gc.freeze()
     return status
 
@@ -66,8 +79,9 @@ def main(argv: Sequence[str] | None = None, own_process: bool = False) -> int:
         # A Windows console's code page may lack a character of a sample's name.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    arguments = _parser(words[0]).parse_args(words, argparse.Namespace(own_process=own_process))
     try:
+        arguments = argparse.Namespace(own_process=own_process)
+        _parser(words[0]).parse_args(list(map(_with_home, words)), arguments)
         return arguments.run_command(arguments)
     except FtirflowError as error:
         print(f"ftirflow: {error}", file=sys.stderr)
@@ -75,6 +89,15 @@ def main(argv: Sequence[str] | None = None, own_process: bool = False) -> int:
         where = f"{error.filename}: " if error.filename else ""
         print(f"ftirflow: {where}{error.strerror or error}", file=sys.stderr)
     except KeyboardInterrupt as advice:
-        print(f"ftirflow: interrupted. {advice}".rstrip(), file=sys.stderr)
-        return INTERRUPTED
+        return _interrupted(str(advice))
     return COULD_NOT_RUN
+
+
+def _interrupted(advice: str = "") -> int:
+    print(f"ftirflow: interrupted. {advice}".rstrip(), file=sys.stderr)
+    return INTERRUPTED
+
+
+def _with_home(word: str) -> str:
+    """Expand `~`, which Windows' shells never do, and others not in quotes or after `--out=`."""
+    return _HOME.sub(lambda found: (found[1] or "") + os.path.expanduser(found[2]), word)  # noqa: PTH111

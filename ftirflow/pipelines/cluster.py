@@ -2,19 +2,18 @@
 
 import logging
 import os
-import signal
 import sys
-import threading
 import time
 import warnings
 from collections.abc import Coroutine, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ftirflow.errors import FtirflowError
 from ftirflow.pipelines.dask_settings import apply_dask_settings, load_dask_settings
+from ftirflow.pipelines.interrupts import starting_processes
 
 if TYPE_CHECKING:
     from concurrent.futures import Future
@@ -47,7 +46,7 @@ def warm_up(options: ClusterOptions, modules: Sequence[str]) -> None:
         {name: str(value) for name, value in environment.items() if value is not None}
     )
     multiprocessing.set_forkserver_preload(["distributed", *modules, f"{__package__}.preload"])
-    with _children_ignore_interrupts():
+    with starting_processes():
         forkserver.ensure_running()
 
 
@@ -80,19 +79,6 @@ def _forks() -> bool:
 
 
 @contextmanager
-def _children_ignore_interrupts() -> Iterator[None]:
-    """Ctrl-C reaches every process of the terminal, but only this one should act on it."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-
-
-@contextmanager
 def _local(options: ClusterOptions, tasks: int) -> Iterator["Client"]:
     import dask.config
     import distributed
@@ -105,8 +91,8 @@ def _local(options: ClusterOptions, tasks: int) -> Iterator["Client"]:
         settings["distributed.worker.multiprocessing-method"] = "forkserver"
         # `warm_up` has chosen the modules; Dask would import its own list, pandas among them.
         distributed.utils._forkserver_preload_set = True
-    with dask.config.set(settings):
-        with warnings.catch_warnings():
+    with dask.config.set(settings), ExitStack() as cleanup:
+        with starting_processes(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Port .* is already in use")
             cluster = distributed.LocalCluster(
                 n_workers=options.workers or max(1, min(CPU_COUNT, tasks)),
@@ -116,12 +102,11 @@ def _local(options: ClusterOptions, tasks: int) -> Iterator["Client"]:
                 scheduler_kwargs={"dashboard": False},
                 silence_logs="CRITICAL",  # the run reports lost workers and failed tasks itself
             )
-        try:
+            cleanup.callback(_stop, cluster)
             serve_on_demand(cluster.scheduler)
-            with _closing(distributed.Client(cluster, set_as_default=False)) as client:
-                yield client
-        finally:
-            _stop(cluster)
+            client = distributed.Client(cluster, set_as_default=False)
+            cleanup.enter_context(_closing(client))
+        yield client
 
 
 def _stop(cluster: Any) -> None:
