@@ -4,22 +4,13 @@ Arrays are (row, wavenumber). Points are picked with `take`, which keeps rows co
 sums do not depend on how many rows there are.
 """
 
-import math
-
 import numpy as np
+
+from ftirflow.quality.noise import LOG10_E, noise_level, noise_windows, ratio_noise
 
 SATURATED_ABSORBANCE = 3.0
 _LIT = 0.05  # of the reference's maximum; below it the instrument is blind, not the sample opaque
-_LOG10_E = 0.4342945
-
-_NOISE_WINDOWS = 24
-_NOISE_POINTS = 24
-# With fewer independent points, every window holds a band and noise cannot be told from signal.
-_FEWEST_ELEMENTS = 7 * _NOISE_POINTS
-# The sixth quietest of 24 such windows of pure Gaussian noise shows this share of the true level.
-_QUIET_WINDOW_BIAS = 0.72
-# Differences of this order leave little of any band wider than a few times the resolution.
-_ORDER = 8
+_DIM = 0.01  # the same, for a mean over a band
 
 # cm-1. The stretch's upper branch is clear of the O-H bands of solids and liquids.
 _WATER_BANDS = ((1400.0, 1800.0), (3740.0, 3900.0))
@@ -37,48 +28,53 @@ def measure_spectra(
         return {}
     # Noise is correlated over about one and a half times the resolution.
     lag = int(np.ceil(1.5 * resolution / step)) if resolution else 3
-    is_fine_enough = len(wavenumber) >= _FEWEST_ELEMENTS * lag
+    windows = noise_windows(wavenumber, lag)
 
     absorbance, reference = variables.get("absorbance"), variables.get("reference_single_beam")
     beam = variables.get("sample_single_beam", reference if absorbance is None else None)
     values = next(one for one in (beam, absorbance, *variables.values()) if one is not None)
     noise, measures = np.full(len(values), np.nan), {}
-    if is_fine_enough:
-        noise = noise_level(values, lag)
+    if windows is not None:
+        noise = noise_level(values, windows)
         # Noise in an absorbance is that of the beam, over the beam, times log10(e).
-        signal = _LOG10_E if values is absorbance else np.fmax.reduce(values, axis=1)
+        signal = LOG10_E if values is absorbance else np.fmax.reduce(values, axis=1)
         measures["snr"] = np.fmax(signal / noise, 0)  # 0 if it is flat or holds no numbers
     if beam is None and absorbance is None:
         return measures
 
     bands = _Bands(absorbance, beam, wavenumber)
-    water = [bands.line_depth(band, lag, noise) for band in _WATER_BANDS if bands.cover(*band)]
+    rough, line = noise, (lag + 1) // 2  # half a gas line's width, in points
+    if windows is not None and beam is not None and absorbance is not None:
+        rough = ratio_noise(absorbance, beam, noise, windows, line)
+    water = [bands.line_depth(band, line, rough) for band in _WATER_BANDS if bands.cover(*band)]
     if not water and bands.cover(*_NEAR_INFRARED_WATER_BAND):
-        water = [bands.line_depth(_NEAR_INFRARED_WATER_BAND, lag, noise)]
+        water = [bands.line_depth(_NEAR_INFRARED_WATER_BAND, line, rough)]
     if water:
         measures["water_vapour"] = np.fmax.reduce(water)
     if all(bands.cover(*band) for band in (_CO2_BAND, *_CO2_BASELINE)):
         below, above = (bands.mean(band) for band in _CO2_BASELINE)
-        measures["co2"] = bands.mean(_CO2_BAND) - (below + above) / 2
+        height = bands.mean(_CO2_BAND) - (below + above) / 2
+        measures["co2"] = np.where(_has_light_at_co2(bands, beam, reference, noise), height, np.nan)
     if absorbance is not None:
-        measures["saturated_fraction"] = _saturated_fraction(absorbance, beam, reference, noise)
+        measures["saturated_fraction"] = _saturated_fraction(
+            absorbance, beam, reference, noise, line
+        )
     return measures
 
 
-def noise_level(values: np.ndarray, lag: int) -> np.ndarray:
-    """Return the standard deviation of white noise, from windows that are free of sharp bands."""
-    span = (_NOISE_POINTS - 1) * lag
-    starts = np.linspace(0, values.shape[1] - 1 - span, _NOISE_WINDOWS).astype(np.intp)
-    picked = values.take((starts[:, None] + lag * np.arange(_NOISE_POINTS)).ravel(), axis=1)
-    # Differences across the joins between windows are made too, as that is faster, and dropped.
-    rough = np.empty_like(picked)
-    rough[:, :-_ORDER] = np.diff(picked, _ORDER)
-    rough = rough.reshape(len(values), _NOISE_WINDOWS, _NOISE_POINTS)[..., :-_ORDER]
-    gain = math.comb(2 * _ORDER, _ORDER)  # of a difference's variance over that of its points
-    variance = np.einsum("rwp,rwp->rw", rough, rough) / (gain * rough.shape[2])
-    variance[variance == 0] = np.nan  # a blanked or capped stretch says nothing of the noise
-    variance.sort(axis=1)
-    return np.sqrt(variance[:, _NOISE_WINDOWS // 4 - 1]) / _QUIET_WINDOW_BIAS
+def _has_light_at_co2(
+    bands: "_Bands", beam: np.ndarray | None, reference: np.ndarray | None, noise: np.ndarray
+) -> np.ndarray:
+    """The gas may take all of the sample's light in its band, but not beside it."""
+    lit = np.ones(len(noise), bool)
+    if reference is not None:
+        floor = _DIM * np.fmax.reduce(reference, axis=1)
+        for band in (_CO2_BAND, *_CO2_BASELINE):
+            lit &= bands.take(reference, band).mean(axis=1) > floor
+    if beam is not None:
+        for band in _CO2_BASELINE:
+            lit &= ~(bands.take(beam, band).mean(axis=1) < 10 * noise)
+    return lit
 
 
 class _Bands:
@@ -102,6 +98,9 @@ class _Bands:
     def cover(self, low: float, high: float) -> bool:
         return self._ends[0] <= low and high <= self._ends[1] and self._points(low, high).size > 0
 
+    def take(self, values: np.ndarray, band: tuple[float, float]) -> np.ndarray:
+        return values.take(self._points(*band), axis=1)
+
     def mean(self, band: tuple[float, float]) -> np.ndarray:
         return self._values(self._points(*band)).mean(axis=1)
 
@@ -112,7 +111,6 @@ class _Bands:
         """
         points = self._points(*band)
         values = self._values(points)
-        lag = (lag + 1) // 2
         if values.shape[1] < 4 * lag + 4:
             return np.full(len(values), np.nan)
         # A fourth difference, scaled so that a lone narrow line gives its own height.
@@ -121,18 +119,26 @@ class _Bands:
         ripple = np.sort(np.abs(values), axis=1)[:, 3 * values.shape[1] // 4] / 6
         if self._beam is not None:
             light = np.sort(self._beam.take(points[::8], axis=1), axis=1)
-            light = light[:, light.shape[1] // 4]
-            noise = np.where(light > 10 * noise, _LOG10_E * noise / light, np.nan)
+            dim, usual = light[:, light.shape[1] // 4], light[:, light.shape[1] // 2]
+            noise = np.where(dim > 10 * noise, LOG10_E * noise / usual, np.nan)
         return np.sqrt(np.maximum(ripple**2 - (1.6 * noise) ** 2, 0))
 
 
 def _saturated_fraction(
-    absorbance: np.ndarray, beam: np.ndarray | None, reference: np.ndarray | None, noise: np.ndarray
+    absorbance: np.ndarray,
+    beam: np.ndarray | None,
+    reference: np.ndarray | None,
+    noise: np.ndarray,
+    lag: int,
 ) -> np.ndarray:
     """Return the share of lit points at which no measurable light came through the sample."""
     dark = absorbance >= SATURATED_ABSORBANCE
     if beam is not None:
-        dark |= (beam < 3 * noise[:, None]) & (absorbance > 1)
+        lost = (beam < 3 * noise[:, None]) & (absorbance > 1)
+        # Noise alone takes a weak beam this low at single points. A band is wider.
+        pairs = lost[:, lag:] & lost[:, :-lag]
+        dark[:, lag:] |= pairs
+        dark[:, :-lag] |= pairs
     fractions = np.zeros(len(dark))
     for row in np.flatnonzero(dark.any(axis=1)):
         lit = np.isfinite(absorbance[row])

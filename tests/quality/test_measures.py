@@ -164,3 +164,33 @@ def test_workers_and_the_end_of_a_batch_load_no_heavy_library():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert not {"pandas", "xarray", "numba", "scipy"} & set(loaded.stdout.split())
+
+
+def test_gas_lines_that_both_beams_have_are_not_noise():
+    def row_of(water):
+        background = INSTRUMENT.background(bands=atmosphere(water, water))
+        bands = [*SOIL, *atmosphere(water + 0.03, water)]
+        return quality(INSTRUMENT.measure(bands, background=background))[0]
+
+    purged, humid = row_of(0), row_of(0.3)
+    assert humid["snr"] == pytest.approx(purged["snr"], rel=0.3)
+    assert humid["water_vapour"] == pytest.approx(purged["water_vapour"], rel=0.3)
+
+
+def test_real_files_are_measured_only_where_there_is_light(real_data):
+    names = ("tuber.0", "microscope_build_8_7.0010")
+    tuber, dark = quality(*(read_file(real_data / "opus_special" / name)[0] for name in names))
+    assert tuber["saturated_fraction"] == 0
+    assert "co2" in tuber
+    assert "co2" not in dark
+
+
+def test_the_soils_show_the_vapour_that_their_absorbance_alone_shows(real_data):
+    soils = [read_file(path)[0] for path in sorted((real_data / "yamsys/opus").iterdir())[::7]]
+    plain = [
+        replace(soil, blocks={n: b for n, b in soil.blocks.items() if n != "stored_absorbance"})
+        for soil in soils
+    ]
+    bare = [Measurement({"stored_absorbance": s.blocks["stored_absorbance_2"]}) for s in soils]
+    found, alone = (np.median([r["water_vapour"] for r in quality(*g)]) for g in (plain, bare))
+    assert 0.5 * alone < found <= alone  # without the beams, noise in dark bands counts too
