@@ -45,6 +45,8 @@ def kind_of(measurement, role):
 
 def absorbance_error(measurement, spectrum):
     """Compare with the ratio of the stored beams: the stored result is often post-processed."""
+    if spectrum.metrics.get("stray_light", "").startswith("corrected"):
+        return spectrum.metrics.get("rms_vs_final")
     blocks = [measurement.blocks.get(f"stored_{role}_single_beam") for role in ROLES]
     if not all(blocks) or np.ndim(spectrum.variables.get("absorbance")) != 1:
         return None

@@ -69,12 +69,12 @@ class Edits(NamedTuple):
 
 def processing_states(history: str) -> dict[str, str]:
     """Return RAW, POST_PROCESSED or UNKNOWN for RESULTS and each measured block's name."""
-    return _states(tuple(_COMMAND.findall(history)))
+    return _states(_commands(history))
 
 
 def edits_of(measurement: Measurement) -> Edits:
     """Return the edits that the history names."""
-    return _edits(tuple(_COMMAND.findall(measurement.extras.get("history", ""))))
+    return _edits(_commands(measurement.extras.get("history", "")))
 
 
 def with_history_codes(measurement: Measurement) -> Measurement:
@@ -96,6 +96,11 @@ def with_history_codes(measurement: Measurement) -> Measurement:
         parameters=sample and sample | codes,
         reference_parameters=reference and reference | codes,
     )
+
+
+@lru_cache(maxsize=256)  # more than a task's files, which are all read before any is processed
+def _commands(history: str) -> tuple[tuple[str, str], ...]:
+    return tuple(_COMMAND.findall(history))
 
 
 def _stray_light_steps(history: str) -> int:

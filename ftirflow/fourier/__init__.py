@@ -13,7 +13,7 @@ __getattr__, __dir__, __all__ = _lazy_exports(
             "remove_offset",
             "split",
         ],
-        "lazy.ratios": ["absorbance", "transmittance"],
+        "lazy.ratios": ["absorbance", "correct_stray_light", "transmittance"],
         "lazy.recipe": ["single_beam"],
         "lazy.transforms": ["average_sweeps", "correct_phase", "fft", "measure_phase"],
         "lazy.wavenumbers": ["crop"],

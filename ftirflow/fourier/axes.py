@@ -76,6 +76,13 @@ def axis_of(block: Block) -> AnyAxis:
     return x
 
 
+def even_axis(wavenumber: np.ndarray) -> AnyAxis:
+    """Return these wavenumbers as an `Axis` if they are evenly spaced."""
+    axis = Axis(float(wavenumber[0]), float(wavenumber[-1]), wavenumber.size)
+    even = axis.size > 1 and np.abs(np.diff(wavenumber) - axis.step).max() < 1e-6 * abs(axis.step)
+    return axis if even else wavenumber
+
+
 def values_of(axis: AnyAxis) -> np.ndarray:
     """Return every wavenumber. Equal even axes share one read-only array."""
     return _even_values(axis) if isinstance(axis, Axis) else axis
@@ -112,11 +119,16 @@ def locate(source: Axis, target: Axis) -> tuple[slice, int] | None:
 
 
 def resample(
-    values: np.ndarray, source: AnyAxis, target: AnyAxis, cubic: bool = False
+    values: np.ndarray,
+    source: AnyAxis,
+    target: AnyAxis,
+    cubic: bool = False,
+    hold: float = _SAME_POINT,
 ) -> np.ndarray:
     """Return `values` on `target`: a view where the points coincide, NaN outside `source`.
 
-    Interpolation is linear, or if asked, cubic where the source is even.
+    Interpolation is linear, or if asked, cubic where the source is even. The source's end values
+    hold for `hold` steps beyond them.
     """
     if isinstance(source, Axis) and isinstance(target, Axis):
         if source == target:
@@ -127,25 +139,38 @@ def resample(
     if np.array_equal(old, new):
         return values
     if cubic and isinstance(source, Axis) and source.size >= 4:
-        result = _cubic(values, (new - source.first) / source.step)
+        result = _cubic(values, source, target)
     else:
         order = np.argsort(old, kind="stable")
         result = np.empty((*values.shape[:-1], new.size), np.result_type(values, np.float32))
         for row in np.ndindex(values.shape[:-1]):
             result[row] = np.interp(new, old[order], values[row][order])
     low, high = extent(source)
-    slack = _SAME_POINT * (high - low) / old.size
+    slack = hold * (high - low) / old.size
     result[..., (new < low - slack) | (new > high + slack)] = np.nan
     return result
 
 
-def _cubic(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Evaluate the polynomial through the four points round each fractional index."""
-    size = values.shape[-1]
-    start = np.clip(np.floor(positions) - 1, 0, size - 4).astype(int)
-    t = np.clip(positions, 0, size - 1) - start
-    result = np.zeros((*values.shape[:-1], t.size), np.result_type(values, np.float32))
-    for node in range(4):
-        weight = np.prod([(t - other) / (node - other) for other in range(4) if other != node], 0)
-        result += weight.astype(result.dtype) * values[..., start + node]
+def _cubic(values: np.ndarray, source: Axis, target: AnyAxis) -> np.ndarray:
+    """Evaluate the polynomial through the four points round each new one."""
+    dtype = np.result_type(values, np.float32)
+    weigh = _shared_weights if isinstance(target, Axis) else _cubic_weights
+    start, weights = weigh(source, target, dtype)  # type: ignore[arg-type]
+    result = weights[0] * values.take(start, axis=-1)
+    for node in range(1, 4):
+        result += weights[node] * values.take(start + node, axis=-1)
     return result
+
+
+def _cubic_weights(source: Axis, target: AnyAxis, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    positions = (values_of(target) - source.first) / source.step
+    start = np.clip(np.floor(positions) - 1, 0, source.size - 4).astype(int)
+    t = np.clip(positions, 0, source.size - 1) - start
+    weights = [
+        np.prod([(t - other) / (node - other) for other in range(4) if other != node], 0)
+        for node in range(4)
+    ]
+    return start, np.array(weights, dtype)
+
+
+_shared_weights = lru_cache(maxsize=4)(_cubic_weights)

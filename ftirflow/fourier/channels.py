@@ -6,6 +6,7 @@ from ftirflow.errors import InputError
 from ftirflow.fourier.axes import resample
 from ftirflow.fourier.remarks import add_note
 from ftirflow.fourier.results import DERIVED_KINDS, PLAIN_KINDS
+from ftirflow.fourier.stray_light import CALIBRATION
 from ftirflow.measurement import Measurement, Spectrum
 
 SUFFIX = "_channel2"
@@ -17,8 +18,8 @@ def separate(measurement: Measurement) -> tuple[Measurement, Measurement | None]
     if SUFFIX not in " ".join(measurement.blocks):
         return measurement, None
     blocks = measurement.blocks.items()
-    first = {name: block for name, block in blocks if SUFFIX not in name}
-    second = {name.replace(SUFFIX, ""): block for name, block in blocks if SUFFIX in name}
+    first = {name: block for name, block in blocks if SUFFIX not in name or name in CALIBRATION}
+    second = {name.replace(SUFFIX, ""): block for name, block in blocks if name not in first}
     # Reports and camera frames use the channel's bits too, with other meanings.
     if not any(block.kind in _DETECTOR_KINDS for block in second.values()):
         return replace(measurement, blocks=first), None

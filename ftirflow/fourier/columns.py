@@ -25,3 +25,14 @@ METRIC_COLUMNS: dict[str, type] = {
     "below_cutoff": float,
     "note": str,
 }
+# Tables put these after all their other columns, which so keep their places.
+EDIT_COLUMNS: dict[str, type] = {
+    "stored_block": str,
+    "opus_edits": str,
+    "edits_left_out": str,
+    "rms_vs_final": float,
+    "maxabs_vs_final": float,
+    "stray_light": str,
+    "overrides": str,
+}
+EDIT_SEPARATOR = ", "

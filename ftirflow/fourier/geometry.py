@@ -38,11 +38,12 @@ def power_of_two(size: int) -> int:
     return 1 << (size - 1).bit_length()
 
 
-def reach_at(resolution: float, bandwidth: float) -> int:
+def reach_at(resolution: float, bandwidth: float, rounded: bool = False) -> int:
     """Return the points in a path difference of 0.9 / resolution, OPUS's definition."""
     if not resolution > 0:
         return 0
-    return math.floor(min(0.9 / resolution * 2 * bandwidth, 1e15)) - 1
+    points = min(0.9 / resolution * 2 * bandwidth, 1e15)
+    return (round(points) if rounded else math.floor(points)) - 1
 
 
 def _phase_points(resolution: float, bandwidth: float) -> int:
@@ -57,7 +58,7 @@ def _nominal_reach(size: int, settings: Settings) -> int | None:
         )
     if settings.resolution is None:
         return None
-    reach = reach_at(settings.resolution, settings.bandwidth)
+    reach = reach_at(settings.resolution, settings.bandwidth, settings.rounds_reach)
     if not _MIN_REACH <= reach <= 2 * size:
         raise bad_header(
             f"a resolution (RES) of {settings.resolution:g} cm-1 does not fit a sweep of {size} "
@@ -175,10 +176,10 @@ def used_points(geometry: Geometry, settings: Settings, length: int) -> slice:
     return slice(max(start, stop - length, 0), stop)
 
 
-def window_over_sweep(geometry: Geometry, window: str) -> np.ndarray:
+def window_over_sweep(geometry: Geometry, settings: Settings) -> np.ndarray:
     """Return the window's weight at every point of the sweep."""
     size, reach = geometry.size, geometry.reach
-    padded = np.pad(burst_window(window, reach), size)
+    padded = np.pad(burst_window(settings.window, reach, settings.closed_boxcar), size)
     return padded[size + reach - geometry.burst - geometry.shift :][:size]
 
 
@@ -200,7 +201,8 @@ def weighted_points(
     points = used_points(geometry, settings, length)
     ramp = phase_reach(geometry, settings) if long_wing else 0
     # The shift matters only against a ramp; without it, both directions share one array.
-    weights = _weights(settings.window, reach, long_wing, ramp, shift if ramp else 0)
+    window = settings.window, reach, settings.closed_boxcar
+    weights = _weights(window, long_wing, ramp, shift if ramp else 0)
     first = burst + shift - reach
     return points, weights[points.start - first : points.stop - first]
 
@@ -209,8 +211,8 @@ _whole_sweep_window = lru_cache(maxsize=4)(symmetric_window)
 
 
 @lru_cache(maxsize=16)
-def _weights(window: str, reach: int, long_wing: int, ramp: int, shift: int) -> np.ndarray:
-    weights = burst_window(window, reach)
+def _weights(window: tuple[str, int, bool], long_wing: int, ramp: int, shift: int) -> np.ndarray:
+    weights, reach = burst_window(*window), window[1]
     if long_wing:
         weights = weights * ramp_weights(long_wing * (np.arange(-reach, reach + 1) + shift), ramp)
     return weights.astype(np.float32)

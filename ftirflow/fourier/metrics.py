@@ -13,23 +13,22 @@ from ftirflow.errors import InputError
 from ftirflow.fourier import ratio
 from ftirflow.fourier.axes import AnyAxis, axis_of, extent, resample, values_of
 from ftirflow.fourier.options import as_number
-from ftirflow.fourier.reductions import highest, highest_number, rms
+from ftirflow.fourier.reductions import highest, highest_number, lowest, rms
 from ftirflow.fourier.results import REFERENCE_BEAM, SAMPLE_BEAM, as_absorbance
 from ftirflow.measurement import POST_PROCESSED, Block
 
 # Below this part of its maximum a beam is noise, and OPUS does not write the plain ratio.
 _LIT = 1e-3
 _WELL_LIT = 0.02
-_DIM = 0.01
-_NOTICEABLE = 1e-4  # an RMS difference in absorbance that a user would ask about
-_OPUS_DIVIDES_ABOVE = 1e-6  # of the reference beam
+_DIM = 0.01  # of the reference's maximum; below it the instrument is taken to be blind
+_OPUS_DIVIDES_ABOVE = 1e-6  # where the reference beam is lower, it repeats the point before
 _POST_PROCESSING = 1e-4  # absorbance; rounding to single precision stays under 1e-6
 
 
 def describe(
-    absorbance: np.ndarray | None, axis: AnyAxis, parameters: Mapping[str, Any]
+    variables: Mapping[str, np.ndarray], axis: AnyAxis, parameters: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Return the header's range, the size of the axis, and the highest point of the absorbance."""
+    """Return the header's range, the axis's size, and the highest absorbance that has light."""
     metrics: dict[str, Any] = {}
     for code in ("lwn", "hfq", "lfq"):
         if math.isfinite(value := as_number(parameters.get(code, math.nan))):
@@ -38,15 +37,30 @@ def describe(
     if axis.size > 1:
         low, high = extent(axis)
         metrics["mean_dnu_cm-1"] = (high - low) / (axis.size - 1)
-    if absorbance is not None:
-        peak = int(absorbance.argmax())
-        if math.isnan(absorbance.item(peak)):
-            if np.isnan(absorbance).all():
-                return metrics
-            peak = int(np.nanargmax(absorbance))
+    absorbance, reference = variables.get("absorbance"), variables.get("reference_single_beam")
+    if absorbance is not None and (peak := _peak(absorbance, reference)) is not None:
         metrics["peak_cm-1"] = values_of(axis).item(peak % axis.size)
         metrics["peak_A"] = absorbance.item(peak)
     return metrics
+
+
+def _peak(absorbance: np.ndarray, reference: np.ndarray | None) -> int | None:
+    peak = int(absorbance.argmax())
+    height = absorbance.item(peak)
+    floor = 0.0 if reference is None else _light_floor(reference)
+    is_lit = reference is None or reference.item(peak % reference.size) > floor
+    if is_lit and not math.isnan(height) and height != ratio.OPAQUE:
+        return peak
+    usable = ~np.isnan(absorbance) & (absorbance != ratio.OPAQUE)
+    if reference is not None:
+        usable &= reference > floor
+    return int(np.where(usable, absorbance, -np.inf).argmax()) if usable.any() else None
+
+
+def _light_floor(reference: np.ndarray) -> float:
+    top = highest_number(reference)
+    # Beams from elsewhere may be on any scale, so OPUS's own limit holds only in the dim part.
+    return max(_DIM * top, min(_OPUS_DIVIDES_ABOVE, 0.5 * top))
 
 
 def is_lit(beam: np.ndarray) -> np.ndarray:
@@ -54,18 +68,21 @@ def is_lit(beam: np.ndarray) -> np.ndarray:
     return beam > _WELL_LIT * highest_number(beam)
 
 
-def _on_axis_of(block: Block, values: np.ndarray, axis: AnyAxis) -> np.ndarray | None:
+def _on_axis_of(
+    block: Block, values: np.ndarray, axis: AnyAxis, cubic: bool = False
+) -> np.ndarray | None:
     """Return `values` on the block's axis, or None if the two cannot be compared."""
     if values.ndim > 1 and values.shape[:-1] != block.values.shape[:-1]:
         return None
     try:
-        return resample(values, axis, axis_of(block))
+        return resample(values, axis, axis_of(block), cubic)
     except InputError:
         return None
 
 
 def _finite_with_rms(difference: np.ndarray) -> tuple[np.ndarray, float]:
-    difference = difference.ravel()
+    if difference.ndim > 1:
+        difference = difference.ravel()
     spread = rms(difference) if 0 < difference.size < 2**16 else math.nan
     if not math.isfinite(spread):
         difference = difference[np.isfinite(difference)].astype(float)
@@ -87,59 +104,48 @@ def single_beam_error(values: np.ndarray, axis: AnyAxis, stored: Block | None) -
 
 
 def compare_result(
-    absorbance: np.ndarray, axis: AnyAxis, blocks: Mapping[str, Block], name: str
+    variables: Mapping[str, np.ndarray], axis: AnyAxis, blocks: Mapping[str, Block], name: str
 ) -> dict[str, Any]:
-    """Return the differences from the stored result `name`, in absorbance, on its axis."""
-    ours = _on_axis_of(blocks[name], absorbance, axis)
+    """Return the differences from the stored result `name`, on its axis, where there is light."""
+    ours = comparable(variables, axis, blocks[name])
     theirs = None if ours is None else as_absorbance(blocks[name])
     if ours is None or theirs is None:
         return {}
-    difference, spread = _finite_with_rms(ours - theirs)
-    if not difference.size:
+    difference = (ours - theirs).ravel()
+    distance, spread = _finite_with_rms(difference)
+    if not distance.size:
         return {}
-    distance = np.abs(difference, out=difference)
+    whole = distance is difference
+    distance = np.abs(distance, out=distance)
     worst = int(distance.argmax())
     return {
         "rms_vs_opus": spread,
         "mae_vs_opus": float(np.add.reduce(distance)) / distance.size,
         "maxabs_vs_opus": distance.item(worst),
         "compared_with": name,
-    } | post_processing(theirs, blocks, name, worst)
+    } | post_processing(theirs, blocks, name, worst if whole else None)
 
 
-def is_unexplained(figures: Mapping[str, Any]) -> bool:
-    """Say whether a result differs noticeably from a stored one that was not post-processed."""
-    return figures.get("rms_vs_opus", 0) > _NOTICEABLE and not figures.get("opus_post_processed")
+def comparable(
+    variables: Mapping[str, np.ndarray], axis: AnyAxis, result: Block
+) -> np.ndarray | None:
+    """Return the absorbance on a stored result's axis, and NaN where there is no light."""
+    absorbance = variables["absorbance"]
+    if (dark := _too_dark(variables)) is not None:
+        absorbance = np.where(dark, np.nan, absorbance)
+    # OPUS resamples more finely than a straight line does.
+    return _on_axis_of(result, absorbance, axis, cubic=result.processing == POST_PROCESSED)
 
 
-def dark_note(variables: Mapping[str, np.ndarray], axis: AnyAxis, result: Block) -> str | None:
-    """Return a note if nearly all the difference from `result` lies where there is no light."""
-    ours, theirs = variables["absorbance"], as_absorbance(result)
-    if ours.ndim > 1 or theirs is None:
+def _too_dark(variables: Mapping[str, np.ndarray]) -> np.ndarray | None:
+    """Return where a ratio is noise or rounding; None if nowhere, or without both beams."""
+    sample, reference = variables.get("sample_single_beam"), variables.get("reference_single_beam")
+    if sample is None or reference is None:
         return None
-    theirs = resample(theirs, axis_of(result), axis)
-    difference = ours - theirs
-    beams = variables["sample_single_beam"], variables["reference_single_beam"]
-    floors = [(beam, _DIM * highest_number(beam)) for beam in beams]
-    worst = int(np.abs(difference).argmax())
-    if math.isfinite(difference.item(worst)) and all(b.item(worst) > low for b, low in floors):
-        return None  # the usual case when options change the result, so it is settled quickly
-    lit = np.logical_and(*(beam > low for beam, low in floors))
-    elsewhere = _finite_with_rms(difference[lit])[1]
-    if not elsewhere < 0.1 * _finite_with_rms(difference)[1]:
+    floors = _LIT * highest_number(sample), _light_floor(reference)
+    if lowest(sample) > floors[0] and lowest(reference) > floors[1]:
         return None
-    note = (
-        "the difference from OPUS lies where a beam has almost no light (elsewhere its RMS is "
-        f"{elsewhere:.1e})"
-    )
-    if held := np.count_nonzero(_repeats(theirs, beams[1]) & (np.abs(difference) > _NOTICEABLE)):
-        note += f", and OPUS repeats the previous value at {held} of those points"
-    return note
-
-
-def _repeats(stored: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Return where OPUS gave up dividing, and wrote the point before again."""
-    return (np.abs(reference) < _OPUS_DIVIDES_ABOVE) & (stored == np.roll(stored, 1))
+    return ~((sample > floors[0]) & (reference > floors[1]))
 
 
 def post_processing(

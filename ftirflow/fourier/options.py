@@ -11,6 +11,7 @@ METHODS = ("opus", "pw", "stored")
 STORED_RESULTS = ("final", "raw")
 STRAY_LIGHT_MODES = ("auto", "off")
 NONLINEARITY_MODES = ("file", "estimate", "off")
+TRANSFORM_OPTIONS = ("apod", "zf", "phase", "phase_resolution", "nonlinearity")
 MAX_ZERO_FILL = 512
 
 # Each name, with the other spellings that mean it. Case, "-", "_" and spaces do not count.

@@ -14,11 +14,25 @@ from ftirflow.fourier.options import (
     phase_name,
     zero_fill_factor,
 )
+from ftirflow.history import ROUNDS_WINDOW
 
 # Those that describe one interferogram, and so cannot stand in for another's.
 OWN_CODES = ("pkl", "prl", "nla", "nlb", "gfw", "gbw")
 TEXT_CODES = ("aqm", "apf", "phz")
-SHARED_CODES = ("hfl", "lfl", "res", "phr", "zff", "hfq", "lfq", "inc", "ine", "nli", *TEXT_CODES)
+SHARED_CODES: tuple[str, ...] = (
+    "hfl",
+    "lfl",
+    "res",
+    "phr",
+    "zff",
+    "hfq",
+    "lfq",
+    "inc",
+    "ine",
+    "nli",
+    *TEXT_CODES,
+)
+SHARED_CODES += (ROUNDS_WINDOW,)
 CODES = SHARED_CODES + OWN_CODES
 
 # AQM: (sweeps, double-sided). N is one direction, F the same with a fast return, D both.
@@ -57,6 +71,8 @@ class Settings(NamedTuple):
     wanted: tuple[float, float] | None  # the range to keep, ascending
     forward_share: float  # of the scans that were averaged (GFW and GBW)
     states_correction: bool  # whether there is an NLI, which OPUS 5 does not write
+    rounds_reach: bool = False  # whether the window's length is rounded, and not truncated
+    closed_boxcar: bool = False  # whether a boxcar keeps the points at its very ends
     unchanged: Any = None  # the file's own Settings, if options changed them and they are needed
 
     @property
@@ -140,11 +156,14 @@ def _settings(values: tuple[Any, ...], options: Options) -> Settings:
         wanted=_wanted(numbers),
         forward_share=_forward_share(numbers) if by_opus else 0.5,
         states_correction="nli" in numbers,
+        rounds_reach=ROUNDS_WINDOW in numbers and not options.first_rules,
+        # Without a stated resolution the window is to take every point that there is.
+        closed_boxcar=options.first_rules or "res" not in numbers,
     )
     changed = options.apod or options.zf or options.phase or options.phase_resolution
     if changed and (settings.coefficients or options.nonlinearity == "estimate"):
         with suppress(InputError):  # the options may stand in for a setting that we do not have
-            return settings._replace(unchanged=_settings(values, Options()))
+            return settings._replace(unchanged=_settings(values, type(options)()))
     return settings
 
 

@@ -37,6 +37,7 @@ class Reference(NamedTuple):
     parameters: Mapping[str, Any]
     stored: Block | None = None  # what OPUS made of the interferogram
     stored_phase: Block | None = None
+    is_sample: bool = False  # whether it was measured as one
 
 
 def interferogram_of(measurement: Measurement, role: str) -> Block | None:
@@ -69,7 +70,7 @@ def given_reference(measurement: Measurement) -> Reference:
         return own._replace(label="given file", stored=None)
     if block := interferogram_of(measurement, "sample") or measurement.blocks.get(SAMPLE_BEAM):
         phase = measurement.blocks.get("stored_sample_phase")
-        return Reference("given file", block, measurement.parameters, None, phase)
+        return Reference("given file", block, measurement.parameters, None, phase, True)
     raise InputError(
         "the file given as the reference holds neither an interferogram nor a single beam. "
         "Give the background measurement.",

@@ -1,10 +1,13 @@
-"""Notes on a reference that does not suit its sample, or that is missing."""
+"""Notes on a reference that does not suit its sample, and on options that override a header."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from ftirflow.errors import InputError
-from ftirflow.fourier.options import Options
+from ftirflow.fourier.nonlinearity import applied_mode
+from ftirflow.fourier.options import TRANSFORM_OPTIONS, Options
 from ftirflow.fourier.parameters import is_given, read_settings
 from ftirflow.fourier.references import interferogram_of, own_reference
 from ftirflow.fourier.results import stored_result
@@ -43,6 +46,40 @@ def reference_notes(
             "the reference is a stored spectrum, made with other settings than the sample's, "
             "so the ratio may be distorted"
         )
+
+
+def overrides(headers: Iterable[Mapping[str, Any]], options: Options) -> str | None:
+    """Return the options of the transform that change how one of these headers is followed.
+
+    That is "none" if the options only repeat the files' own settings, and None if there are none.
+    """
+    if not (resets := _resets(options)):
+        return None
+    changed = {
+        name: None
+        for header in headers
+        for name, without in resets
+        if _effect(header, options) != _effect(header, without)
+    }
+    return " ".join(changed) or "none"
+
+
+@lru_cache(maxsize=16)
+def _resets(options: Options) -> list[tuple[str, Options]]:
+    plain = Options()
+    names = [name for name in options.changes() if name in TRANSFORM_OPTIONS]
+    return [(name, replace(options, **{name: getattr(plain, name)})) for name in names]
+
+
+def _effect(header: Mapping[str, Any], options: Options) -> tuple[Any, ...] | None:
+    try:
+        settings = read_settings(header, options)
+    except InputError:  # an option stands in for a setting that we do not have
+        return None
+    # The phase resolution also sets the ramp of a single-sided sweep.
+    has_phase = settings.phase not in ("magnitude", "none") or not settings.double_sided
+    resolution = settings.phase_resolution if has_phase else None
+    return settings.window, settings.zero_fill, settings.phase, resolution, applied_mode(settings)
 
 
 def _differences(

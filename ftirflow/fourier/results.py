@@ -15,7 +15,7 @@ PLAIN_KINDS = ("absorbance", "log_reflectance", "transmittance", "reflectance")
 DERIVED_KINDS = ("atr", "kubelka_munk")
 _KIND_ORDER = {kind: rank for rank, kind in enumerate(PLAIN_KINDS + DERIVED_KINDS)}
 _PROCESSING_ORDER = {RAW: 0, POST_PROCESSED: 2}
-_NOT_RESULTS = ("stored_sample_", "stored_reference_")
+_NOT_RESULTS = ("stored_sample_", "stored_reference_", "stored_match")
 
 
 def stored_result(

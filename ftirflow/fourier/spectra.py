@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier import channels, metrics, ratio
-from ftirflow.fourier.axes import axis_of, values_of
+from ftirflow.fourier import channels, edits, metrics, stray_light
+from ftirflow.fourier.axes import Axis, axis_of, values_of
 from ftirflow.fourier.beams import Beam, Job
 from ftirflow.fourier.nonlinearity import applied_mode
 from ftirflow.fourier.options import Options
@@ -23,10 +23,11 @@ from ftirflow.fourier.references import (
     shared_range,
     stored_reference,
 )
-from ftirflow.fourier.remarks import add_note, reference_notes
+from ftirflow.fourier.remarks import add_note, overrides, reference_notes
 from ftirflow.fourier.results import SAMPLE_BEAM, stored_result
 from ftirflow.fourier.series import series_beams
 from ftirflow.fourier.stored import stored_spectrum
+from ftirflow.history import with_history_codes
 from ftirflow.measurement import Block, Measurement, Spectrum
 
 
@@ -53,8 +54,10 @@ def compute_spectra(
     measurements share a call. Treat their arrays as read-only: some are shared.
     """
     options = options or Options()
-    pairs = [channels.separate(measurement) for measurement in measurements]
-    given_first, given_second = channels.separate(reference) if reference else (None, None)
+    pairs = [channels.separate(with_history_codes(measurement)) for measurement in measurements]
+    given_first, given_second = (
+        channels.separate(with_history_codes(reference)) if reference else (None, None)
+    )
     with np.errstate(all="ignore"):  # damaged values end as NaN or as an InputError
         spectra = _compute([first for first, _ in pairs], options, given_first)
         for index, (_, second) in enumerate(pairs):
@@ -106,7 +109,9 @@ def _compute(
     for index, task in tasks.items():
         try:
             beam = beams.pop(index) if index in single else series_beams(task.job)
-            outcomes[index] = _finish(task, beam, references) if isinstance(beam, Beam) else beam
+            outcomes[index] = (
+                _finish(task, beam, references, options) if isinstance(beam, Beam) else beam
+            )
         except InputError as error:
             outcomes[index] = error
     for index, outcome in outcomes.items():
@@ -158,7 +163,7 @@ def _checked_phase(stored: Block | None, settings: Settings) -> Block | None:
     return stored
 
 
-def _finish(task: _Task, beam: Beam, references: ReferenceBeams) -> Spectrum:
+def _finish(task: _Task, beam: Beam, references: ReferenceBeams, options: Options) -> Spectrum:
     measurement, reference = task.measurement, task.reference
     settings = task.job.plan.settings
     figures: dict[str, Any] = {
@@ -172,29 +177,47 @@ def _finish(task: _Task, beam: Beam, references: ReferenceBeams) -> Spectrum:
     _add_error(figures, task.role, metrics.single_beam_error(beam.values, beam.axis, stored))
     variables = {f"{task.role}_single_beam": beam.values}
     label = "interferogram" if task.role == "reference" else "none"
-    absorbance = None
     if reference:
         label, key = reference.label, task.reference_key
         background = references.on_axis(reference, key, beam.axis, beam.values.shape[:-1])
-        absorbance = ratio.absorbance_of(beam.values, background).astype(np.float32, copy=False)
+        absorbance, correction = stray_light.absorbance_of(
+            beam.values, background, beam.axis, measurement, reference, options
+        )
+        figures |= correction
+        absorbance = absorbance.astype(np.float32, copy=False)
         variables = {"absorbance": absorbance, **variables, "reference_single_beam": background}
         if reference.stored:
             _add_error(figures, "reference", references.error(key, reference.stored))
         if settings.nonlinearity == "estimate":
             _note_uneven_correction(figures, references.beam(key) if key else None)
         if task.result:
-            figures |= metrics.compare_result(
-                absorbance, beam.axis, measurement.blocks, task.result
-            )
-            if metrics.is_unexplained(figures) and (
-                note := metrics.dark_note(variables, beam.axis, measurement.blocks[task.result])
-            ):
-                add_note(figures, note)
-        if settings.wanted is None:  # the whole sampled band, most of which is dark
-            absorbance = np.where(metrics.is_lit(background), absorbance, np.nan)
+            _compare(measurement, task.result, variables, beam.axis, figures)
     parameters = measurement.parameters or measurement.reference_parameters
-    figures |= metrics.describe(absorbance, beam.axis, parameters)
+    headers = (
+        [parameters, reference.parameters] if task.reference_key and reference else [parameters]
+    )
+    if changed := overrides(headers, options):
+        figures["overrides"] = changed
+    described = variables
+    if reference and settings.wanted is None:  # the whole sampled band, most of which is dark
+        described = {"absorbance": np.where(metrics.is_lit(background), absorbance, np.nan)}
+    figures |= metrics.describe(described, beam.axis, parameters)
     return Spectrum(variables, values_of(beam.axis), "recomputed", label, figures, task.times)
+
+
+def _compare(
+    measurement: Measurement,
+    plain: str,
+    variables: dict[str, np.ndarray],
+    axis: Axis,
+    figures: dict[str, Any],
+) -> None:
+    """Add the distances to the stored result that is most like ours, and to the final one."""
+    blocks = measurement.blocks
+    final = stored_result(blocks, variables["absorbance"].shape[:-1], final=True) or plain
+    alike = final if stray_light.is_corrected(figures) else plain
+    figures |= metrics.compare_result(variables, axis, blocks, alike)
+    figures |= edits.against_final(measurement, final, variables, axis, figures)
 
 
 def _note_uneven_correction(figures: dict[str, Any], reference: Beam | None) -> None:

@@ -1,10 +1,12 @@
-"""The spectrum of a file that has no sample interferogram: what its instrument stored."""
+"""A spectrum from what the instrument stored: its result, or else the ratio of its single beams."""
 
+from dataclasses import replace
 from typing import Any
 
 from ftirflow.errors import InputError
-from ftirflow.fourier import metrics, ratio
-from ftirflow.fourier.axes import Axis, axis_of, resample, values_of
+from ftirflow.fourier import edits, metrics, stray_light
+from ftirflow.fourier.axes import Axis, axis_of, even_axis, resample, values_of
+from ftirflow.fourier.columns import EDIT_SEPARATOR
 from ftirflow.fourier.options import Options
 from ftirflow.fourier.references import Reference, ReferenceBeams, shared_range
 from ftirflow.fourier.results import (
@@ -15,7 +17,7 @@ from ftirflow.fourier.results import (
     as_absorbance,
     stored_result,
 )
-from ftirflow.measurement import Block, Measurement, Spectrum
+from ftirflow.measurement import POST_PROCESSED, RAW, Block, Measurement, Spectrum
 
 _BEAMS = {"sample_single_beam": SAMPLE_BEAM, "reference_single_beam": REFERENCE_BEAM}
 
@@ -23,17 +25,57 @@ _BEAMS = {"sample_single_beam": SAMPLE_BEAM, "reference_single_beam": REFERENCE_
 def stored_spectrum(
     measurement: Measurement, options: Options, reference: Reference | None, beams: ReferenceBeams
 ) -> Spectrum:
-    """Return the stored result. The single beams are ratioed where no result is their ratio."""
+    """Return the stored result. The single beams are ratioed where no result is what was asked."""
     blocks = measurement.blocks
-    name = stored_result(blocks, final=options.stored != "raw" and not options.first_rules)
-    result = blocks[name] if name else None
-    sample = blocks.get(SAMPLE_BEAM)
-    if sample and reference:
-        asked = reference.label == "given file" and not (result and result.kind == "raman")
-        plain = options.stored == "raw" and not options.first_rules and _is_edited(blocks, name)
-        if asked or plain or result is None or result.kind in DERIVED_KINDS:
-            return _ratio_of_beams(measurement, sample, reference, beams)
-    leading = result or sample or blocks.get(REFERENCE_BEAM)
+    wants_final = options.stored != "raw" and not options.first_rules
+    final = stored_result(blocks, final=True)
+    name = final if wants_final else stored_result(blocks)
+    result, sample = blocks.get(name or ""), blocks.get(SAMPLE_BEAM)
+    is_given = reference is not None and reference.label == "given file"
+    if sample and reference and _needs_ratio(measurement, name, options, is_given):
+        spectrum = _ratio_of_beams(measurement, sample, reference, beams, options)
+    else:
+        spectrum = _as_stored(measurement, name, bool(sample and reference))
+        if is_given and (result or sample):
+            note = "the given reference was not used: there is no beam to divide by it"
+            spectrum.metrics["note"] = note
+    variables, figures = spectrum.variables, spectrum.metrics
+    if final is None:
+        return spectrum
+    block = blocks[final]
+    if figures.get("stored_block") == final:
+        edited = figures.get("opus_post_processed", block.processing == POST_PROCESSED)
+        if (edited or block.processing != RAW) and (
+            named := edits.named_edits(measurement, edited)
+        ):
+            figures["opus_edits"] = EDIT_SEPARATOR.join(named)
+    elif "absorbance" in variables:
+        axis = even_axis(spectrum.wavenumber)
+        figures |= edits.against_final(measurement, final, variables, axis, figures)
+        same_scans = block.values.shape[:-1] == variables["absorbance"].shape[:-1]
+        if wants_final and not is_given and block.kind in DERIVED_KINDS and same_scans:
+            variables[block.kind] = resample(block.scaled(), axis_of(block), axis)
+    return spectrum
+
+
+def _needs_ratio(
+    measurement: Measurement, name: str | None, options: Options, is_given: bool
+) -> bool:
+    if name is None:
+        return True
+    result = measurement.blocks[name]
+    if is_given and result.kind != "raman":
+        return True
+    if result.kind in DERIVED_KINDS:  # the ratio is exact, and turning these back may not be
+        return options.first_rules or options.stored == "raw" or result.processing != POST_PROCESSED
+    wants_plain = options.stored == "raw" and not options.first_rules
+    return wants_plain and result.kind in PLAIN_KINDS and bool(edits.is_edited(measurement, name))
+
+
+def _as_stored(measurement: Measurement, name: str | None, has_beams: bool) -> Spectrum:
+    blocks = measurement.blocks
+    result = blocks.get(name or "")
+    leading = result or blocks.get(SAMPLE_BEAM) or blocks.get(REFERENCE_BEAM)
     if leading is None and any(block.kind == "interferogram" for block in blocks.values()):
         raise InputError(
             "the file holds no stored spectrum, only an interferogram. Use --method opus.",
@@ -48,33 +90,29 @@ def stored_spectrum(
     variables = {}
     figures: dict[str, Any] = {}
     if name and result:
-        absorbance = as_absorbance(result) if result.kind in PLAIN_KINDS else None
-        if absorbance is None:
-            variables[result.kind] = result.scaled()
-        else:
+        figures["stored_block"] = name
+        absorbance = as_absorbance(result) if result.kind in PLAIN_KINDS or has_beams else None
+        if absorbance is not None:
             variables["absorbance"] = absorbance
-            figures = metrics.post_processing(absorbance, blocks, name)
+            figures |= metrics.post_processing(absorbance, blocks, name)
+        if result.kind not in PLAIN_KINDS:
+            variables[result.kind] = result.scaled()
     if result is None or "absorbance" in variables:
         for variable, source in _BEAMS.items():
             block = blocks.get(source)
             if block and block.values.shape[:-1] in ((), leading.values.shape[:-1]):
                 variables[variable] = resample(block.scaled(), axis_of(block), axis, cubic=True)
-    figures |= metrics.describe(variables.get("absorbance"), axis, measurement.parameters)
-    if reference and reference.label == "given file" and (result or sample):
-        figures["note"] = "the given reference was not used: there is no beam to divide by it"
+    figures |= metrics.describe(variables, axis, measurement.parameters)
     label = "stored spectrum" if "reference_single_beam" in variables else "none"
     return Spectrum(variables, values_of(axis), "stored", label, figures, leading.times)
 
 
-def _is_edited(blocks: dict[str, Block], name: str | None) -> bool:
-    stored = as_absorbance(blocks[name]) if name else None
-    if name is None or stored is None:
-        return False
-    return metrics.post_processing(stored, blocks, name).get("opus_post_processed", False)
-
-
 def _ratio_of_beams(
-    measurement: Measurement, sample: Block, reference: Reference, beams: ReferenceBeams
+    measurement: Measurement,
+    sample: Block,
+    reference: Reference,
+    beams: ReferenceBeams,
+    options: Options,
 ) -> Spectrum:
     own_axis = axis_of(sample)
     key, covered = beams.request(reference, own_axis)
@@ -82,11 +120,15 @@ def _ratio_of_beams(
     axis = shared_range(own_axis, covered) if isinstance(own_axis, Axis) else own_axis
     values = resample(sample.scaled(), own_axis, axis)
     background = beams.on_axis(reference, key, axis, values.shape[:-1])
-    absorbance = ratio.absorbance_of(values, background)
+    if options.stored == "raw":
+        options = replace(options, stray_light="off")
+    absorbance, figures = stray_light.absorbance_of(
+        values, background, axis, measurement, reference, options
+    )
     variables = {
         "absorbance": absorbance,
         "sample_single_beam": values,
         "reference_single_beam": background,
     }
-    figures = metrics.describe(absorbance, axis, measurement.parameters)
+    figures |= metrics.describe(variables, axis, measurement.parameters)
     return Spectrum(variables, values_of(axis), "stored", reference.label, figures, sample.times)

@@ -55,12 +55,14 @@ def symmetric_window(name: str, size: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=8)
-def burst_window(name: str, reach: int) -> np.ndarray:
+def burst_window(name: str, reach: int, closed_boxcar: bool = True) -> np.ndarray:
     """Return the weights of the points from `-reach` to `reach` round the centre burst."""
     weights = symmetric_window(name, 2 * reach + 1)
     if name in _TAPERED:
         u = np.abs(np.linspace(-1, 1, weights.size))
         weights = weights * np.minimum(_TAPER_SLOPE * (1 - u), 1)
+    elif name == "boxcar" and not closed_boxcar:
+        weights[[0, -1]] = 0
     weights.flags.writeable = False
     return weights
 

@@ -8,19 +8,21 @@ from typing import Any
 
 from ftirflow.cells import keep_text
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.fourier.columns import METRIC_COLUMNS
+from ftirflow.fourier.columns import EDIT_COLUMNS, METRIC_COLUMNS
 from ftirflow.fourier.options import Options
 from ftirflow.fourier.spectra import check_reference, compute_spectra
 from ftirflow.ingest.content import named
 from ftirflow.ingest.formats import read_file
 from ftirflow.ingest.text_options import TextOptions
 from ftirflow.measurement import Measurement, Spectrum
+from ftirflow.pipelines.outcomes import Outcome, edit_remarks, idle_options
 from ftirflow.quality.measures import QUALITY_COLUMNS, measure_quality
 
 # It starts as the batch's table does.
 _LEADING = ("path", "apod", "zf", "status", "error")
 _DESCRIPTIVE = ("method", "kind", "origin", "reference")
-COLUMNS = tuple(dict.fromkeys((*_LEADING, *METRIC_COLUMNS, *_DESCRIPTIVE, *QUALITY_COLUMNS)))
+_FIRST_COLUMNS = tuple(dict.fromkeys((*_LEADING, *METRIC_COLUMNS, *_DESCRIPTIVE, *QUALITY_COLUMNS)))
+COLUMNS = (*_FIRST_COLUMNS, *EDIT_COLUMNS)
 
 
 def process_one(
@@ -45,9 +47,9 @@ def process_one(
     label = f"{stem}_{_settings_label(window_as_typed, measurement, spectrum)}"
     pictures = [folder / f"{kind}_{label}.png" for kind in ("absorb", "compare")]
     table = folder / f"metrics_{stem}.csv"
-    appending = _can_append(table)
+    columns = _columns_of(table)
     if not overwrite:
-        _refuse_replacing([*pictures] if appending else [*pictures, table])
+        _refuse_replacing([*pictures] if columns else [*pictures, table])
 
     from ftirflow.plots.single import comparison_png, spectrum_png
 
@@ -55,10 +57,10 @@ def process_one(
         draw(Path(path).name, measurement, spectrum) for draw in (spectrum_png, comparison_png)
     ]
     folder.mkdir(parents=True, exist_ok=True)
-    _write_row(table, row, appending)  # first: a spreadsheet that has it open may refuse
+    _write_row(table, row, columns)  # first: a spreadsheet that has it open may refuse
     for picture, content in zip(pictures, drawn, strict=True):
         picture.write_bytes(content)
-    _print(row, measurement, [*pictures, table])
+    _print(row, measurement, options, [*pictures, table])
 
 
 def read_reference(path: str, options: Options, text: TextOptions) -> Measurement:
@@ -109,11 +111,13 @@ def _settings_label(typed: str | None, measurement: Measurement, spectrum: Spect
     return re.sub(r"[^a-z0-9._]+", "-", f"apod{window}_zf{zero_fill}".lower())
 
 
-def _can_append(table: Path) -> bool:
+def _columns_of(table: Path) -> tuple[str, ...]:
+    """Return the columns of a table of ours, which may be those of an earlier release."""
     if not table.exists():
-        return False
+        return ()
     with table.open(encoding="utf-8-sig", errors="replace") as lines:
-        return lines.readline(10_000).strip() == ",".join(COLUMNS)
+        found = tuple(lines.readline(10_000).strip().split(","))
+    return found if found in (COLUMNS, _FIRST_COLUMNS) else ()
 
 
 def _refuse_replacing(paths: list[Path]) -> None:
@@ -125,19 +129,21 @@ def _refuse_replacing(paths: list[Path]) -> None:
             )
 
 
-def _write_row(table: Path, row: dict[str, Any], appending: bool) -> None:
+def _write_row(table: Path, row: dict[str, Any], columns: tuple[str, ...]) -> None:
     lines = io.StringIO()
-    writer = csv.DictWriter(lines, COLUMNS, lineterminator="\n")
-    if not appending:
+    writer = csv.DictWriter(lines, columns or COLUMNS, extrasaction="ignore", lineterminator="\n")
+    if not columns:
         writer.writeheader()
     elif not table.read_bytes().endswith(b"\n"):
         lines.write("\n")
     writer.writerow({name: keep_text(value) for name, value in row.items()})
-    with table.open("ab" if appending else "wb") as file:
+    with table.open("ab" if columns else "wb") as file:
         file.write(lines.getvalue().encode("utf-8", "backslashreplace"))
 
 
-def _print(row: dict[str, Any], measurement: Measurement, written: list[Path]) -> None:
+def _print(
+    row: dict[str, Any], measurement: Measurement, options: Options, written: list[Path]
+) -> None:
     width = max(map(len, row))
     for name, value in row.items():
         digits = 10 if name == "lwn" else 6
@@ -145,6 +151,10 @@ def _print(row: dict[str, Any], measurement: Measurement, written: list[Path]) -
     for key, heading in (("assumed", "Assumed"), ("warnings", "Warning")):
         for remark in measurement.extras.get(key, ()):
             print(f"{heading}: {remark}")
-    if row.get("opus_post_processed"):
-        print("OPUS's stored result was post-processed: it is not the ratio of its single beams.")
+    outcome = Outcome(**{name: row[name] for name in Outcome._fields if name in row})
+    for remark in edit_remarks({outcome: 1}, row.get("maxabs_vs_final"), options):
+        sentence = remark.removeprefix("1 ")
+        print(f"{sentence[0].upper()}{sentence[1:]}.")
+    for remark in idle_options([outcome], options):
+        print(f"{remark}.")
     print("Wrote", *written, sep="\n  ")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ftirflow.plots.overview import MEASURES
+from ftirflow.plots.overview import MEASURES, compared_with_edited
 
 if TYPE_CHECKING:
     from ftirflow.results.reader import SpectraStore
@@ -27,6 +27,8 @@ _PROCESSING = {
     "mean_dnu_cm-1": "Spacing (cm⁻¹)",
     "rms_vs_opus": "RMS from OPUS (AU)",
     "maxabs_vs_opus": "Largest from OPUS (AU)",
+    "stray_light": "Stray light",
+    "opus_edits": "OPUS's edits",
 }
 _DESCRIPTION = {
     "acquired": "Acquired",
@@ -112,7 +114,7 @@ def catalog_tiles(catalog: pd.DataFrame) -> str:
     ]
     if catalog.snr.notna().any():
         items.append((float(catalog.snr.median()), "median signal-to-noise", ""))
-    plain = catalog.rms_vs_opus[~catalog.opus_post_processed.fillna(False)].dropna()
+    plain = catalog.rms_vs_opus[~compared_with_edited(catalog)].dropna()
     if len(plain):
         items.append((f"{plain.median():.1e} AU", "median RMS from OPUS", ""))
     return tiles(items)
@@ -141,15 +143,27 @@ def verdict(row: Mapping[str, Any]) -> str:
         (row["warnings"], "Warning: {}", "flagged"),
         (row["assumed"], "Assumed: {}.", ""),
         (row["note"], "Note: {}.", ""),
-        (
-            "yes" if is_given(row["opus_post_processed"]) and row["opus_post_processed"] else "",
-            "The stored result was post-processed in OPUS, so it differs from a plain ratio.",
-            "",
-        ),
+        (edit_remark(row), "{}", ""),
     ]
     return "".join(
         notice(wording.format(value), tone) for value, wording, tone in remarks if is_given(value)
     )
+
+
+def edit_remark(row: Mapping[str, Any]) -> str:
+    """Return a sentence on how a row's spectrum stands to the one that OPUS shows, or none."""
+    if is_given(lacking := row["edits_left_out"]):
+        distance = row["maxabs_vs_final"]
+        apart = f", and differs by up to {distance:.2g} AU" if is_given(distance) else ""
+        return (
+            f"The spectrum that OPUS shows has further edits ({lacking}){apart}. "
+            "A batch with --method stored gives that one."
+        )
+    if is_given(row["opus_edits"]):
+        return f"Like the spectrum that OPUS shows, this one has: {row['opus_edits']}."
+    if is_given(row["opus_post_processed"]) and row["opus_post_processed"]:
+        return "The stored result was post-processed in OPUS, so it differs from a plain ratio."
+    return ""
 
 
 def spectrum_facts(row: Mapping[str, Any], metrics: Mapping[str, Any]) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 from bokeh.models import BasicTicker, HoverTool
 
 from ftirflow.errors import unknown_choice
+from ftirflow.history import AXIS_EDITS
 from ftirflow.plots.palette import BLUE, GREY, ORANGE, RED
 from ftirflow.plots.style import HEIGHT, empty_figure, styled
 from ftirflow.quality.flags import reason_names
@@ -69,17 +70,25 @@ def plot_flags(store: "Catalog") -> hv.Element:
     return _counts(reasons, "Flags by reason", "Spectra", ORANGE, "No spectrum is flagged")
 
 
+def compared_with_edited(catalog: pd.DataFrame) -> pd.Series:
+    """Return the rows whose `rms_vs_opus` measures OPUS's edits, and not our agreement with it."""
+    reproduced = catalog.opus_edits.notna() & catalog.edits_left_out.fillna("").isin(
+        ("", *AXIS_EDITS)
+    )
+    return catalog.opus_post_processed.fillna(False) & ~reproduced
+
+
 def plot_agreement(store: "Catalog") -> hv.Element | hv.Overlay:
     """Return a histogram of the RMS difference between our absorbance and OPUS's own."""
     title, catalog = "Agreement with OPUS", _catalog(store)
-    compared = catalog.loc[catalog.rms_vs_opus.notna(), ["rms_vs_opus", "opus_post_processed"]]
+    compared = catalog[catalog.rms_vs_opus.notna()]
     if compared.empty:
         return empty_figure(title, "No stored result to compare with")
     exponents = np.log10(np.maximum(compared.rms_vs_opus.to_numpy(), _EXACT))
     first, last = np.floor(exponents.min() - 0.3), np.ceil(exponents.max() + 0.3)
     first = min(first, last - 3)  # over fewer decades, Bokeh's ticks overlap
     edges = np.linspace(first, last, 25)
-    altered = compared.opus_post_processed.fillna(False).to_numpy(bool)
+    altered = compared_with_edited(compared).to_numpy(bool)
     axes = {"kdims": MEASURES["rms_vs_opus"].label, "vdims": "Spectra (count)"}
     # The second is drawn over the first, so that what shows of each is its own count.
     layers = [

@@ -13,12 +13,14 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ftirflow.fourier import ratio
-from ftirflow.fourier.axes import axis_of, resample, values_of
-from ftirflow.fourier.metrics import is_lit
+from ftirflow.fourier.axes import axis_of, even_axis, resample, values_of
+from ftirflow.fourier.edits import final_block
+from ftirflow.fourier.metrics import comparable, is_lit
 from ftirflow.fourier.results import as_absorbance
 from ftirflow.measurement import Measurement, Spectrum
 from ftirflow.plots import palette
 
+_BEAMS = {"sample_single_beam", "reference_single_beam"}
 _MOST_SCANS = 16  # of a series, evenly spread
 _MOST_POINTS = 6000  # of a line: a few for each pixel
 _WIDTH, _DPI = 10.0, 120
@@ -34,6 +36,7 @@ class _Pair(NamedTuple):
     ours: np.ndarray
     theirs: np.ndarray
     our_label: str = "ftirflow"
+    difference: np.ndarray | None = None  # where there is light, if that is known
 
 
 def spectrum_png(name: str, measurement: Measurement, spectrum: Spectrum) -> bytes:
@@ -66,9 +69,11 @@ def comparison_png(name: str, measurement: Measurement, spectrum: Spectrum) -> b
         return _beams_png(name, measurement, spectrum)
     figure, (upper, lower) = _figure(name, _agreement(spectrum, pair), [3.2, 1.6])
     ours, theirs = _first_scan(pair.ours), _first_scan(pair.theirs)
-    _draw(upper, pair.wavenumber, theirs, (palette.ORANGE, 0.5), width=3, label="stored by OPUS")
+    label = "as OPUS shows it" if "opus_edits" in spectrum.metrics else "stored by OPUS"
+    _draw(upper, pair.wavenumber, theirs, (palette.ORANGE, 0.5), width=3, label=label)
     _draw(upper, pair.wavenumber, ours, palette.BLUE, label=pair.our_label)
-    _draw(lower, pair.wavenumber, ours - theirs, palette.INK, width=0.7)
+    difference = ours - theirs if pair.difference is None else _first_scan(pair.difference)
+    _draw(lower, pair.wavenumber, difference, palette.INK, width=0.7)
     upper.set_ylabel(palette.variable_label(pair.variable))
     lower.set_ylabel("Difference")
     lower.ticklabel_format(axis="y", scilimits=(-3, 4), useMathText=False)
@@ -80,7 +85,7 @@ def comparison_png(name: str, measurement: Measurement, spectrum: Spectrum) -> b
 
 def _beams_png(name: str, measurement: Measurement, spectrum: Spectrum) -> bytes:
     why = (
-        "The file has no interferogram, so there is nothing recomputed to compare."
+        "The spectrum is as stored, so there is nothing recomputed to compare."
         if spectrum.origin == "stored"
         else "The file has no stored result to compare with."
     )
@@ -99,26 +104,28 @@ def _beams_png(name: str, measurement: Measurement, spectrum: Spectrum) -> bytes
 
 def _pair(measurement: Measurement, spectrum: Spectrum) -> _Pair | None:
     variables, metrics = spectrum.variables, spectrum.metrics
-    if name := metrics.get("compared_with"):
-        block = measurement.blocks[name]
-        variable, theirs = "absorbance", as_absorbance(block)
-    elif spectrum.origin == "stored":
-        if "opus_post_processed" not in metrics or len(variables) < 3:
+    compared_with = measurement.blocks.get(metrics.get("compared_with", ""))
+    if block := final_block(measurement, spectrum) or compared_with:
+        own, axis, theirs = even_axis(spectrum.wavenumber), axis_of(block), as_absorbance(block)
+        lit, ours = comparable(variables, own, block), resample(variables["absorbance"], own, axis)
+        if lit is None or theirs is None:
+            return None
+        label = "ftirflow" if spectrum.origin == "recomputed" else "plain ratio"
+        return _Pair("absorbance", values_of(axis), ours, theirs, label, lit - theirs)
+    if spectrum.origin == "stored":
+        if "opus_post_processed" not in metrics or not variables.keys() >= _BEAMS:
             return None
         plain = ratio.absorbance_of(
             variables["sample_single_beam"], variables["reference_single_beam"]
         )
         label = "ratio of the stored single beams"
         return _Pair("absorbance", spectrum.wavenumber, plain, variables["absorbance"], label)
-    elif compared := [variable for variable in variables if f"{variable}_error" in metrics]:
-        variable = compared[0]
-        block = measurement.blocks[f"stored_{variable}"]
-        theirs = block.scaled()
-    else:
-        return None
-    axis = axis_of(block)
-    ours = resample(variables[variable], spectrum.wavenumber, axis)
-    return None if theirs is None else _Pair(variable, values_of(axis), ours, theirs)
+    for variable in variables:
+        if f"{variable}_error" in metrics:
+            block = measurement.blocks[f"stored_{variable}"]
+            ours = resample(variables[variable], spectrum.wavenumber, axis_of(block))
+            return _Pair(variable, values_of(axis_of(block)), ours, block.scaled())
+    return None
 
 
 def _how_made(measurement: Measurement, spectrum: Spectrum) -> str:
@@ -130,26 +137,37 @@ def _how_made(measurement: Measurement, spectrum: Spectrum) -> str:
         parts.append(f"reference: {spectrum.reference}")
     elif "sample_single_beam" in spectrum.variables and "absorbance" not in spectrum.variables:
         parts.append("no reference, so no absorbance")
+    if "stray_light" in metrics:
+        parts.append(f"stray light {metrics['stray_light']}")
+    if "edits_left_out" in metrics:
+        parts.append(f"without OPUS's {metrics['edits_left_out']}")
+    elif "opus_edits" in metrics and "stored_block" in metrics:
+        parts.append(f"with OPUS's {metrics['opus_edits']}")
     parts += measurement.extras.get("assumed", ())
-    if metrics.get("peak_A") == ratio.OPAQUE:
+    if np.any(spectrum.variables.get("absorbance", 0) == ratio.OPAQUE):
         parts.append("6, off the scale, marks points without light")
-    elif "peak_A" in metrics:
+    if "peak_A" in metrics:
         parts.append(f"highest point {metrics['peak_A']:.3f} at {metrics['peak_cm-1']:.1f} cm⁻¹")
     return "; ".join(parts)
 
 
 def _agreement(spectrum: Spectrum, pair: _Pair) -> str:
     metrics = spectrum.metrics
-    if "rms_vs_opus" in metrics:
-        text = (
-            f"RMS difference {metrics['rms_vs_opus']:.1e}, largest {metrics['maxabs_vs_opus']:.1e}."
-        )
+    if pair.difference is not None:
+        other = "final" if {"edits_left_out", "rms_vs_final"} <= metrics.keys() else "opus"
+        spread, largest = metrics[f"rms_vs_{other}"], metrics[f"maxabs_vs_{other}"]
+        text = f"RMS difference {spread:.1e}, largest {largest:.1e}, where there is light."
     elif spectrum.origin == "stored":
-        text = "No interferogram, so nothing is recomputed."
+        text = "Nothing is recomputed."
     else:
         text = f"RMS difference {metrics[f'{pair.variable}_error']:.1e} of the maximum."
-    if metrics.get("opus_post_processed"):
-        text += " OPUS's result was post-processed: it is not the ratio of its own single beams."
+    if "edits_left_out" in metrics:
+        text += f" OPUS's result has further edits ({metrics['edits_left_out']})."
+        if metrics.get("compared_with") and not metrics.get("opus_post_processed"):
+            text += f" Before them the RMS difference is {metrics['rms_vs_opus']:.1e}."
+    elif "opus_edits" in metrics:
+        whose = "OPUS's result has" if "stored_block" in metrics else "Both have"
+        text += f" {whose} the {metrics['opus_edits']}."
     if note := metrics.get("note"):
         text += f" {note[0].upper()}{note[1:]}."
     return text + (" The first scan is shown." if pair.theirs.ndim > 1 else "")
@@ -227,7 +245,7 @@ def _scale_to_signal(axes: Axes, absorbance: np.ndarray) -> None:
 
 def _legend(axes: Axes) -> None:
     # Above the frame it hides no data, and needs no search for a free place.
-    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 0.98), "borderaxespad": 0}
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
     axes.legend(frameon=False, fontsize=9, borderpad=0, ncols=2, **place)
 
 

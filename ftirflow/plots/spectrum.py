@@ -18,6 +18,7 @@ _MOST_POINTS = 40_000  # of one curve; a browser draws these without a pause
 _LIT = 0.01  # of the reference's maximum
 _BEAMS = {"reference_single_beam": GREY, "sample_single_beam": BLUE}
 _PALE = "#f6cd7a"  # OPUS's curve lies under ours, wider, so that both show where they agree
+_FINAL, _UNEDITED = "OPUS, as it shows it", "OPUS, before its edits"
 _SWEEP_COLOURS = (BLUE, GREEN)
 
 
@@ -52,10 +53,8 @@ def stage_figures(stages: Stages, most: int = _MOST_POINTS) -> dict[str, hv.Over
     kind = "absorbance" if "absorbance" in variables else next(iter(variables), None)
     if kind and kind not in _BEAMS:
         figures["result"] = _result(stages, kind, Trace(wavenumber, variables[kind]), most)
-    if stages.residual:
-        curve = _curve(stages.residual, "Difference (AU)", most, color=RED, line_width=1)
-        figure = _spectral([curve], "Residual: ftirflow minus OPUS", 190)
-        figures["residual"] = _scaled_to_light(figure, stages.residual, stages)
+    if stages.residual or stages.final_residual:
+        figures["residual"] = _residual(stages, most)
     beams = [
         _curve(
             Trace(wavenumber, values),
@@ -82,12 +81,31 @@ def preprocessed_figure(wavenumber: np.ndarray, values: np.ndarray) -> hv.Overla
 
 
 def _result(stages: Stages, kind: str, ours: Trace, most: int) -> hv.Overlay:
-    recomputed = stages.spectrum is not None and stages.spectrum.origin == "recomputed"
+    is_stored = stages.spectrum is not None and "stored_block" in stages.spectrum.metrics
+    label = (_UNEDITED if stages.final else "as stored") if is_stored else "ftirflow"
     axis = variable_label(kind)
-    curves = [_curve(ours, axis, most, label="ftirflow" if recomputed else "as stored")]
+    curves = [_curve(ours, axis, most, label=label)]
+    if stages.final:
+        curves.insert(0, _curve(stages.final, axis, most, label=_FINAL, color=RED, line_width=1.3))
     if stages.opus:
-        curves.insert(0, _curve(stages.opus, axis, most, label="OPUS", color=_PALE, line_width=4))
+        label = _UNEDITED if stages.final else "OPUS"
+        curves.insert(0, _curve(stages.opus, axis, most, label=label, color=_PALE, line_width=4))
     return _scaled_to_light(_spectral(curves, axis.partition(" (")[0], 320), ours, stages)
+
+
+def _residual(stages: Stages, most: int) -> hv.Overlay:
+    styles: list[tuple[Trace | None, dict[str, Any]]] = [(stages.residual, {"color": RED})]
+    if stages.final:
+        styles = [
+            (stages.final_residual, {"color": RED, "label": _FINAL}),
+            (stages.residual, {"color": GREY, "label": _UNEDITED}),
+        ]
+    curves = [
+        _curve(trace, "Difference (AU)", most, line_width=1, **style)
+        for trace, style in styles
+        if trace
+    ]
+    return _spectral(curves, "Residual: ftirflow minus OPUS, where there is light", 190)
 
 
 def _scaled_to_light(figure: hv.Overlay, trace: Trace, stages: Stages) -> hv.Overlay:

@@ -7,7 +7,9 @@ import numpy as np
 
 from ftirflow.errors import FtirflowError, InputError
 from ftirflow.fourier import geometry, phase, sweeps
-from ftirflow.fourier.axes import axis_of, resample, values_of
+from ftirflow.fourier.axes import axis_of, even_axis, values_of
+from ftirflow.fourier.edits import final_block
+from ftirflow.fourier.metrics import comparable
 from ftirflow.fourier.options import Options, options_of, phase_name
 from ftirflow.fourier.parameters import read_settings
 from ftirflow.fourier.plans import plan_transform
@@ -15,7 +17,7 @@ from ftirflow.fourier.references import interferogram_of, own_reference
 from ftirflow.fourier.results import as_absorbance
 from ftirflow.fourier.spectra import compute_spectra
 from ftirflow.fourier.transform import transform_axis
-from ftirflow.measurement import Measurement, Spectrum
+from ftirflow.measurement import Block, Measurement, Spectrum
 
 if TYPE_CHECKING:
     from ftirflow.results.reader import SpectraStore
@@ -38,8 +40,10 @@ class Stages:
     sampling_known: bool = True  # if not, the sweeps are against the number of the point
     window: Trace | None = None
     phases: dict[str, Trace] = field(default_factory=dict)
-    opus: Trace | None = None  # its stored result, as absorbance
+    opus: Trace | None = None  # the stored result that it should equal, as absorbance
     residual: Trace | None = None
+    final: Trace | None = None  # the result that OPUS shows, where that has further edits
+    final_residual: Trace | None = None
 
 
 def chosen_options(
@@ -98,12 +102,19 @@ def _one_scan(measurement: Measurement, scan: int) -> Measurement:
 
 def _add_comparison(stages: Stages, spectrum: Spectrum, measurement: Measurement) -> None:
     stored = measurement.blocks.get(spectrum.metrics.get("compared_with", ""))
+    if final := final_block(measurement, spectrum):
+        stages.final, stages.final_residual = _with_residual(final, spectrum)
+    if stored and stored is not final:
+        stages.opus, stages.residual = _with_residual(stored, spectrum)
+
+
+def _with_residual(stored: Block, spectrum: Spectrum) -> tuple[Trace, Trace] | tuple[None, None]:
     with np.errstate(all="ignore"):
-        theirs = as_absorbance(stored) if stored else None
-        if stored and theirs is not None:
-            axis = values_of(axis_of(stored))
-            ours = resample(spectrum.variables["absorbance"], spectrum.wavenumber, axis)
-            stages.opus, stages.residual = Trace(axis, theirs), Trace(axis, ours - theirs)
+        ours = comparable(spectrum.variables, even_axis(spectrum.wavenumber), stored)
+        theirs, axis = as_absorbance(stored), values_of(axis_of(stored))
+        if ours is None or theirs is None:
+            return None, None
+        return Trace(axis, theirs), Trace(axis, ours - theirs)
 
 
 def _add_interferogram(stages: Stages, measurement: Measurement, options: Options) -> None:

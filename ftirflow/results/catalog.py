@@ -1,10 +1,11 @@
 """The catalog: the ledger's rows as users see them, in a fixed order of columns."""
 
+import numpy as np
 import orjson
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ftirflow.fourier.columns import METRIC_COLUMNS
+from ftirflow.fourier.columns import EDIT_COLUMNS, METRIC_COLUMNS
 from ftirflow.quality.flags import flag_quality
 from ftirflow.quality.measures import QUALITY_COLUMNS
 from ftirflow.store.ledger import ARROW_TYPES
@@ -50,6 +51,7 @@ COLUMNS: dict[str, type] = {
     "flag_reasons": str,
     **DESCRIPTIVE_COLUMNS,
     **PROVENANCE_COLUMNS,
+    **EDIT_COLUMNS,
 }
 
 
@@ -78,7 +80,7 @@ def catalog_table(inputs: pa.Table) -> pa.Table:
         for name, kind in {**METRIC_COLUMNS, **QUALITY_COLUMNS}.items()
         if kind in (int, float)
     }
-    measured["group"] = columns["group"].fill_null("").to_numpy(zero_copy_only=False)
+    measured["group"] = _comparable(columns["group"], columns["version"])
     for name, values in flag_quality(measured).items():
         columns[name] = pa.array(values, ARROW_TYPES[COLUMNS[name]])
     if OWN_COLUMNS in present:
@@ -87,6 +89,13 @@ def catalog_table(inputs: pa.Table) -> pa.Table:
                 heading = f"table_{heading}"
             columns[heading] = column
     return pa.table(columns)
+
+
+def _comparable(groups: pa.Array, versions: pa.Array) -> np.ndarray:
+    """Return the groups, split by version, since a release may change how a measure is taken."""
+    if pc.count_distinct(versions).as_py() > 1:
+        groups = pc.binary_join_element_wise(groups, versions, " ")
+    return groups.fill_null("").to_numpy(zero_copy_only=False)
 
 
 def _own_columns(texts: list[str | None]) -> dict[str, pa.Array]:

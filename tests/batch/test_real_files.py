@@ -131,3 +131,16 @@ def test_info_describes_a_store_a_folder_and_a_file(real_data, results, capsys):
     ):
         assert run("info", path) == 0
         assert expected in capsys.readouterr().out
+
+
+def test_the_summary_and_the_rows_tell_of_opus_edits(real_data, tmp_path, capsys):
+    batch(real_data / "opus_special", tmp_path / "out", "--phase-resolution", 32)
+    said = capsys.readouterr().out
+    assert "2 without OPUS's edits (atmospheric compensation, resampling)" in said
+    assert "--method stored gives" in said
+    assert "1 corrected for stray light: --stray-light off" in said
+    rows = {row["path"]: row for row in table(tmp_path / "out/batch_metrics.csv")}
+    assert rows["tuber.0"]["edits_left_out"] == "atmospheric compensation"
+    assert rows["matrix_sphere.0"]["stray_light"] == "corrected"
+    batch(tmp_path / "out/spectra.zarr", tmp_path / "again", "--phase-resolution", 32)
+    assert table(tmp_path / "again/batch_metrics.csv") == list(rows.values())

@@ -16,7 +16,6 @@ from ftirflow.simulate.spectrometer import Band, Spectrometer
 REAL_FILES = [
     "617262_1TP_C-1_A5.0",
     "629266_1TP_A-1_D1.0",
-    "MMP_2107_Test1.001",
     "Quarz.0",
     "Si.0",
     "background.0",

@@ -31,7 +31,8 @@ OWN_UNITS = {"find_burst": "point", "measure_phase": "rad", "transmittance": "1"
 
 
 def test_every_step_is_covered():
-    assert sorted(STAGES) == fourier.__all__
+    # That step needs a sphere's calibration, and is tested with the rest of stray light.
+    assert sorted([*STAGES, "correct_stray_light"]) == fourier.__all__
 
 
 @pytest.fixture(scope="module", params=["with a header", "bare"])

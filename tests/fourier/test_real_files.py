@@ -22,7 +22,7 @@ FISH = "Fish Meal - RM_M359_12062019_MIX3_20190612_170936.0"
 ERRORS = {
     "617262_1TP_C-1_A5.0": (2e-7, 2e-7, 1e-6),
     "617262_1TP_C-1_D4.0": (2e-7, 2e-7, 1e-6),
-    "MMP_2107_Test1.001": (2e-7, 2e-7, 1e-6),
+    "MMP_2107_Test1.001": (2e-7, 2e-7, None),
     "ftir_ps.0": (2e-7, 2e-7, 1e-6),
     "file.0": (2e-7, 2e-7, 1e-6),
     "peach_juice.0": (1.5e-5, 1.6e-5, 1e-6),  # its window's edge is unexplained
@@ -95,7 +95,7 @@ def test_what_each_kind_of_file_yields(spectra, name, origin, reference, variabl
     spectrum = spectra[name]
     assert (spectrum.origin, spectrum.reference) == (origin, reference)
     assert " ".join(spectrum.variables).replace("_single_beam", "") == variables
-    assert ("note" in spectrum.metrics) == (name == "Si.0")  # which is dark above 5000 cm-1
+    assert "note" not in spectrum.metrics
 
 
 def test_second_channel_agrees_with_opus(files, spectra):
@@ -113,7 +113,9 @@ def test_the_raw_result_is_compared_and_post_processing_is_flagged(spectra):
 def test_stored_values_never_reach_a_recomputed_spectrum(files, spectra):
     for name in ERRORS.keys() - {"icr_087266_B2.0"}:
         blocks = {
-            key: replace(block, values=np.ones_like(block.values)) if "stored" in key else block
+            key: replace(block, values=np.ones_like(block.values))
+            if "stored" in key and block.kind != "match"  # a sphere's calibration
+            else block
             for key, block in files[name].blocks.items()
         }
         [blind] = compute_spectra([replace(files[name], blocks=blocks)])
@@ -150,7 +152,8 @@ def published_beam(interferogram):
 
 @pytest.mark.parametrize(
     "name",
-    [name for name, errors in ERRORS.items() if errors[2] and name[:4] not in ("test", "file")],
+    [name for name, errors in ERRORS.items() if errors[2] and name[:4] not in ("test", "file")]
+    + ["MMP_2107_Test1.001"],
 )
 def test_pw_is_the_published_recipe(real_data, files, name):
     opus = read_opus(str(real_data / "opus" / name))
@@ -218,12 +221,12 @@ def test_the_forward_phase_is_the_one_that_opus_stored(files, name):
 @pytest.mark.parametrize(
     ("name", "phase"), [("file.0", None), ("Si.0", None), ("test.0000", "signed-mertz")]
 )
-def test_a_difference_in_the_dark_is_explained(files, name, phase):
+def test_a_difference_in_the_dark_does_not_count(files, name, phase):
     [spectrum] = compute_spectra([files[name]], Options(phase=phase))
-    note = spectrum.metrics["note"]
-    assert spectrum.metrics["rms_vs_opus"] > 1e-4
-    assert float(note.split("RMS is ")[1].split(")")[0]) < 1e-5
-    assert ("previous value at 3 of" in note) == (name == "file.0")
+    stored = stored_at(files[name], "stored_absorbance", spectrum.wavenumber)
+    assert rms(spectrum.variables["absorbance"] - stored) > 1e-4
+    assert spectrum.metrics["rms_vs_opus"] < 1e-5
+    assert spectrum.metrics["peak_A"] < 4
 
 
 def test_a_difference_in_the_light_is_not_excused(files):

@@ -29,7 +29,7 @@ class Weighting(NamedTuple):
         if self.window == "middle":
             return weights * symmetric_window(settings.window, shape.size)
         if self.window:
-            return weights * geometry.window_over_sweep(shape, settings.window)
+            return weights * geometry.window_over_sweep(shape, settings)
         return weights
 
 

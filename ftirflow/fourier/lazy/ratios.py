@@ -7,12 +7,15 @@ import xarray as xr
 
 from ftirflow.errors import FtirflowError
 from ftirflow.fourier import ratio
-from ftirflow.fourier.axes import AnyAxis, Axis, resample
+from ftirflow.fourier.axes import even_axis, resample
 from ftirflow.fourier.lazy.header import settings_of
 from ftirflow.fourier.lazy.recipe import single_beam
-from ftirflow.fourier.lazy.rows import as_array, like, map_rows, matched
+from ftirflow.fourier.lazy.rows import Operand, as_array, like, map_rows, matched
 from ftirflow.fourier.lazy.wavenumbers import crop, spectral_dim, wavenumbers_of
+from ftirflow.fourier.options import Options
 from ftirflow.fourier.results import REFERENCE_BEAM
+from ftirflow.fourier.stray_light import CALIBRATION, corrected_ratio, is_sound
+from ftirflow.history import STRAY_LIGHT_STEPS
 
 # The variables of a store say what they are only by their names.
 _KIND_OF_NAME: dict[Any, str] = {
@@ -22,13 +25,19 @@ _KIND_OF_NAME: dict[Any, str] = {
 }
 
 
-def transmittance(sample: Any, reference: xr.DataArray | None = None) -> xr.DataArray:
+def transmittance(
+    sample: Any, reference: xr.DataArray | None = None, *, stray_light: str = "auto"
+) -> xr.DataArray:
     """Divide a single beam by a reference, which is brought to its axis: NaN beyond its range.
 
     The Dataset of `open_opus` is first transformed and cropped with each file's own settings.
+    Its ratio is corrected for stray light where OPUS's was, unless `stray_light` is "off".
     """
+    corrects = Options(stray_light=stray_light).corrects_stray_light
     if isinstance(sample, xr.Dataset):
-        sample, reference = _beams_of(sample, reference)
+        plain = transmittance(*_beams_of(sample, reference))
+        is_sample = reference is not None and reference.attrs.get("role") == "sample"
+        return correct_stray_light(plain, sample) if corrects and not is_sample else plain
     if reference is None:
         raise FtirflowError("a ratio needs a reference. Give its single beam.")
     sample, reference = _real(sample), _real(reference)
@@ -44,13 +53,42 @@ def transmittance(sample: Any, reference: xr.DataArray | None = None) -> xr.Data
     return like(sample, values, units="1", kind="transmittance").rename("transmittance")
 
 
-def absorbance(sample: Any, reference: xr.DataArray | None = None) -> xr.DataArray:
+def correct_stray_light(plain: xr.DataArray, files: xr.Dataset) -> xr.DataArray:
+    """Correct a ratio for an integrating sphere's stray light, in the rows where OPUS did.
+
+    `files`, from `open_opus`, has the sphere's calibration. `attrs["stray_light"]` records it.
+    """
+    if plain.name != "transmittance":  # a stored result has the correction already
+        raise FtirflowError("give the ratio of two single beams, as transmittance() returns it.")
+    if "stray_light" in plain.attrs:
+        raise FtirflowError("this ratio is corrected for stray light already.")
+    code = STRAY_LIGHT_STEPS
+    steps = xr.DataArray(files.attrs.get(code, files.coords.get(code, 0))).compute()
+    if not (steps > 0).any() or not all(name in files for name in CALIBRATION):
+        return plain
+    dim = spectral_dim(plain)
+    operands: list[Operand] = [
+        (plain.variable, [dim]),
+        (wavenumbers_of(plain), [dim]),
+        (matched(steps, plain, None, "calibration").variable, ()),
+    ]
+    for name in CALIBRATION:
+        own = spectral_dim(files[name])
+        block = matched(files[name], plain, own, "calibration")
+        operands += [(block.variable, [own]), (wavenumbers_of(block), [own])]
+    values = map_rows(_corrected, operands, {dim: plain.sizes[dim]})
+    return like(plain, values, stray_light="corrected")
+
+
+def absorbance(
+    sample: Any, reference: xr.DataArray | None = None, *, stray_light: str = "auto"
+) -> xr.DataArray:
     """Return -log10 of a transmittance, or of what `transmittance` makes of the arguments.
 
     Where the ratio is not positive the result is 6, as in OPUS.
     """
     if reference is not None or isinstance(sample, xr.Dataset):
-        sample = transmittance(sample, reference)
+        sample = transmittance(sample, reference, stray_light=stray_light)
     array = _real(sample)
     if (kind := array.attrs.get("kind") or _KIND_OF_NAME.get(array.name)) in (
         "interferogram",
@@ -96,11 +134,19 @@ def _divided(
     known = np.isfinite(source)  # a shorter row is filled up with NaN
     if not known.any():
         return np.full(sample.size, np.nan)
-    below = resample(reference[known].astype(float), _even(source[known]), _even(target), True)
+    below = resample(
+        reference[known].astype(float), even_axis(source[known]), even_axis(target), True
+    )
     return ratio.transmittance(sample, below)
 
 
-def _even(wavenumber: np.ndarray) -> AnyAxis:
-    axis = Axis(float(wavenumber[0]), float(wavenumber[-1]), wavenumber.size)
-    even = axis.size > 1 and np.abs(np.diff(wavenumber) - axis.step).max() < 1e-6 * abs(axis.step)
-    return axis if even else wavenumber
+def _corrected(
+    values: np.ndarray, wavenumber: np.ndarray, steps: float, *blocks: np.ndarray
+) -> np.ndarray:
+    calibration = []
+    for own, source in zip(blocks[::2], blocks[1::2], strict=True):
+        if (known := np.isfinite(source)).any():  # a row without the block is all NaN
+            calibration.append((own[known], even_axis(source[known])))
+    if not (steps > 0 and len(calibration) == 2 and is_sound(*(own for own, _ in calibration))):
+        return values
+    return corrected_ratio(values, even_axis(wavenumber), int(steps), calibration)

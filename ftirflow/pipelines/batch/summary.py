@@ -1,11 +1,14 @@
 """What the end of a batch tells: all that is not a plain spectrum from two interferograms."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ftirflow.fourier.columns import EDIT_COLUMNS
 from ftirflow.fourier.options import Options
+from ftirflow.pipelines.outcomes import Outcome, edit_remarks, idle_options
 from ftirflow.pipelines.summary import count_values, print_summary
 from ftirflow.store.rows import OK
 
@@ -14,8 +17,8 @@ def summarise(
     rows: pa.Table, done_now: int, flagged: int = 0, options: Options | None = None
 ) -> int:
     """Print the summary of a store's rows, and return the exit status."""
-    wanted = ("origin", "reference", "assumed", "warnings", "note")
-    done = rows.select([name for name in wanted if name in rows.column_names])
+    wanted = ("reference", "assumed", "warnings", "note", *Outcome._fields, *EDIT_COLUMNS)
+    done = rows.select([name for name in rows.column_names if name in wanted])
     done = done.filter(pc.equal(rows["status"], OK))
     counts: Counter[str] = Counter()
     if "origin" in done.column_names:
@@ -32,5 +35,26 @@ def summarise(
     for column, text in (("warnings", "a damaged part"), ("note", "a remark")):
         if column in done.column_names:
             counts[f"with {text}: see the column {column}"] = pc.count(done[column]).as_py()
+    if "note" in done.column_names:
+        held = pc.sum(pc.match_substring(done["note"], "the edge's value held"), min_count=0)
+        counts["with the edge's value held, to reach the recipe's grid: see the column note"] = (
+            held.as_py()
+        )
     counts["flagged for a look: see the column flag_reasons"] = flagged
-    return print_summary(rows, done_now, [f"{n} {text}" for text, n in counts.items() if n])
+    remarks = [f"{n} {text}" for text, n in counts.items() if n]
+    if options and "origin" in done.column_names and done.num_rows:
+        remarks += _on_processing(done, options)
+    return print_summary(rows, done_now, remarks)
+
+
+def _on_processing(done: pa.Table, options: Options) -> Iterator[str]:
+    names = [name for name in Outcome._fields if name in done.column_names]
+    columns = (done[name].to_pylist() for name in names)
+    alike = Counter(zip(*columns, strict=True))
+    outcomes = {Outcome(**dict(zip(names, row, strict=True))): n for row, n in alike.items()}
+    distance = None
+    if {"edits_left_out", "maxabs_vs_final"} <= set(done.column_names):
+        lacking = done["maxabs_vs_final"].filter(pc.is_valid(done["edits_left_out"]))
+        distance = pc.max(lacking).as_py()
+    yield from edit_remarks(outcomes, distance, options)
+    yield from idle_options(outcomes, options)

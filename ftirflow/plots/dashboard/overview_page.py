@@ -184,7 +184,8 @@ def _passing(catalog: pd.DataFrame, search: str, state: str, group: str) -> pd.S
 def _table_rows(rows: pd.DataFrame) -> pd.DataFrame:
     failed = rows.status != "OK"
     # Unexplained, a large difference from OPUS would pass for an error of ours.
-    notes = rows.note.fillna("").mask(rows.opus_post_processed.fillna(False), _POST_PROCESSED)
+    notes = rows.note.fillna("").mask(overview.compared_with_edited(rows), _POST_PROCESSED)
+    notes = notes.mask(rows.edits_left_out.notna(), "without OPUS's " + rows.edits_left_out)
     notes = notes.mask(notes == "", rows.warnings.fillna(""))
     notes = notes.mask(notes == "", rows.assumed.fillna(""))
     remarks = rows.flag_reasons.where(rows.flagged, notes)

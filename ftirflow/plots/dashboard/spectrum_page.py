@@ -128,9 +128,11 @@ class SpectrumPage:
         if stages.error and (changed or self._row["status"] == "OK"):
             return markup.notice(f"No spectrum: {stages.error}", "failed")
         if stages.spectrum and stages.spectrum.origin == "stored":
-            return markup.notice(
-                "The file has no sample interferogram, so this is its stored spectrum."
+            asked = self._options().method == "stored"
+            why = (
+                "The batch had --method stored" if asked else "The file has no sample interferogram"
             )
+            return markup.notice(f"{why}, so this is its stored spectrum.")
         if changed and stages.spectrum:
             words = self._options().as_typed()  # a new batch inherits none of the old one's
             return markup.notice(f"Computed here only. To keep it, run the batch with {words}")
