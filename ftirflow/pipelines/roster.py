@@ -183,6 +183,7 @@ class Roster:
             self._fit.add(address)
             self._ever_fit = True
             if self._unfit.pop(address, None) is not None:
+                self._named.discard(worker.lineage)
                 say(f"Worker {worker.label} is fit now, and gets work.")
 
 
