@@ -179,7 +179,7 @@ def _load_other(
         return Loaded(found, stream.size, stream.mtime_ns, stream.content_hash)
     if suffix != "dpt" and is_binary(head):
         raise _other_format()
-    from ftirflow.ingest.text.reader import read_table_bytes
+    from ftirflow.ingest.table.reader import read_table_bytes
 
     check_size(source.size, MAX_TEXT_BYTES)
     data, mtime_ns = read_content(source)

@@ -21,7 +21,7 @@ from ftirflow.ingest.decoding import (
 )
 from ftirflow.ingest.numerals import Notation, find_notation, is_missing, is_number, to_number
 from ftirflow.ingest.sources import PathLike
-from ftirflow.ingest.table_layout import (
+from ftirflow.ingest.table.layout import (
     SINGLE_COLUMN,
     SPACES,
     find_layout,
@@ -225,7 +225,7 @@ def table_text(data: bytes, encoding: str | None) -> tuple[Decoded, str | None, 
         message = "it is an old-style or password-protected workbook. Save it as .xlsx or CSV."
         raise InputError(message, "unsupported format")
     if data.startswith(ZIP_MAGIC):
-        from ftirflow.ingest.workbooks import sheet_text
+        from ftirflow.ingest.table.workbooks import sheet_text
 
         text, left_out = sheet_text(data)
         return Decoded(text, False, ""), "\t", left_out

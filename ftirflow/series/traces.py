@@ -7,8 +7,8 @@ import xarray as xr
 
 from ftirflow.errors import FtirflowError
 from ftirflow.ingest.sources import PathLike
+from ftirflow.ingest.table.times import clock_seconds, holds_clock_times
 from ftirflow.ingest.tables import Table, read_table
-from ftirflow.series.clocks import clock_seconds, holds_clock_times
 from ftirflow.series.timing import is_time, name_and_units, suggests_time
 
 _MAX_NOTES = 10

@@ -15,8 +15,8 @@ from ftirflow.ingest.numerals import (
     reads_either_way,
     to_number,
 )
+from ftirflow.ingest.table import headings
 from ftirflow.ingest.tables import Table
-from ftirflow.ingest.text import headings
 from ftirflow.ingest.text_options import TextOptions
 
 MAX_SPECTRA = 1_000_000

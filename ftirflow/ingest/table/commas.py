@@ -2,7 +2,7 @@
 
 import re
 
-from ftirflow.ingest.table_layout import sample_of
+from ftirflow.ingest.table.layout import sample_of
 
 _FRACTION = r"\d+(?:[eE][-+]?\d+)?"
 _ROW = re.compile(rf"^ *(-?\d+)(?:,({_FRACTION}))?, ?(-?\d+),({_FRACTION}) *$", re.MULTILINE)

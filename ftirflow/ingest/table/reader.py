@@ -14,10 +14,10 @@ import numpy as np
 
 from ftirflow.errors import InputError
 from ftirflow.ingest.decoding import GZIP_MAGIC, Decoded
+from ftirflow.ingest.table import headings
+from ftirflow.ingest.table.commas import has_doubled_commas, with_decimal_points
+from ftirflow.ingest.table.curves import LONGEST_MICRONS, Curves, find_curves, is_count, unique
 from ftirflow.ingest.tables import parse_table, table_text
-from ftirflow.ingest.text import headings
-from ftirflow.ingest.text.commas import has_doubled_commas, with_decimal_points
-from ftirflow.ingest.text.layouts import LONGEST_MICRONS, Curves, find_curves, is_count, unique
 from ftirflow.ingest.text_options import TextOptions
 from ftirflow.measurement import Block, Measurement
 
