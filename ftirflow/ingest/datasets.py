@@ -48,7 +48,8 @@ def open_opus(
 
     group: which files to open if they differ in shape; 0 is the largest group.
     errors: "warn" leaves bad files out and lists them in the attribute `failures`; "raise" stops.
-    text_options: kind, x_units, hfl, sweeps, resolution, scan_interval, encoding, decimal.
+    text_options: kind, x_units, y_units, spectra_in, sheet, hfl, sweeps, resolution,
+    scan_interval, encoding, decimal.
     """
     if errors not in ("warn", "raise"):
         raise unknown_choice("value of errors", errors, ("warn", "raise"))

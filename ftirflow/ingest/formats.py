@@ -13,7 +13,7 @@ from ftirflow.ingest.sources import PathLike, Source, file_source
 from ftirflow.ingest.text_options import TextOptions as TextOptions
 from ftirflow.measurement import Measurement
 
-TABLE_SUFFIXES = frozenset(("dpt", "csv", "tsv", "txt", "dat", "prn", "asc", "xy", "xlsx"))
+TABLE_SUFFIXES = frozenset(("dpt", "csv", "tsv", "tab", "txt", "dat", "prn", "asc", "xy", "xlsx"))
 
 _MAC_COMPANION = b"\x00\x05\x16\x07"  # "._a.0", which macOS leaves beside "a.0"
 _HEAD_BYTES = 4096
@@ -164,16 +164,15 @@ def _load_other(
     # These readers are imported only by a run that meets such a file.
     from ftirflow.ingest.decoding import MAX_TEXT_BYTES, check_size, is_binary
 
-    expected = insist or suffix == "dpt"
     if suffix == "zip":
         raise _zip_error(source)
     if not head:
-        raise _empty() if expected else NotDataError("the file is empty.", "empty file")
+        raise _empty() if suffix == "dpt" else NotDataError("the file is empty.", "empty file")
     if suffix == "xml" or (suffix not in TABLE_SUFFIXES and b"<" in head[:8]):
         from ftirflow.ingest.opus.xml_export import read_opus_xml
 
         stream = Stream(source)
-        found = read_opus_xml(stream.pieces, options, expected)
+        found = read_opus_xml(stream.pieces, options, insist)
         if not found:
             raise NotDataError("it is XML, but no export of OPUS.", "other XML")
         return Loaded(found, stream.size, stream.mtime_ns, stream.content_hash)
@@ -183,9 +182,7 @@ def _load_other(
 
     check_size(source.size, MAX_TEXT_BYTES)
     data, mtime_ns = read_content(source)
-    found = read_table_bytes(data, options, expected)
-    if not found:
-        raise NotDataError("no spectrum or interferogram was found in it.", "no spectrum in it")
+    found = read_table_bytes(data, options, expected=suffix == "dpt")
     return Loaded(found, len(data), mtime_ns, xxh3_128_hexdigest(data))
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # East Asian forms of ASCII
 
 _MISSING = frozenset(("", "-", "--", "na", "n/a", "n.a.", "nan", "-nan", "null", "none"))
+_MISSING |= {"#nan", "1.#qnan", "-1.#ind", "-nan(ind)"}  # as Windows programs print NaN
 _SPREADSHEET_ERROR = re.compile(r"#(?:n/[ad]|nv|[\w/¡¿]{3,12}[!?])")  # in any language
 _INFINITE = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
 _SPELLING = (

@@ -2,8 +2,8 @@
 
 import csv
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,10 +21,10 @@ from ftirflow.ingest.decoding import (
 )
 from ftirflow.ingest.numerals import Notation, find_notation, is_missing, is_number, to_number
 from ftirflow.ingest.sources import PathLike
-from ftirflow.ingest.table.layout import (
+from ftirflow.ingest.table.layout import after_data_mark, find_layout
+from ftirflow.ingest.table.separators import (
     SINGLE_COLUMN,
     SPACES,
-    find_layout,
     find_separator,
     sample_of,
     split_cells,
@@ -52,6 +52,8 @@ class Table:
     separator: str
     margin: int
     notation: Notation
+    above: list[list[str]] = field(default_factory=list)  # the last rows before the data
+    below: list[str] = field(default_factory=list)  # the footers
 
     def __len__(self) -> int:
         return len(self.records)
@@ -116,7 +118,27 @@ class Table:
 
     def with_first_row_as_header(self) -> "Table":
         """Return the table for a header that is all numbers, and so was taken for data."""
-        return replace(self, header=self.row(0), lines=self.lines[1:], records=self.records[1:])
+        header = self.loose_row(0) + [""] * self.width
+        del header[self.width :]
+        rest = replace(self, lines=self.lines[1:], records=self.records[1:])
+        return replace(rest, header=header, above=[*self.above, header])
+
+    def without_strays(self, x: np.ndarray, reach: float) -> "Table":
+        """Make footers of a few rows, after a blank line, that do not continue the column `x`.
+
+        To continue it, they must go the same way, by at most `reach` of its longest steps.
+        """
+        for end in range(len(self) - 1, max(len(self) - 4, 4), -1):
+            if self.lines[end] > self.lines[end - 1] + 1 == self.lines[end - 2] + 2:
+                steps = np.diff(x[:end][np.isfinite(x[:end])])
+                if not steps.size or not ((steps > 0).all() or (steps < 0).all()):
+                    break
+                step = (x[end] - x[end - 1]) * np.sign(steps[0])
+                if step <= 0 or step > reach * np.abs(steps).max():
+                    strays = self.records[end:]
+                    kept = replace(self, lines=self.lines[:end], records=self.records[:end])
+                    return replace(kept, notes=self.notes + strays, below=strays + self.below)
+        return self
 
     def numbers(self, column: int) -> np.ndarray:
         """Return a column as float64, with NaN for a missing value."""
@@ -203,11 +225,16 @@ def _without_unit(name: str) -> str:
     return _folded(re.split(r"[(\[/]", name)[0])
 
 
-def read_table(path: PathLike, encoding: str | None = None, decimal: str | None = None) -> Table:
+def read_table(
+    path: PathLike,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Table:
     """Read a table, finding its encoding, separator, decimal mark and header."""
     data = read_limited(path, MAX_TEXT_BYTES)
     with naming(path):
-        decoded, separator, left_out = table_text(data, encoding)
+        decoded, separator, left_out = next(table_texts(data, encoding, sheet))
         table = parse_table(trusted(decoded, path), separator, decimal)
         if not len(table):
             raise InputError(
@@ -219,17 +246,23 @@ def read_table(path: PathLike, encoding: str | None = None, decimal: str | None 
     return table
 
 
-def table_text(data: bytes, encoding: str | None) -> tuple[Decoded, str | None, str]:
-    """Return a table file's text, its separator if known, and a note of any sheets left out."""
+def table_texts(
+    data: bytes, encoding: str | None, sheet: str | None
+) -> Iterator[tuple[Decoded, str | None, str]]:
+    """Yield a file's text, its separator if known, and a note of any sheets left out.
+
+    A workbook gives a text for each sheet, the likeliest first.
+    """
     if data.startswith(OLD_EXCEL_MAGIC):
         message = "it is an old-style or password-protected workbook. Save it as .xlsx or CSV."
         raise InputError(message, "unsupported format")
     if data.startswith(ZIP_MAGIC):
-        from ftirflow.ingest.table.workbooks import sheet_text
+        from ftirflow.ingest.table.workbooks import sheet_texts
 
-        text, left_out = sheet_text(data)
-        return Decoded(text, False, ""), "\t", left_out
-    return decode_text(unpacked(data), encoding), None, ""
+        for text, left_out in sheet_texts(data, sheet):
+            yield Decoded(text, False, ""), "\t", left_out
+    else:
+        yield decode_text(unpacked(data), encoding), None, ""
 
 
 def parse_table(text: str, separator: str | None = None, decimal: str | None = None) -> Table:
@@ -243,6 +276,8 @@ def parse_table(text: str, separator: str | None = None, decimal: str | None = N
     lines = [everything[n - 1] for n in numbers]
     if not lines:
         return Table("", [], 0, [], [], [], SINGLE_COLUMN, 0, Notation())
+    start = after_data_mark(lines)
+    titles, lines, numbers = lines[:start], lines[start:], numbers[start:]
     longest = max(lines, key=len)
     separator = separator or find_separator(lines, decimal)
     if len(longest) > MAX_LINE_CHARACTERS or len(split_cells(longest, separator)) > MAX_COLUMNS:
@@ -250,7 +285,7 @@ def parse_table(text: str, separator: str | None = None, decimal: str | None = N
         raise InputError(f"a line has over {limits}. Put the axis in a column.", "file too large")
     if '"' in text and separator != SPACES and any(line.count('"') % 2 for line in lines):
         lines, numbers = _join_quoted_lines(lines, numbers, separator)
-    header, rows, notes, margin, width = find_layout(lines, separator)
+    header, rows, notes, above, below, margin, width = find_layout(lines, numbers, separator)
     if len(rows) * width > min(MAX_CELLS, 10 * len(text) + 10_000):
         message = (
             f"it spans {len(rows)} rows of {width} cells: too many, or far more than it fills."
@@ -262,8 +297,11 @@ def parse_table(text: str, separator: str | None = None, decimal: str | None = N
     else:
         cells = (cell for line in sample_of(records) for cell in split_cells(line, separator))
         notation = find_notation(cells, "," if separator == ";" else "")
-    line_numbers = [numbers[row] for row in rows]
-    return Table("", header, width, notes, line_numbers, records, separator, margin, notation)
+    notes = [*(line.strip(_BLANK) for line in titles), *notes]
+    numbers = [numbers[row] for row in rows]
+    return Table(
+        "", header, width, notes, numbers, records, separator, margin, notation, above, below
+    )
 
 
 def _join_quoted_lines(

@@ -1,4 +1,4 @@
-"""What a text file cannot say of itself."""
+"""What the user says of a text file. It outranks what the file says of itself."""
 
 import codecs
 import math
@@ -21,7 +21,9 @@ KINDS = (
     "raman",
     "intensity",
 )
-X_UNITS = ("cm-1", "nm", "um")
+X_UNITS = ("cm-1", "nm", "um", "1/m", "THz", "GHz", "eV", "meV", "angstrom")
+Y_UNITS = ("percent", "fraction", "mOD")
+LAYOUTS = ("columns", "rows")
 SWEEPS = ("DD", "SD", "DN", "SN")
 DECIMALS = (".", ",")
 
@@ -38,9 +40,15 @@ class TextOptions:
     scan_interval: float | None = None  # seconds between the scans of an XML series
     encoding: str | None = None
     decimal: str | None = None
+    y_units: str | None = None  # of a transmittance or reflectance; mOD of an absorbance
+    spectra_in: str | None = None  # whether a table's spectra are its columns or its rows
+    sheet: str | None = None  # of a workbook: a name, or a number from 1
 
     def __post_init__(self) -> None:
         lists = {"kind": KINDS, "x_units": X_UNITS, "sweeps": SWEEPS, "decimal": DECIMALS}
+        lists |= {"y_units": Y_UNITS, "spectra_in": LAYOUTS}
+        if self.sheet is not None:
+            object.__setattr__(self, "sheet", str(self.sheet))
         for name, choices in lists.items():
             if (given := getattr(self, name)) is not None:
                 spellings = {_plain(choice): choice for choice in choices}
@@ -71,4 +79,5 @@ class TextOptions:
 
 
 def _plain(word: object) -> str:
-    return str(word).strip().lower().replace("-", "_").replace(" ", "_").replace("µ", "u")
+    text = str(word).strip().lower().replace("%", "percent")
+    return text.replace("-", "_").replace(" ", "_").replace("µ", "u")

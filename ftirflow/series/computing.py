@@ -36,7 +36,7 @@ def computed_series(
     inputs: Sequence[Scan],
     processing: Processing,
     variable: str | None,
-    interval: float | None,
+    clock: timing.Clock,
     in_order: bool,
 ) -> xr.DataArray:
     """Return the series lazily. Only its first scan is computed now, to learn the axis."""
@@ -48,7 +48,7 @@ def computed_series(
             [scan.path for scan in scans],
             [scan.acquired for scan in scans],
             [scan.columns for scan in scans],
-            interval,
+            clock,
             in_order,
         )
         scans = [scans[index] for index in when.order]
@@ -57,7 +57,7 @@ def computed_series(
     name = layout.choose_variable(variable, list(first.variables))
     axis, sample = first.wavenumber, first.variables[name]
     if when is None:
-        when = timing.within_one_file(first.times, scans[0].length, interval)
+        when = timing.within_one_file(first.times, scans[0].length, clock.interval)
         if sample.ndim != 2:
             raise FtirflowError(f"{scans[0].path} has one {name}, not one for each scan.")
         values = layout.lazy_copy(sample[when.order], _VALUES_A_BLOCK)

@@ -18,8 +18,11 @@ from ftirflow.results.reader import SpectraStore, open_store
 from ftirflow.series import stored
 from ftirflow.series.computing import Processing, computed_series
 from ftirflow.series.scans import survey_files
+from ftirflow.series.timing import Clock
 from ftirflow.store.root import find_store
 from ftirflow.store.schema import STORE_NAME
+
+_MOST_SKIPPED = 5
 
 
 def open_series(
@@ -33,6 +36,7 @@ def open_series(
     options: Options | None = None,
     text_options: TextOptions | None = None,
     exclude: Iterable[PathLike] = (),
+    time_pattern: str | None = None,
 ) -> xr.DataArray:
     """Open a time-resolved run as a lazy array (time, wavenumber).
 
@@ -40,16 +44,18 @@ def open_series(
     of which `paths` may choose some inputs. All scans are divided by one reference: the given
     one, or else that of the first scan, unless `own_references`. `attrs["notes"]` says what was
     decided, and an input that cannot be used gives a warning. Files in `exclude` are passed over.
+    `time_pattern` takes the times from the names: "cure_{min}min" finds 5 in cure_5min.csv.
     """
     if reference is not None and own_references:
         raise FtirflowError("give a reference or ask for the scans' own, not both.")
     text = text_options or TextOptions()
     if scan_interval is not None:
         text = replace(text, scan_interval=scan_interval)
-    interval, store = text.scan_interval, _store_at(src)
+    clock, store = Clock(text.scan_interval, time_pattern), _store_at(src)
     is_changed = reference is not None or options is not None
     options = options or (stored.options_of(store) if store else Options())
     given = None if reference is None else _read_reference(reference, options, text)
+    skipped: list[str] = []
     if store:
         rows = stored.chosen_rows(store, paths)
         if variable == "preprocessed" and is_changed:
@@ -60,7 +66,7 @@ def open_series(
         if variable == "preprocessed" or not (
             is_changed or stored.needs_computing(store, rows, own_references)
         ):
-            return stored.stored_series(store, rows, variable, interval)
+            return stored.stored_series(store, rows, variable, clock)
         scans, given = stored.survey_archive(store, rows), given or store.given_reference
     elif paths is not None:
         raise FtirflowError("paths choose among the inputs of a store. For files, give a pattern.")
@@ -73,10 +79,16 @@ def open_series(
         sources = [
             each for each in find_sources(src) if Path(each.location).resolve() not in places
         ]
-        scans = survey_files(sources, text)
+        scans, skipped = survey_files(sources, text)
+        if skipped and len(sources) == 1:
+            raise FtirflowError(f"{skipped[0]} For a table of times and values, leave out --band.")
     in_order = stored.is_one_file(rows) if store else len(sources) == 1
     processing = Processing(options, given, own_references)
-    return computed_series(scans, processing, variable, interval, in_order)
+    series = computed_series(scans, processing, variable, clock, in_order)
+    series.attrs["notes"] += [f"Skipped {reason}" for reason in skipped[:_MOST_SKIPPED]]
+    if len(skipped) > _MOST_SKIPPED:
+        series.attrs["notes"].append(f"{len(skipped) - _MOST_SKIPPED} more files were skipped.")
+    return series
 
 
 def _store_at(src: object) -> SpectraStore | None:

@@ -11,7 +11,8 @@ from xxhash import xxh3_64_hexdigest
 from ftirflow.errors import InputError
 from ftirflow.fourier.references import interferogram_of, own_reference
 from ftirflow.fourier.results import SAMPLE_BEAM, stored_result
-from ftirflow.ingest.formats import TextOptions, read_measurements
+from ftirflow.ingest.content import NotDataError
+from ftirflow.ingest.formats import TextOptions, read_found, read_measurements
 from ftirflow.ingest.sources import Source
 from ftirflow.measurement import Measurement
 
@@ -67,16 +68,19 @@ def setup_of(instrument: object, resolution: object) -> str:
     return ", ".join(parts)
 
 
-def survey_files(sources: Iterable[Source], text: TextOptions | None) -> list[Scan]:
-    """Read each file once. Only a file that holds a whole series stays in memory."""
-    scans = []
+def survey_files(
+    sources: Iterable[Source], text: TextOptions | None
+) -> tuple[list[Scan], list[str]]:
+    """Return the scans, and why other files are none. Only a whole series stays in memory."""
+    scans, skipped = [], []
     for source in sources:
         try:
-            loaded = read_measurements(source, text)
+            loaded = read_found(source, text)
+        except NotDataError as reason:
+            skipped.append(str(reason))
+            continue
         except InputError as error:
             leave_out(source.path, error)
-            continue
-        if loaded is None:
             continue
         for measurement in loaded.measurements:
             path = f"{source.path}#{measurement.member}" if measurement.member else source.path
@@ -84,7 +88,7 @@ def survey_files(sources: Iterable[Source], text: TextOptions | None) -> list[Sc
             if scan.length == 1 and len(loaded.measurements) == 1:
                 scan = scan._replace(load=partial(_read_again, source, text, loaded.content_hash))
             scans.append(scan)
-    return scans
+    return scans, skipped
 
 
 def _itself(measurement: Measurement) -> Measurement:

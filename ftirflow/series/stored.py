@@ -69,7 +69,7 @@ def needs_computing(store: SpectraStore, rows: "pd.DataFrame", own_references: b
 
 
 def stored_series(
-    store: SpectraStore, rows: "pd.DataFrame", variable: str | None, interval: float | None
+    store: SpectraStore, rows: "pd.DataFrame", variable: str | None, clock: timing.Clock
 ) -> xr.DataArray:
     rows = rows[rows["kind"] != _REFERENCE]
     setups = map(setup_of, rows["instrument"].tolist(), rows["resolution"].tolist())
@@ -79,7 +79,7 @@ def stored_series(
         acquired = rows["acquired"].fillna("").tolist()
         own = rows.drop(columns=list(COLUMNS)).dropna(axis=1, how="all")
         columns = own.to_dict("records") or [{}] * len(paths)
-        when = timing.across_inputs(paths, acquired, columns, interval, is_one_file(rows))
+        when = timing.across_inputs(paths, acquired, columns, clock, is_one_file(rows))
         paths = [paths[index] for index in when.order]
     first = store.spectrum(paths[0])
     kind = rows.set_index("path")["kind"][paths[0]]
@@ -89,7 +89,7 @@ def stored_series(
     having = set(array["path"].values)
     if when is None:
         times = first["time"].values if "time" in first.coords else None
-        when = timing.within_one_file(times, len(array), interval)
+        when = timing.within_one_file(times, len(array), clock.interval)
         array = array[when.order]
     elif len(having) < len(paths):
         for path in (path for path in paths if path not in having):

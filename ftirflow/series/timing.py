@@ -4,23 +4,24 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
 from ftirflow.errors import FtirflowError
+from ftirflow.ingest.table import times as written
+from ftirflow.ingest.table.times import SCAN_UNITS, SECONDS
 from ftirflow.series.scans import leave_out
 
-SCAN_UNITS = "scan"
-TIME_NAMES = ("time", "t", "elapsed", "elapsed time", "zeit", "temps", "tiempo", "tempo", "delay")
-_TIME_UNITS = {
-    "s": ("sec", "secs", "second", "seconds", "sek"),
-    "min": ("mins", "minute", "minutes"),
-    "h": ("hr", "hrs", "hour", "hours"),
-    "d": ("day", "days"),
-    **dict.fromkeys(("ms", "us", "µs", "μs", "ns", "ps", "fs", SCAN_UNITS), ()),
-}
-_SPELLINGS = {word: unit for unit, words in _TIME_UNITS.items() for word in (unit, *words)}
+_PLACEHOLDER = re.compile(r"\{(\w*)\}")
+
+
+class Clock(NamedTuple):
+    """What the user says of the times."""
+
+    interval: float | None = None  # seconds between scans that have no times
+    pattern: str | None = None  # of names that hold their times, such as "cure_{min}min"
 
 
 class Timing(NamedTuple):
@@ -28,28 +29,6 @@ class Timing(NamedTuple):
     times: np.ndarray
     units: str
     notes: list[str]
-
-
-def name_and_units(heading: str) -> tuple[str, str]:
-    """Split `Time (min)`, `t [s]`, `t / s` or `time_s`. The units are "" if there are none."""
-    heading = heading.strip()[:200]
-    if match := re.fullmatch(r"(.+?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|\s/\s(.*))", heading):
-        units = (match[2] or match[3] or match[4] or "").strip()
-        return match[1], _SPELLINGS.get(units.lower(), units)
-    match = re.fullmatch(r"(?:(.*?)(?:\s+in\s+|[\s_/,]+))?([^\s_/,]+)", heading)
-    if match and match[2].lower() in _SPELLINGS and (match[1] or len(match[2]) > 2):
-        return match[1] or "Time", _SPELLINGS[match[2].lower()]
-    return heading, ""
-
-
-def is_time(heading: str) -> bool:
-    return name_and_units(heading)[0].casefold() in TIME_NAMES
-
-
-def suggests_time(heading: str) -> bool:
-    """Say whether a heading such as `Reaction time` or `Age (h)` may be that of times."""
-    name, units = name_and_units(heading)
-    return units in _TIME_UNITS or name.casefold().endswith(("time", "zeit"))
 
 
 def by_number(count: int, interval: float | None) -> tuple[np.ndarray, str, list[str]]:
@@ -73,15 +52,20 @@ def across_inputs(
     paths: Sequence[str],
     acquired: Sequence[str],
     columns: Sequence[Mapping[str, object]],
-    interval: float | None,
+    clock: Clock,
     in_order: bool = False,
 ) -> Timing:
-    """Order by a table's time column, or else by acquisition time, or else by name.
+    """Order by the times in the names if there is a pattern, else by a table's times, else by
+    acquisition time, else by name.
 
     Inputs that are `in_order`, as the rows of one table are, are not ordered by name.
     """
-    by_name = sorted(range(len(paths)), key=lambda index: _natural(paths[index]))
-    units, times = _time_column(columns)
+    interval, notes = clock.interval, []
+    listed = list(range(len(paths))) if in_order else _by_name(paths)
+    if clock.pattern:
+        units, times = _from_names(paths, clock.pattern)
+    else:
+        units, times = _from_columns({index: columns[index] for index in listed}, paths, notes)
     if not times:
         units, times = "s", _seconds(paths, acquired)
     elif units == SCAN_UNITS and interval:
@@ -89,32 +73,88 @@ def across_inputs(
         interval = None  # it has been used
     if len(set(times.values())) < 2:
         numbers, units, notes = by_number(len(paths), interval)
-        if in_order:
-            return Timing(list(range(len(paths))), numbers, units, notes)
-        return Timing(by_name, numbers, units, ["The scans are in order of their names.", *notes])
-    for index in by_name:
+        if _names_hold_times(paths):
+            notes.append("The names seem to hold times. To use them, give --time-pattern.")
+        ordered = [] if in_order else ["The scans are in order of their names."]
+        return Timing(listed, numbers, units, [*ordered, *notes])
+    for index in listed:
         if index not in times:
             leave_out(paths[index], "it has no time, and the other scans have.")
-    order = sorted((index for index in by_name if index in times), key=times.__getitem__)
-    notes = _unused(interval)
+    order = sorted((index for index in listed if index in times), key=times.__getitem__)
+    notes += _unused(interval)
     if repeats := len(times) - len(set(times.values())):
         notes.append(f"{repeats} of the scans have the time of another. Are some of them copies?")
     return Timing(order, np.array([times[index] for index in order], float), units, notes)
 
 
-def _time_column(columns: Sequence[Mapping[str, object]]) -> tuple[str, dict[int, float]]:
-    """Return the units and the numbers of a table's times, or else of its scan numbers."""
-    headings = dict.fromkeys(heading for each in columns for heading in each)
-    units = {heading: name_and_units(heading)[1] for heading in headings if is_time(heading)}
-    for heading in sorted(units, key=lambda heading: units[heading] == SCAN_UNITS):
-        times = {
-            index: cell
-            for index, cell in enumerate(each.get(heading) for each in columns)
-            if isinstance(cell, int | float) and math.isfinite(cell)
-        }
-        if times:
-            return units[heading], times
-    return "", {}
+def _in_one_unit(amounts: Mapping[int, tuple[float, str]]) -> tuple[str, dict[int, float]]:
+    units = {unit for _, unit in amounts.values()}
+    if len(units) < 2:
+        return "".join(units), {index: number for index, (number, _) in amounts.items()}
+    if not units <= SECONDS.keys():
+        raise FtirflowError("only some of the scans' times have a unit. Give them all one.")
+    least = min(units, key=SECONDS.__getitem__)
+    return least, {i: n * (SECONDS[unit] / SECONDS[least]) for i, (n, unit) in amounts.items()}
+
+
+def _name(path: str) -> str:
+    return path.rpartition("/")[2]
+
+
+def _from_names(paths: Sequence[str], pattern: str) -> tuple[str, dict[int, float]]:
+    """Read each time where the pattern has its unit in braces; `{}` takes the name's own unit."""
+    parts = _PLACEHOLDER.split(pattern)
+    unit = written.SPELLINGS.get(parts[1].lower(), "") if len(parts) == 3 else ""
+    if len(parts) != 3 or (parts[1] and not unit):
+        raise FtirflowError(
+            f"the time pattern {pattern!r} needs one unit in braces where the number stands, as in "
+            "'cure_{s}-s' or 't_{h}h'. With {} the number's unit is read from the name."
+        )
+    before, after = (".*?".join(map(re.escape, part.split("*"))) for part in parts[::2])
+    number = r"(?<!\d)(\d+(?:[.,p]\d+)?)"
+    form = re.compile(f"{before}{number}(?=(.*))(?!\\d){after}", re.IGNORECASE)
+    amounts = {}
+    for index, path in enumerate(paths):
+        if found := form.search(path if "/" in pattern else _name(path)):
+            text = re.sub("[,pP]", ".", found[1])
+            if amount := (float(text), unit) if unit else written.amount_in(text + found[2]):
+                amounts[index] = amount
+    if len(set(amounts.values())) < 2:
+        raise FtirflowError(
+            f"the time pattern {pattern!r} does not find different times in names such as "
+            f"{_name(paths[0])!r}. Write the text round the number, and its unit in braces."
+        )
+    return _in_one_unit(amounts)
+
+
+def _names_hold_times(paths: Sequence[str]) -> bool:
+    amounts = {written.amount_in(_name(path)) for path in paths}
+    numbered = {path.rpartition("#")[2] for path in paths}
+    steps = np.diff(sorted(int(n) for n in numbered if n.isdecimal() and len(n) < 9))
+    return (None not in amounts and len(amounts) > 1) or bool((steps > 1).any())
+
+
+def _from_columns(
+    rows: Mapping[int, Mapping[str, object]], paths: Sequence[str], notes: list[str]
+) -> tuple[str, dict[int, float]]:
+    """Return the units and numbers of a table's times, else of its clock, else of its scans."""
+    headings = dict.fromkeys(heading for row in rows.values() for heading in row)
+    units = {h: written.name_and_units(h)[1] for h in headings if written.is_time(h)}
+    amounts: dict[int, tuple[float, str]] = {}
+    counted: dict[int, tuple[float, str]] = {}
+    for heading, unit in units.items():
+        for index, row in rows.items():
+            if isinstance(cell := row.get(heading), int | float) and math.isfinite(cell):
+                (counted if unit == SCAN_UNITS else amounts).setdefault(index, (cell, unit))
+            elif isinstance(cell, str) and (amount := written.amount_in(cell)):
+                amounts.setdefault(index, amount)
+    for heading in [] if amounts else sorted(headings, key=lambda heading: heading not in units):
+        cells = {i: cell for i, row in rows.items() if isinstance(cell := row.get(heading), str)}
+        if len(set(cells.values())) > 1 and written.is_clock(next(iter(cells.values()))):
+            seconds, said = written.clock_seconds([*cells.values()], [paths[i] for i in cells])
+            notes += said
+            return "s", dict(zip(cells, seconds, strict=True))
+    return _in_one_unit(amounts or counted)
 
 
 def _unused(interval: float | None) -> list[str]:
@@ -134,7 +174,16 @@ def _seconds(paths: Sequence[str], acquired: Sequence[str]) -> dict[int, float]:
     return {index: (stamp - first).total_seconds() for index, stamp in stamps.items()}
 
 
-def _natural(path: str) -> list[tuple[str, int]]:
-    """A key by which run.2 comes before run.10."""
-    pieces = re.findall(r"(\D*)(\d{0,18})", path.casefold())
-    return [(text, int(digits or -1)) for text, digits in pieces]
+def _by_name(paths: Sequence[str]) -> list[int]:
+    """Order names so that run.2 comes before run.10, and t_0.25h before t_0.5h."""
+    # After a point may stand a fraction, or a count: OPUS's extension, or 1.9, 1.10, 1.11.
+    after = {digits for path in paths for digits in re.findall(r"\d[.,](\d+)", path)}
+    counts = any(len(d) == 1 for d in after) and any(len(d) > 1 and d[-1] == "0" for d in after)
+    fraction = "" if counts else r"(?:[.,]\d{1,18}(?!\d|$|\.dpt))?"
+    pieces = re.compile(rf"(\D*)(\d{{1,18}}{fraction})?")
+
+    def key(index: int) -> list[tuple[str, Decimal]]:
+        found = pieces.findall(paths[index].casefold())
+        return [(text, Decimal(number.replace(",", ".") or -1)) for text, number in found]
+
+    return sorted(range(len(paths)), key=key)

@@ -7,9 +7,17 @@ import xarray as xr
 
 from ftirflow.errors import FtirflowError
 from ftirflow.ingest.sources import PathLike
-from ftirflow.ingest.table.times import clock_seconds, holds_clock_times
+from ftirflow.ingest.table.axes import is_count, rough_numbers
+from ftirflow.ingest.table.headings import is_only_axis, is_spectral
+from ftirflow.ingest.table.statements import read_statements
+from ftirflow.ingest.table.times import (
+    clock_seconds,
+    is_clock,
+    is_time,
+    name_and_units,
+    suggests_time,
+)
 from ftirflow.ingest.tables import Table, read_table
-from ftirflow.series.timing import is_time, name_and_units, suggests_time
 
 _MAX_NOTES = 10
 
@@ -19,22 +27,26 @@ def read_trace(
     columns: Sequence[str] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    sheet: str | None = None,
 ) -> xr.DataArray:
     """Read a CSV or xlsx trace. `columns` names its times and values, or counts them from 1."""
-    table = read_table(path, encoding, decimal)
+    table = read_table(path, encoding, decimal, sheet)
     first, second = (_place(table, each) for each in columns) if columns else _two_columns(table)
     if first == second:
         raise FtirflowError(f"{table.name}: the times and the values must be different columns.")
     headings = table.header or [""] * table.width
     time_units = name_and_units(headings[first])[1]
     name, units = name_and_units(headings[second])
+    said: list[str] = []
     if table.is_numeric(first):
+        table = table.without_strays(rough_numbers(table, first), np.inf)
         times = table.numbers(first)
     else:
-        times, time_units = clock_seconds(table, first), "s"
+        places = [f"{table.name}: line {line}" for line in table.lines]
+        (times, said), time_units = clock_seconds(table.texts(first), places), "s"
     times[np.isinf(times)] = np.nan
     coordinates = {"time": ("time", times, {"units": time_units})}
-    notes = [f"Not read as data: {line.strip()[:100]}" for line in table.notes[:_MAX_NOTES]]
+    notes = said + [f"Not read as data: {line.strip()[:100]}" for line in table.notes[:_MAX_NOTES]]
     attributes = {"units": units, "long_name": name or "value", "notes": notes}
     return xr.DataArray(table.numbers(second), coordinates, "time", attrs=attributes)
 
@@ -49,23 +61,38 @@ def _place(table: Table, given: str) -> int:
 
 def _two_columns(table: Table) -> tuple[int, int]:
     named = [place for place, heading in enumerate(table.header) if is_time(heading)]
-    usable = [place for place in range(table.width) if place in named or table.is_numeric(place)]
-    if len(usable) == 1:
-        others = (place for place in range(table.width) if place not in usable)
-        if clocks := [place for place in others if holds_clock_times(table, place)]:
-            return clocks[0], usable[0]
+    if not named and (
+        any(map(is_only_axis, table.header[:2])) or is_spectral(read_statements(table.notes).x)
+    ):
+        raise FtirflowError(
+            f"{table.name} holds spectra, not a trace. Give --band LOW HIGH for a series, or "
+            "--columns TIME VALUE if it is a trace after all."
+        )
+    numeric = sorted(table.numeric_columns())
+    clocks = [p for p in range(table.width) if p not in numeric and _holds_clock_times(table, p)]
+    timed = [p for p in numeric if table.header and suggests_time(table.header[p])]
+    if (
+        clocks
+        and len(numeric) == 2
+        and (timed or {*named} & {*numeric} or _is_time(table, numeric[0]))
+    ):
+        usable = numeric  # the elapsed time stands beside the clock
+    elif clocks:
+        usable = [next((place for place in clocks if place in named), clocks[0]), *numeric]
+        named = usable[:1]
+    else:
+        usable = sorted({*named, *numeric})
     if len(usable) < 2 == table.width:
         usable = [0, 1]  # reading them says which cell is at fault
     if len(usable) < 2:
         raise FtirflowError(f"{table.name}: a trace needs a column of times and one of values.")
     if len(usable) > 2:
         raise FtirflowError(
-            f"{table.name} has {len(usable)} columns of numbers. Say which two are the trace with "
-            "--columns TIME VALUE; or, if it is a table of spectra, give --band."
+            f"{table.name} has {len(usable)} columns of times or numbers. Say which two are the "
+            "trace with --columns TIME VALUE; or, if it is a table of spectra, give --band."
         )
     first, second = usable
-    if not named and table.header:
-        named = [place for place in usable if suggests_time(table.header[place])]
+    named = [place for place in named if place in usable] or timed
     if named == [second]:
         return second, first
     if first not in named and _is_steady(table, second) and not _is_steady(table, first):
@@ -77,9 +104,15 @@ def _two_columns(table: Table) -> tuple[int, int]:
     return first, second
 
 
+def _holds_clock_times(table: Table, column: int) -> bool:
+    return is_clock(next(filter(None, table.texts(column)), ""))
+
+
+def _is_time(table: Table, column: int) -> bool:
+    return _is_steady(table, column) and not is_count(rough_numbers(table, column))
+
+
 def _is_steady(table: Table, column: int) -> bool:
-    if not table.is_numeric(column):
-        return holds_clock_times(table, column)
-    values = table.numbers(column)
+    values = rough_numbers(table, column)
     steps = np.diff(values[np.isfinite(values)])
     return steps.size > 1 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)

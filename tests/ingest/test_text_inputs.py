@@ -81,11 +81,23 @@ def test_the_real_soil_table(real_data):
     ],
 )
 def test_headings_say_what_a_spectrum_is(read, top, name, x_units):
-    [ours] = read(top + lines(X, Y), kind="atr", x_units="um")
+    [ours] = read(top + lines(X, Y))
     block = ours.blocks[name]
     np.testing.assert_array_equal([block.axis(), block.values], [X, Y])
     assert block.x_units == x_units
-    assert "assumed" not in ours.extras
+    assert all("fraction" in note for note in ours.extras.get("assumed", []))
+
+
+def test_an_option_outranks_the_file_and_says_so(read):
+    text = "Wavenumber,%T\n" + lines(X, Y)
+    [ours] = read(text, kind="reflectance", x_units="nm", y_units="fraction")
+    block = ours.blocks["stored_reflectance"]
+    assert (block.x_units, block.units) == ("nm", "1")
+    assert [note.partition("by ")[2][:9] for note in ours.extras["assumed"]] == [
+        "--x-units",
+        "--text-ki",
+        "--y-units",
+    ]
 
 
 def test_what_is_assumed_is_recorded(read):
@@ -167,11 +179,10 @@ def test_every_row_of_a_wide_table_gets_its_own_name(read, corner, rows, members
         (lines(np.delete(np.arange(400), 9), BURST[1:]), "jump at line 10"),
         (lines(range(400), [*BURST[:-1], "nan"]), "point 399"),
         (lines(X, Y) + "550.5", "line 70 has 1 of 2 cells"),
-        ("cm-1,a,cm-1,b\n" + lines(X, Y, X + 1, Y), "different axes"),
         (wide([*X[:9], "?", *X[10:]]), "column 12 is headed '\\?'"),
         (wide(X, "", [100 + 7 * row for row in range(20)]), "ambiguous"),
     ],
-    ids=["joined", "gap", "missing", "cut", "two axes", "bad label", "matrix"],
+    ids=["joined", "gap", "missing", "cut", "bad label", "matrix"],
 )
 def test_damaged_spectra_fail_and_are_not_skipped(read, text, message):
     with pytest.raises(InputError, match=f"a.csv: .*{message}"):

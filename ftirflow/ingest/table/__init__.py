@@ -1,1 +1,1 @@
-"""Spectra and interferograms in tables: .dpt, CSV and workbooks to `Measurement`s."""
+"""Spectra and interferograms in .dpt, CSV and workbooks. `reader` gives the order of the steps."""

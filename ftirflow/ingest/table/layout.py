@@ -1,25 +1,31 @@
-"""Finding a table in lines of text: its separator, its header, and what surrounds it."""
+"""Finding a table in lines of text: its header, its rows, and what surrounds them."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ftirflow.ingest.numerals import FULL_WIDTH, is_missing, is_number
+from ftirflow.ingest.table.separators import SPACES, sample_of, split_cells
 
-SPACES = " "  # as a separator: any run of blanks
-SINGLE_COLUMN = "\x1f"
 MAX_TITLE_LINES = 1000
 
+_MOST_FOOTER_LINES = 20_000  # Cary lists the settings of every sample
+_MOST_HEADER_ROWS = 6
 _COMMENT_MARKS = ("#", "%", "//", ";", "!")
-_SAMPLED_CHARACTERS = 100_000
+_DATA_MARK = re.compile(r"\W*(?:#DATA|XYDATA|>Begin [\w ]*Data<)\W*")
+_SUMMARY = re.compile(
+    r"\W*(?:total|sum(?:me|a)?|somm[ea]|gesamt|mean|average|avg|mittelwert|moyenne|median?"
+    r"|m(?:in|ax)(?:imum)?|sd|std(?:ev)?|count|合計|合计)\W*",
+    re.IGNORECASE,
+)
+# Quasar and Orange put a row of types and one of roles under the names.
+_TYPES = frozenset(("continuous", "discrete", "string", "time", "c", "d", "s"))
+_ROLES = re.compile(r"(?:(?:meta|class|ignore|weight|[mciw]|\S+=\S*)(?: |$))*")
 _SECTION_TITLE = re.compile(r"##.*|\[[^\]]+\]")
 _UNIT = re.compile(
     r"|[(\[].*[)\]]|1/cm|cm\W{0,2}[1¹]|[nuµμ]?m|[mµμunpf]?s|sec|min|h|a\.?u\.?|%|-", re.IGNORECASE
 )
-
-
 _HOLDS_NUMBER = re.compile(r"[^\w]*\d.*|[^\W\d]+\.? [-+]?\d+(?:[.,]\d+)?\W*")
 
 
@@ -27,65 +33,10 @@ class Layout(NamedTuple):
     header: list[str]  # of the columns from `margin` on; [] if there is none
     rows: list[int]  # positions of the lines that hold data
     notes: list[str]  # titles, comments and footers
+    above: list[list[str]]  # the cells of the last lines before the data, the header among them
+    below: list[str]  # the footers
     margin: int  # empty columns on the left
     width: int  # columns after those
-
-
-def split_cells(line: str, separator: str) -> list[str]:
-    """Return a line's cells, unquoted but not trimmed."""
-    if '"' in line:
-        text = line.replace("\t", " ").strip() if separator == SPACES else line
-        try:
-            return next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
-        except csv.Error:
-            pass
-    return line.split() if separator == SPACES else line.split(separator)
-
-
-def sample_of(lines: Sequence[str]) -> list[str]:
-    """Return lines from all over, but few enough to look at every cell."""
-    typical = len(lines[len(lines) // 2]) + 1 if lines else 1
-    count = max(5, min(100, _SAMPLED_CHARACTERS // typical))
-    return list(lines[:: -max(1, len(lines) // count)])
-
-
-def find_separator(lines: Sequence[str], decimal: str | None) -> str:
-    """Return the separator that gives even rows and leaves the most numbers whole."""
-    sample = sample_of(lines)
-    sample = [line for line in sample if not line.startswith(("#", "//"))] or sample
-    sample = [line[:4000] if len(line) > 4000 else line for line in sample]
-    scores = {mark: _score(sample, mark) for mark in ("\t", ";", ",", "|")}
-    best = max(scores, key=scores.__getitem__)
-    if best != "," and scores[best] > (0, 0):
-        return best
-    if best == "," and 2 * sum(", " in line for line in sample) > len(sample):
-        return best  # though "0, 2.5" would also split into numbers at the blank
-    spaced = [split_cells(line, SPACES) for line in sample]
-    only_numbers = [len(row) for row in spaced if row and all(map(is_number, row))]
-    if 2 * len(only_numbers) >= len(sample) and only_numbers:
-        if max(only_numbers) > 1:
-            return SPACES
-        if decimal == "," or not scores[","][1] or _has_one_heading(lines):
-            return SINGLE_COLUMN
-    if scores[best] > (0, 0):
-        return best
-    return SPACES if _score(sample, SPACES)[0] else SINGLE_COLUMN
-
-
-def _has_one_heading(lines: Sequence[str]) -> bool:
-    """Say whether lines like "0,25" are one number each: the header names one column."""
-    first = next((i for i, line in enumerate(lines) if is_number(line)), 0)
-    values = [line.partition(",")[0] for line in lines[first : first + 50]]
-    return first > 0 and "," not in lines[first - 1] and len(set(values)) < len(values)
-
-
-def _score(sample: list[str], separator: str) -> tuple[int, int]:
-    """Return how many characters lie in numbers, and how many rows have the usual width."""
-    rows = [row for line in sample if len(row := split_cells(line, separator)) > 1]
-    if 2 * len(rows) < len(sample) or not rows:
-        return 0, 0
-    digits = sum(len(cell.strip()) for row in rows for cell in row if is_number(cell))
-    return digits, Counter(map(len, rows)).most_common(1)[0][1]
 
 
 def _extent(cells: list[str]) -> int:
@@ -132,6 +83,19 @@ class _Shape:
             return len(texts) == 1 and len(cells) == self.cells
         return all(_HOLDS_NUMBER.fullmatch(text) and not _UNIT.fullmatch(text) for text in texts)
 
+    def is_row(self, line: str) -> bool:
+        """Say whether a line could be data, however damaged."""
+        cells = split_cells(line, self.separator)
+        found = [i for i in self.numeric if i < len(cells) and is_number(cells[i])]
+        if self.margin in self.numeric:
+            return bool(found) and _filled(cells) > 1 and not self.is_labelled(cells)
+        return 2 * len(found) > len(self.numeric) or _filled(cells) > 2
+
+    def is_labelled(self, cells: list[str]) -> bool:
+        """Say whether a row begins with a word."""
+        first = next((cell for cell in cells if not is_missing(cell)), "")
+        return first.strip()[:1].isalpha() and not is_number(first)
+
     def is_remark(self, line: str, last: bool) -> bool:
         """Say whether a line among the data is a comment, or after them a footer."""
         cells = split_cells(line, self.separator)
@@ -145,19 +109,33 @@ class _Shape:
         return last and worded and self.extent > 1 and (0 in self.numeric or len(cells) == 1)
 
 
-def find_layout(lines: Sequence[str], separator: str) -> Layout:
-    """Tell data from titles, header and comments. `lines` holds no blank ones."""
+def after_data_mark(lines: Sequence[str]) -> int:
+    """Return where the table begins, if an instrument has marked that; else 0."""
+    marked = (i for i, line in enumerate(lines[:MAX_TITLE_LINES], 1) if _DATA_MARK.fullmatch(line))
+    return next(marked, 0) % len(lines)
+
+
+def find_layout(lines: Sequence[str], numbers: Sequence[int], separator: str) -> Layout:
+    """Tell data from titles, header and comments. Gaps in the lines' `numbers` were blank."""
     shape = _Shape(lines, separator)
-    top = [split_cells(line, separator) for line in lines[: _first_row(lines, shape)]]
-    header, titles = _header(top, lines, shape)
+    start = _after_typed_header(lines, separator)
+    if start:
+        header, titles = [name.strip() for name in split_cells(lines[0], separator)], []
+        top = [header]
+    else:
+        start = _first_row(lines, numbers, shape)
+        header, titles = _header(lines[:start], shape)
+        top = [_heading_cells(line, shape) for line in lines[:start][-_MOST_HEADER_ROWS:]]
     notes = [line.strip(f'{separator}" ') for line in titles]
-    end = _before_sections(lines, shape, len(top) + 1)
-    while end > len(top) + 1 and shape.is_remark(lines[end - 1], last=True):
+    end = min(_before_sections(lines, shape, start + 1), _before_gap(lines, numbers, shape, start))
+    while end > start + 1 and (
+        shape.is_remark(lines[end - 1], last=True) or _sums_up(lines[end - 1], lines[start], shape)
+    ):
         end -= 1
-    repeated = lines[len(top) - 1] if header and shape.numeric else None
+    repeated = lines[start - 1] if header and shape.numeric else None
     suspects = (*_COMMENT_MARKS, '"#', " #")
     rows = []
-    for index in range(len(top), end):
+    for index in range(start, end):
         line = lines[index]
         if line.startswith(suspects) and shape.is_remark(line, last=False):
             notes.append(line)
@@ -165,8 +143,42 @@ def find_layout(lines: Sequence[str], separator: str) -> Layout:
             rows.append(index)
     margin = min(shape.margin, next((i for i, name in enumerate(header) if name), shape.margin))
     width = max(shape.extent, _extent(header)) - margin
-    header = (header[margin:] + [""] * width)[:width] if header else []
-    return Layout(header, rows, [*notes, *lines[end:]], margin, width)
+    header, *above = (
+        (row[margin:] + [""] * width)[:width] if row else [] for row in (header, *top)
+    )
+    below = list(lines[end:])
+    return Layout(header, rows, [*notes, *below], list(filter(any, above)), below, margin, width)
+
+
+def _after_typed_header(lines: Sequence[str], separator: str) -> int:
+    if len(lines) < 3:
+        return 0
+    types, roles = ([cell.strip() for cell in split_cells(line, separator)] for line in lines[1:3])
+    numeric = "continuous" in types or types.count("c") > 2
+    if not numeric or 2 * sum(map(_TYPES.__contains__, types)) <= len(types):
+        return 0
+    return 3 if all(map(_ROLES.fullmatch, roles)) else 2  # a row without roles is blank
+
+
+def _sums_up(line: str, first: str, shape: _Shape) -> bool:
+    """Say whether a row is one such as "Total". Among names, that would be one more name."""
+    own, usual = (
+        "".join(split_cells(x, shape.separator)[: shape.margin + 1]) for x in (line, first)
+    )
+    return bool(_SUMMARY.fullmatch(own)) and not usual.strip()[:1].isalpha()
+
+
+def _before_gap(lines: Sequence[str], numbers: Sequence[int], shape: _Shape, start: int) -> int:
+    """Return where a blank line parts the last row of data from other things."""
+    end = len(lines)
+    large = len(shape.numeric) > 8 or (len(shape.numeric) > 1 and len(lines) > 20)
+    if large or (shape.margin in shape.numeric and shape.filled > 1):
+        for index in range(end - 1, max(start, end - _MOST_FOOTER_LINES), -1):
+            if shape.is_row(lines[index]):
+                break
+            if numbers[index] > numbers[index - 1] + 1:
+                end = index
+    return end
 
 
 def _before_sections(lines: Sequence[str], shape: _Shape, earliest: int) -> int:
@@ -183,13 +195,16 @@ def _before_sections(lines: Sequence[str], shape: _Shape, earliest: int) -> int:
     return end
 
 
-def _first_row(lines: Sequence[str], shape: _Shape) -> int:
+def _first_row(lines: Sequence[str], numbers: Sequence[int], shape: _Shape) -> int:
     first = 0
     for index, line in enumerate(lines[:MAX_TITLE_LINES]):
         cells = split_cells(line, shape.separator)
+        headed = first and _names(lines[first - 1], shape)
         if not shape.numeric:
             if _filled(cells) >= shape.filled and not line.startswith("#"):
                 return index + 1
+        elif _precedes_header(lines, numbers, shape, index):
+            first = index + 1
         elif index and shape.is_damaged_row(cells) and _names(lines[index - 1], shape):
             return min(first, index)
         elif not index and len(shape.numeric) < 3 and shape.is_damaged_row(cells):
@@ -198,23 +213,41 @@ def _first_row(lines: Sequence[str], shape: _Shape) -> int:
             first = index + 1
         elif 2 * count > len(shape.numeric):
             return first  # rows with gaps, just before this one, are data too
+        elif shape.is_labelled(cells) and len(shape.numeric) > 8 and not headed:
+            first = index + 1  # a setting, such as "Resolution,4"
     return 0
 
 
-def _header(
-    top: list[list[str]], lines: Sequence[str], shape: _Shape
-) -> tuple[list[str], list[str]]:
+def _precedes_header(
+    lines: Sequence[str], numbers: Sequence[int], shape: _Shape, index: int
+) -> bool:
+    """Say whether a line ends a short block, which a blank line parts from a header and a table."""
+    for at in range(index + 1, min(index + 4, len(lines) // 4)):
+        if numbers[at] > numbers[at - 1] + 1:
+            names = _names(lines[at], shape)
+            worded = _filled(names) >= shape.filled > 1 and not any(map(is_number, names))
+            new = lines[at] not in lines[:at] and not lines[at].startswith(_COMMENT_MARKS)
+            return worded and new and shape.is_labelled(names)
+    return False
+
+
+def _header(top: Sequence[str], shape: _Shape) -> tuple[list[str], list[str]]:
     """Return the column names and the other lines above the data."""
     for index in range(len(top) - 1, max(len(top) - 4, -1), -1):
-        names = _names(lines[index], shape)
+        names = _names(top[index], shape)
         if not names:
             continue
-        above = _names(lines[index - 1], shape) if index else []
+        above = _names(top[index - 1], shape) if index else []
         start = index
         if len(above) == len(names) and all(map(_UNIT.fullmatch, names)):
             names, start = list(map(_with_unit, above, names)), index - 1
-        return names, [*lines[:start], *lines[index + 1 : len(top)]]
-    return [], list(lines[: len(top)])
+        return names, [*top[:start], *top[index + 1 :]]
+    return [], list(top)
+
+
+def _heading_cells(line: str, shape: _Shape) -> list[str]:
+    cells = [line] if shape.separator == SPACES else split_cells(line, shape.separator)
+    return _names(line, shape) or [cell.strip() for cell in cells]
 
 
 def _with_unit(name: str, unit: str) -> str:

@@ -1,206 +1,155 @@
-"""A table's bytes to measurements: what the curves are, and in which units.
+"""A table's bytes to measurements.
 
-`extras` holds:
+The steps: find the rows (`layout`), read what the header states (`statements`), find the axis
+(`axes`), cut out the curves (`curves`), and decide what they are (`quantities`). `extras` holds:
 
     notes      the titles, comments and footers
-    columns    of a wide table, the row's other cells by heading
-    assumed    what neither the file nor an option said, and what was taken instead
+    columns    what else the table says of the sample, by heading
+    assumed    what was inferred, converted, overruled or left out
+    warnings   signs of damage
 """
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ftirflow.errors import InputError
+from ftirflow.ingest.content import NotDataError
 from ftirflow.ingest.decoding import GZIP_MAGIC, Decoded
-from ftirflow.ingest.table import headings
-from ftirflow.ingest.table.commas import has_doubled_commas, with_decimal_points
-from ftirflow.ingest.table.curves import LONGEST_MICRONS, Curves, find_curves, is_count, unique
-from ftirflow.ingest.tables import parse_table, table_text
+from ftirflow.ingest.table import headings, quantities
+from ftirflow.ingest.table.axes import AxisRow, find_axis, rough_numbers, with_true_header
+from ftirflow.ingest.table.curves import Curve, column_curves, row_curves, unique
+from ftirflow.ingest.table.separators import has_doubled_commas, with_decimal_points
+from ftirflow.ingest.table.statements import Statements, read_statements
+from ftirflow.ingest.tables import Table, parse_table, table_texts
 from ftirflow.ingest.text_options import TextOptions
 from ftirflow.measurement import Block, Measurement
 
 _MOST_NOTES = 200
-_EVEN_WITHIN = 1e-3  # of a step: exports round the axis
-_HIGHEST_ABSORBANCE = 10  # OPUS clips at 6
-_RATIOS = ("transmittance", "reflectance")
 _NOT_NUMERIC = re.compile(r"[^\d\s.,;|eE+\"-]")
+_JASCO_INVALID = -1.17549e-38  # the least float32 that is normal, negated
+_STRAY_STEPS = 3
 
 
 def read_table_bytes(data: bytes, options: TextOptions, expected: bool) -> list[Measurement]:
-    """Return a table's measurements. Unless they are `expected`, another kind of file gives []."""
-    decoded = None
+    """Return a table's measurements. Unless they are `expected`, NotDataError may say why not."""
+    errors: list[InputError] = []
     try:
-        decoded, separator, left_out = table_text(data, options.encoding)
-        if doubled := separator is None and has_doubled_commas(decoded.text, options.decimal):
-            table = parse_table(with_decimal_points(decoded.text), ",")
-        else:
-            table = parse_table(decoded.text, separator, options.decimal)
-    except InputError:
-        if expected or _is_mostly_numbers(decoded) or data.startswith(GZIP_MAGIC):
+        for decoded, separator, left_out in table_texts(data, options.encoding, options.sheet):
+            assumed = [f"{left_out} (--sheet)"] if left_out else []
+            try:
+                with np.errstate(all="ignore"):
+                    table = _parse(decoded, separator, options, expected, assumed)
+                    return _read(table, decoded, options, expected, assumed)
+            except InputError as error:
+                errors.append(error)
+    except InputError as error:
+        harmless = not data.startswith(GZIP_MAGIC) and error.cause != "missing sheet"
+        errors.append(NotDataError(str(error), error.cause) if harmless else error)
+    worst = min(errors, key=lambda error: isinstance(error, NotDataError))
+    raise InputError(str(worst), worst.cause) if expected else worst
+
+
+def _parse(
+    decoded: Decoded,
+    separator: str | None,
+    options: TextOptions,
+    expected: bool,
+    assumed: list[str],
+) -> Table:
+    try:
+        if separator is None and has_doubled_commas(decoded.text, options.decimal):
+            if not options.decimal:
+                assumed.append("commas taken as both separator and decimal mark (--decimal)")
+            return parse_table(with_decimal_points(decoded.text), ",")
+        return parse_table(decoded.text, separator, options.decimal)
+    except InputError as error:
+        sample = decoded.text[-20_000:]
+        if len(sample) > 200 and len(_NOT_NUMERIC.findall(sample)) < len(sample) / 10:
             raise
-        return []
-    curves = find_curves(table, options, expected)
-    if curves is None:
-        if expected:
-            raise InputError(
-                "no spectrum or interferogram was found in it. It needs a column of wavenumbers, "
-                "wavelengths or point numbers beside the values, or a header row of them.",
-                "not spectral data" if len(table) else "no data",
-            )
-        return []
-    assumed = _assumed_encoding(decoded, curves)
-    if doubled and not options.decimal:
-        assumed.append("commas taken as both separator and decimal mark (--decimal)")
-    if left_out:
-        assumed.append(left_out)
-    return _measurements(curves, table.notes[:_MOST_NOTES], options, assumed)
+        raise NotDataError(str(error), error.cause if expected else "no spectrum in it") from None
 
 
-def _is_mostly_numbers(decoded: Decoded | None) -> bool:
-    sample = decoded.text[-20_000:] if decoded else ""
-    return len(sample) > 200 and len(_NOT_NUMERIC.findall(sample)) < len(sample) / 10
-
-
-def _assumed_encoding(decoded: Decoded, curves: Curves) -> list[str]:
-    if decoded.doubt and (curves.wide or len(curves.values) > 1):  # the samples' names are at stake
-        raise InputError(f"{decoded.doubt}, or give --encoding.", "unknown encoding")
-    return ["text taken as cp1252 (--encoding)"] if decoded.assumed else []
-
-
-def _measurements(
-    curves: Curves, notes: list[str], options: TextOptions, assumed: list[str]
+def _read(
+    table: Table, decoded: Decoded, options: TextOptions, expected: bool, assumed: list[str]
 ) -> list[Measurement]:
-    x_heading = curves.x_heading
-    if not headings.axis_named(x_heading):
-        x_heading = headings.stated_in(notes, "x")
-    x_units = _x_units(curves, x_heading, options, assumed)
-    parameters = {}
-    if x_units in (headings.POINT, headings.PATH_DIFFERENCE):
-        parameters = options.parameters()
-        if x_units == headings.PATH_DIFFERENCE:
-            parameters["hfl"] = _folding_limit(curves.x, x_heading)
-        _check_complete(curves)
-        axis = Block(curves.values, "interferogram", 0.0, len(curves.x) - 1.0, "point")
+    if not len(table):
+        raise NotDataError(
+            "it holds no rows of numbers.", "no data" if expected else "no spectrum in it"
+        )
+    table = with_true_header(table, assumed)
+    stated = read_statements(table.notes)
+    axis = find_axis(table, stated, options, expected, assumed)
+    if isinstance(axis, AxisRow):
+        curves = row_curves(table, axis)
     else:
-        axis = _spectral_axis(curves, x_units)
-    stated = [
-        "interferogram"
-        if axis.x_units == "point"
-        else _stated_kind(curves, at, options, headings.stated_in(notes, "y"))
-        for at in range(len(curves.values))
-    ]
-    if not all(stated):
-        fallback = _likely_kind(curves.values[[not kind for kind in stated]], x_heading)
-        assumed.append(f"values taken as {fallback} (--text-kind)")
-        stated = [kind or fallback for kind in stated]
-    blocks = [
-        _block(values, kind, axis, heading)
-        for values, kind, heading in zip(curves.values, stated, curves.names, strict=True)
-    ]
-    shared: dict[str, Any] = {"notes": notes, "assumed": assumed}
-    shared = {key: value for key, value in shared.items() if value}
-    if together := _as_one_measurement(curves, blocks):
-        return [Measurement(together, parameters, extras=shared)]
-    members = unique([name or str(number) for number, name in enumerate(curves.names, 1)])
+        if axis is not None and table.lines[-1] - table.lines[-4:][0] > 3:
+            table = table.without_strays(rough_numbers(table, axis), _STRAY_STEPS)
+        curves = column_curves(table, axis)
+    if not curves:
+        raise NotDataError("it has no column of numbers beside its axis.", "no spectrum in it")
+    named = isinstance(axis, AxisRow) or len(curves) > 1
+    if decoded.doubt and named:  # the samples' names are at stake
+        raise InputError(f"{decoded.doubt}, or give --encoding.", "unknown encoding")
+    if decoded.assumed:
+        assumed.insert(0, "text taken as cp1252 (--encoding)")
+    if 0 < len(table.below) <= 3 and any(re.search(r"\d", line) for line in table.below):
+        assumed.append("lines below the data were left out")
+    blocks = _blocks(curves, stated, options, assumed)
+    extras: dict[str, Any] = {
+        "notes": table.notes[:_MOST_NOTES],
+        "assumed": [*dict.fromkeys(assumed)],
+    }
+    if (points := len(curves[0].values)) < stated.points:
+        extras["warnings"] = [f"it has {points} of the {stated.points} points that it states"]
+    extras = {key: value for key, value in extras.items() if value}
+    parameters = {}
+    if blocks[0].kind == "interferogram":
+        limit = quantities.folding_limit(curves[0].axis)
+        parameters = ({"hfl": limit} if limit else {}) | options.parameters()
+    if not isinstance(axis, AxisRow) and (together := _as_one_measurement(curves, blocks)):
+        return [Measurement(together, parameters, extras=extras)]
+    members = unique([curve.name or str(number) for number, curve in enumerate(curves, 1)])
     return [
         Measurement(
             {_block_name(block.kind, "sample"): block},
             parameters,
-            extras={**shared, "columns": columns} if columns else shared,
-            member=member if curves.wide or len(blocks) > 1 else "",
+            extras={**extras, "columns": curve.columns} if curve.columns else extras,
+            member=member if named else "",
         )
-        for block, member, columns in zip(blocks, members, curves.columns, strict=True)
+        for block, member, curve in zip(blocks, members, curves, strict=True)
     ]
 
 
-def _x_units(curves: Curves, heading: str, options: TextOptions, assumed: list[str]) -> str:
-    """The file's own word comes first: in a mixed folder, options are for the files without one."""
-    x, named = curves.x, headings.axis_named(heading)
-    if named and named not in (headings.WAVELENGTH, headings.OTHER):
-        return named
-    if is_count(x) and not named and not (options.x_units and options.kind):
-        return headings.POINT
-    if options.kind == "interferogram":
-        raise InputError(
-            f"its first column runs from {x[0]:g} to {x[-1]:g}, which is no point count. Keep only "
-            "the values, or head the column 'point' or 'OPD (cm)'.",
-            "ambiguous table",
-        )
-    if options.x_units:
-        return options.x_units
-    if named == headings.WAVELENGTH:
-        unit = "um" if x.max() <= LONGEST_MICRONS else "nm"
-    elif x.max() <= LONGEST_MICRONS:
-        raise InputError(
-            f"the unit of its axis, {x[0]:g} to {x[-1]:g}, is ambiguous. Give --x-units.",
-            "unknown axis unit",
-        )
+def _blocks(
+    curves: list[Curve], stated: Statements, options: TextOptions, assumed: list[str]
+) -> list[Block]:
+    shared = {id(curve.axis): curve.axis for curve in curves}
+    axes = {key: quantities.axis_block(a, stated, options, assumed) for key, a in shared.items()}
+    for curve in curves:
+        if (invalid := np.abs(curve.values / _JASCO_INVALID - 1) < 1e-5).any():
+            curve.values[invalid] = np.nan
+            assumed.append("points marked as invalid taken as missing")
+    if any(axis.x_units == "point" for axis in axes.values()):
+        _check_complete(curves)
+        meanings = [quantities.Meaning("interferogram")] * len(curves)
     else:
-        # Dispersive NIR instruments scan upwards, in round steps, to 2500 nm.
-        near_infrared = 340 <= x[0] <= 1400 and 2480 <= x[-1] <= 2520 and (2 * x % 1 == 0).all()
-        unit = "nm" if near_infrared else "cm-1"
-    assumed.append(f"axis taken as {unit} (--x-units)")
-    return unit
+        meanings = quantities.value_meanings(curves, stated, options, assumed)
+    return [
+        replace(axes[id(curve.axis)], values=curve.values, kind=kind, units=units, scale=scale)
+        for curve, (kind, units, scale) in zip(curves, meanings, strict=True)
+    ]
 
 
-def _is_even(x: np.ndarray, within: float) -> bool:
-    step = abs(x[-1] - x[0]) / max(len(x) - 1, 1)
-    return bool(np.abs(x - np.linspace(x[0], x[-1], len(x))).max() <= within * step)
-
-
-def _folding_limit(x: np.ndarray, heading: str) -> float:
-    unit = headings.length_unit(heading)
-    if unit is None or not _is_even(x, 0.25):
+def _check_complete(curves: list[Curve]) -> None:
+    gaps = np.flatnonzero(~np.isfinite(curves[0].values))
+    if len(gaps) and len(curves) == 1:  # of many, each fails by itself later
+        point = curves[0].axis.x[gaps[0]]
         raise InputError(
-            f"the path difference, {heading!r}, needs even steps and a unit: cm, mm, um or nm.",
-            "bad axis",
+            f"point {point:g} of the interferogram has no value. Export it again.", "bad table"
         )
-    return float((len(x) - 1) / (2 * abs(x[-1] - x[0]) * headings.CM_PER_UNIT[unit]))
-
-
-def _check_complete(curves: Curves) -> None:
-    gaps = np.argwhere(~np.isfinite(curves.values))
-    if len(gaps) and len(curves.values) == 1:  # of many, each fails by itself later
-        raise InputError(
-            f"point {curves.x[gaps[0, 1]]:g} of the interferogram has no value. Export it again.",
-            "bad table",
-        )
-
-
-def _spectral_axis(curves: Curves, x_units: str) -> Block:
-    x = curves.x
-    if x_units != "cm-1" and x.min() <= 0:
-        raise InputError(f"its axis holds a wavelength of {x.min():g} {x_units}.", "bad axis")
-    uneven = None if _is_even(x, _EVEN_WITHIN) else x
-    return Block(curves.values, "", float(x[0]), float(x[-1]), x_units, x=uneven)
-
-
-def _stated_kind(curves: Curves, at: int, options: TextOptions, title: str) -> str:
-    # Among many columns, "A" or "T" is a sample's name. Our own export has a column "variable".
-    row = curves.columns[at]
-    heading = str(row.get("variable") or row.get("kind")) if curves.wide else curves.names[at]
-    own = headings.kind_named(heading) if len(curves.values) == 1 or len(heading) > 2 else None
-    kinds = (own, headings.kind_named(title), options.kind)
-    return next((kind for kind in kinds if kind and kind != "interferogram"), "")
-
-
-def _typical_top(values: np.ndarray) -> float:
-    finite = values[np.isfinite(values)]
-    return float(np.quantile(finite[:: 1 + finite.size // 10**6], 0.75)) if finite.size else 0.0
-
-
-def _likely_kind(values: np.ndarray, x_heading: str) -> str:
-    if headings.kind_named(x_heading) == "raman":
-        return "raman"
-    return "intensity" if _typical_top(values) > _HIGHEST_ABSORBANCE else "absorbance"
-
-
-def _block(values: np.ndarray, kind: str, axis: Block, heading: str) -> Block:
-    percent = kind in _RATIOS and ("%" in heading or _typical_top(values) > 2)
-    units = "%" if percent else "1"
-    return Block(values, kind, axis.first, axis.last, axis.x_units, units, x=axis.x)
 
 
 def _block_name(kind: str, role: str) -> str:
@@ -209,12 +158,17 @@ def _block_name(kind: str, role: str) -> str:
     return f"stored_{role}_single_beam" if kind == "single_beam" else f"stored_{kind}"
 
 
-def _as_one_measurement(curves: Curves, blocks: list[Block]) -> dict[str, Block] | None:
+def _as_one_measurement(curves: list[Curve], blocks: list[Block]) -> dict[str, Block] | None:
     """Join columns such as "sample" and "reference", or "absorbance" and "single beam"."""
-    if curves.wide or len(blocks) < 2:
+    if not 1 < len(blocks) < 20:
+        return None
+    # Columns that name samples are samples, even if they are of different kinds.
+    if len({block.kind for block in blocks}) > 1 and not all(
+        headings.is_only_kind(curve.name) for curve in curves
+    ):
         return None
     names = [
-        _block_name(block.kind, headings.role_named(heading) or "sample")
-        for block, heading in zip(blocks, curves.names, strict=True)
+        _block_name(block.kind, "reference" if headings.names_reference(curve.name) else "sample")
+        for block, curve in zip(blocks, curves, strict=True)
     ]
     return dict(zip(names, blocks, strict=True)) if len(set(names)) == len(names) else None

@@ -3,11 +3,11 @@
 import argparse
 
 from ftirflow.errors import FtirflowError
-from ftirflow.ingest.text_options import KINDS, X_UNITS, TextOptions
+from ftirflow.ingest.text_options import KINDS, X_UNITS, Y_UNITS, TextOptions
 
 
 def add_text_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the options that say what a text file cannot."""
+    """Add the options that say what a text file holds."""
     group = parser.add_argument_group("text inputs (.dpt, CSV, xlsx, OPUS XML)")
     sampling = group.add_mutually_exclusive_group()
     sampling.add_argument(
@@ -39,6 +39,11 @@ def add_text_arguments(parser: argparse.ArgumentParser) -> None:
         "--text-kind", metavar="KIND", help=f"what the values are: {', '.join(KINDS)}"
     )
     group.add_argument("--x-units", metavar="UNIT", help=f"of the axis: {', '.join(X_UNITS)}")
+    group.add_argument("--y-units", metavar="UNIT", help=f"of the values: {', '.join(Y_UNITS)}")
+    group.add_argument(
+        "--spectra-in", metavar="WAY", help="columns or rows, where a table could be read both ways"
+    )
+    group.add_argument("--sheet", help="of a workbook, by name or counted from 1")
     group.add_argument(
         "--scan-interval",
         type=float,
@@ -63,4 +68,7 @@ def text_options(arguments: argparse.Namespace) -> TextOptions:
         scan_interval=arguments.scan_interval,
         encoding=arguments.encoding,
         decimal=arguments.decimal,
+        y_units=arguments.y_units,
+        spectra_in=arguments.spectra_in,
+        sheet=arguments.sheet,
     )

@@ -22,7 +22,15 @@ if TYPE_CHECKING:
 
 _INTEGRALS = ("A", "B", "J", "K")
 _TRACE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".dpt", ".xy", ".xlsx", ".xls", ".gz")
-_SERIES_ONLY = ("integral", "subtract", "variable", "paths", "own_references", "reference")
+_SERIES_ONLY = (
+    "integral",
+    "subtract",
+    "variable",
+    "paths",
+    "own_references",
+    "reference",
+    "time_pattern",
+)
 _TRACE_ONLY = ("columns", "time_unit")
 _MAX_LINES = 10
 
@@ -79,6 +87,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     series.add_argument(
         "--paths", nargs="+", metavar="PATTERN", help="the inputs of a store that form the series"
     )
+    series.add_argument(
+        "--time-pattern",
+        metavar="PATTERN",
+        help="take the times from the file names: write the text round the number, and its unit "
+        "in braces, as in 'cure_{s}-s' or 't_{h}h'; {} finds a number with its own unit",
+    )
     trace = parser.add_argument_group("a trace")
     trace.add_argument(
         "--columns", nargs=2, metavar=("TIME", "VALUE"), help="by name, or counted from 1"
@@ -133,6 +147,7 @@ def _series(arguments: argparse.Namespace, out: Path) -> "Measured":
         paths=arguments.paths,
         options=None if options == Options() else options,
         text_options=text_options(arguments),
+        time_pattern=arguments.time_pattern,
         exclude=[out / name for name in OUTPUTS],
     )
 
@@ -151,7 +166,7 @@ def _trace(arguments: argparse.Namespace) -> "Measured":
     text = text_options(arguments)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UnicodeWarning)
-        trace = read_trace(path, arguments.columns, text.encoding, text.decimal)
+        trace = read_trace(path, arguments.columns, text.encoding, text.decimal, text.sheet)
     guesses = [str(each.message) for each in caught if each.category is UnicodeWarning]
     own, given = trace["time"].attrs["units"], arguments.time_unit
     if own and given and own != given:
