@@ -16,6 +16,7 @@ from ftirflow.ingest.formats import TABLE_SUFFIXES, read_headers, read_source, s
 from ftirflow.ingest.outlines import Outline, Scalars, outline_of, scalars_of, stacking_key
 from ftirflow.ingest.sources import PathLike, Source, find_sources
 from ftirflow.ingest.text_options import TextOptions
+from ftirflow.ingest.vendors import jcamp
 from ftirflow.measurement import Measurement
 
 _CHUNK_FILES, _CHUNK_BYTES = 100, 2**26
@@ -44,7 +45,7 @@ def open_opus(
 
     Only headers are read now. Parameters that all files share are attributes, and the others are
     coordinates. Where files differ in a spectrum's axis, that axis is a coordinate with a row a
-    file. Tables (.dpt, CSV, xlsx) are opened if there is no OPUS file among the inputs.
+    file. Tables and JCAMP-DX are opened if there is no OPUS file among the inputs.
 
     group: which files to open if they differ in shape; 0 is the largest group.
     errors: "warn" leaves bad files out and lists them in the attribute `failures`; "raise" stops.
@@ -57,9 +58,9 @@ def open_opus(
         raise FtirflowError(f"files_per_chunk must be 1 or more, not {files_per_chunk}.")
     options = text_options_from(text_options)
     sources = find_sources(src)
-    survey = _Survey(options)
-    survey.add([source for source in sources if suffix_of(source) not in TABLE_SUFFIXES])
-    survey.add([source for source in sources if suffix_of(source) in TABLE_SUFFIXES], tables=True)
+    survey, exports = _Survey(options), {*TABLE_SUFFIXES, *jcamp.SUFFIXES}
+    survey.add([source for source in sources if suffix_of(source) not in exports])
+    survey.add([source for source in sources if suffix_of(source) in exports], tables=True)
     if not survey.groups and not survey.failures:
         if len(sources) == 1:
             read_source(sources[0], options)  # to say what is wrong with it

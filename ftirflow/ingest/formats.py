@@ -11,6 +11,7 @@ from ftirflow.ingest.opus.directory import MAGIC
 from ftirflow.ingest.opus.reader import read_opus_bytes
 from ftirflow.ingest.sources import PathLike, Source, file_source
 from ftirflow.ingest.text_options import TextOptions as TextOptions
+from ftirflow.ingest.vendors import jcamp
 from ftirflow.measurement import Measurement
 
 TABLE_SUFFIXES = frozenset(("dpt", "csv", "tsv", "tab", "txt", "dat", "prn", "asc", "xy", "xlsx"))
@@ -50,7 +51,7 @@ def read_measurements(source: Source, text_options: TextOptions | None = None) -
 
 
 def read_file(path: PathLike, text_options: TextOptions | None = None) -> list[Measurement]:
-    """Return the measurements in an OPUS, OPUS XML, .dpt, CSV or xlsx file."""
+    """Return the measurements in an OPUS, OPUS XML, JCAMP-DX, .dpt, CSV or xlsx file."""
     return read_source(file_source(path), text_options).measurements
 
 
@@ -105,6 +106,8 @@ def _load(source: Source, options: TextOptions | None, insist: bool) -> Loaded:
             raise _other_format() from None
         if not head.startswith(MAGIC):
             _refuse_companion(head)
+            if jcamp.recognise(head):
+                return _load_jcamp(source)
             if not known:
                 raise _other_format()
             if numbered:
@@ -113,11 +116,18 @@ def _load(source: Source, options: TextOptions | None, insist: bool) -> Loaded:
     data, mtime_ns = read_content(source)
     if not data.startswith(MAGIC):
         _refuse_companion(data)
+        if jcamp.recognise(data[:_HEAD_BYTES]):
+            return _load_jcamp(source)
         raise _not_opus(data)
     measurement = _read_opus_file(data, suffix)
     if options and options.hfl:
         options.complete(measurement)
     return Loaded([measurement], len(data), mtime_ns, xxh3_128_hexdigest(data))
+
+
+def _load_jcamp(source: Source) -> Loaded:
+    data, mtime_ns = read_content(source)
+    return Loaded(jcamp.read_jcamp_bytes(data), len(data), mtime_ns, xxh3_128_hexdigest(data))
 
 
 def _read_opus_file(data: bytes, suffix: str) -> Measurement:
@@ -138,7 +148,10 @@ def _refuse_companion(head: bytes) -> None:
 
 
 def _other_format() -> NotDataError:
-    message = "it is not an OPUS file, an OPUS XML export or a table of spectra."
+    message = (
+        "it is not an OPUS file, an OPUS XML export or a table of spectra. A table must be text "
+        "or a workbook, with an extension such as .csv, .txt or .xlsx."
+    )
     return NotDataError(message, "not a format that is read")
 
 
@@ -183,6 +196,11 @@ def _load_other(
     check_size(source.size, MAX_TEXT_BYTES)
     data, mtime_ns = read_content(source)
     found = read_table_bytes(data, options, expected=suffix == "dpt")
+    if suffix not in TABLE_SUFFIXES:
+        remark = "read as a table, which `batch` does only with an extension such as .txt"
+        for measurement in found:
+            assumed = [*measurement.extras.get("assumed", ()), remark]
+            measurement.extras = measurement.extras | {"assumed": assumed}
     return Loaded(found, len(data), mtime_ns, xxh3_128_hexdigest(data))
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ftirflow.history import with_history_codes
 from ftirflow.measurement import Block, Measurement
 
 _DIMENSIONS = {"cm-1": "wavenumber", "nm": "wavelength", "um": "wavelength", "point": "point"}
@@ -128,6 +129,7 @@ def _free_name(
 
 def scalars_of(measurement: Measurement) -> dict[str, Any]:
     """Return every single fact of a measurement under the name that a dataset gives it."""
+    measurement = with_history_codes(measurement)
     scalars = dict(measurement.parameters)
     scalars.update({f"reference_{c}": v for c, v in measurement.reference_parameters.items()})
     scalars["acquired"] = measurement.acquired

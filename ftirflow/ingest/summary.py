@@ -63,6 +63,7 @@ def _block_row(name: str, block: Block) -> tuple[str, ...]:
         size += f" over {block.times[-1] - block.times[0]:g} s"
     span = f"{block.first:.6g} to {block.last:.6g} {block.x_units}"
     state = "" if block.processing == UNKNOWN else block.processing
+    state = state or ("in percent" if block.units == "%" else "")
     return name, size, "" if block.x_units == "point" else span, state
 
 

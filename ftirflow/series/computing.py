@@ -71,6 +71,8 @@ def computed_series(
     notes += layout.assumption_notes(text for scan in scans for text in scan.assumed)
     if note := first.metrics.get("note"):
         notes.append(f"{note[0].upper()}{note[1:]}.")
+    if text := first.metrics.get("stray_light"):
+        notes.append(f"Stray light: {text}.")
     return layout.series_array(values, name, units_of(name), axis, paths, when, notes)
 
 

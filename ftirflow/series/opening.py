@@ -8,7 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.fourier.options import Options
+from ftirflow.fourier.options import Options, options_of
 from ftirflow.fourier.references import own_reference
 from ftirflow.fourier.spectra import check_reference
 from ftirflow.ingest.formats import TextOptions, read_file
@@ -53,7 +53,8 @@ def open_series(
         text = replace(text, scan_interval=scan_interval)
     clock, store = Clock(text.scan_interval, time_pattern), _store_at(src)
     is_changed = reference is not None or options is not None
-    options = options or (stored.options_of(store) if store else Options())
+    options = options or (options_of(store.settings) if store else Options())
+    own_references = own_references or options.method == "stored"  # nothing is recomputed
     given = None if reference is None else _read_reference(reference, options, text)
     skipped: list[str] = []
     if store:

@@ -1,14 +1,12 @@
 """A series from a store: its spectra as they are, or else computed again from its archive."""
 
 from collections.abc import Iterable
-from dataclasses import fields
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
-from ftirflow.fourier.options import Options
 from ftirflow.results.catalog import COLUMNS
 from ftirflow.results.patterns import matching_rows
 from ftirflow.results.reader import SpectraStore
@@ -32,13 +30,6 @@ def chosen_rows(store: SpectraStore, patterns: Iterable[str] | str | None) -> "p
 
 def is_one_file(rows: "pd.DataFrame") -> bool:
     return rows["source"].nunique() == 1
-
-
-def options_of(store: SpectraStore) -> Options:
-    settings = store.settings
-    return Options(
-        **{each.name: settings[each.name] for each in fields(Options) if each.name in settings}
-    )
 
 
 def survey_archive(store: SpectraStore, rows: "pd.DataFrame") -> list[Scan]:
@@ -85,7 +76,7 @@ def stored_series(
     kind = rows.set_index("path")["kind"][paths[0]]
     name = layout.choose_variable(variable or kind, list(map(str, first.data_vars)))
     axis = first[first[name].dims[-1]].values
-    array = store.spectra(axis, paths, name)[name]
+    array = store.spectra(axis, paths, name, hold_edges=False)[name]
     having = set(array["path"].values)
     if when is None:
         times = first["time"].values if "time" in first.coords else None

@@ -60,7 +60,8 @@ def across_inputs(
 
     Inputs that are `in_order`, as the rows of one table are, are not ordered by name.
     """
-    interval, notes = clock.interval, []
+    interval = clock.interval
+    notes: list[str] = []
     listed = list(range(len(paths))) if in_order else _by_name(paths)
     if clock.pattern:
         units, times = _from_names(paths, clock.pattern)

@@ -101,12 +101,11 @@ def rough_numbers(table: Table, column: int) -> np.ndarray:
 
 def with_true_header(table: Table, assumed: list[str]) -> Table:
     """Mend what the shape of the lines alone cannot tell: which of them names the columns."""
-    if table.header and table.header[0] and not any(table.header[2:]):
-        key, value = [*table.header, ""][:2]
-        line = f"{key}\t{value}"
+    if len(pair := list(filter(None, table.header))) == 2:
+        (key, value), line = pair, "\t".join(pair)
         valued = is_number(value) and not is_number(key) and not headings.axis_named(key)
         keyed = is_setting(line) and (len(table.above) > 1 or not headings.names_samples(key))
-        if value and (valued or keyed or key.endswith(":")):
+        if (valued and key == table.header[0]) or keyed or key.endswith(":"):
             table = replace(table, header=[], notes=[*table.notes, line], above=[])
     if len(table) > 3 and table.width > 1:
         start = _or_nan([table.loose_row(row)[0] for row in range(min(9, len(table)))], Notation())

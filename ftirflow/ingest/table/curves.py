@@ -134,7 +134,8 @@ def column_curves(table: Table, axis: int | None) -> list[Curve]:
 def _by_axis(table: Table, first: int, numbers: dict[int, np.ndarray]) -> dict[int, list[int]]:
     """Return the columns of values that belong to each column that is an axis."""
     x = numbers[first]
-    axes, curves = [first], []
+    axes = [first]
+    curves: list[int] = []
     for column, values in numbers.items():
         if column == first:
             continue
@@ -180,12 +181,12 @@ def _headings_over(
     axes = {column: axis for axis, members in groups.items() for column in members}
     own = {column: table.header[column] if table.header else "" for column in axes}
     rows = table.above[-3:]
-    if table.width == 2:  # the other rows are settings
-        rows = [row for row in rows if headings.is_only_axis(row[0])]
+    if len(axes) == 1:  # the other rows are settings
+        rows = [row for row in rows if any(map(headings.is_only_axis, row))]
     named, kinds = [own], []
     for row in reversed(rows):
         cells = {c: row[c] or (row[a] if len(groups[a]) == 1 else "") for c, a in axes.items()}
-        if all(headings.values_named(cell).trust >= Trust.SHORT for cell in cells.values()):
+        if all(headings.values_named(row[c]).trust >= Trust.SHORT for c in axes):
             kinds.append(cells)
         elif all(cells.values()) and not any(map(headings.is_only_axis, cells.values())):
             named.append(cells)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ftirflow.ingest.numerals import FULL_WIDTH, is_missing, is_number
 from ftirflow.ingest.table.separators import SPACES, sample_of, split_cells
+from ftirflow.ingest.table.times import is_clock
 
 MAX_TITLE_LINES = 1000
 
@@ -91,6 +92,9 @@ class _Shape:
             return bool(found) and _filled(cells) > 1 and not self.is_labelled(cells)
         return 2 * len(found) > len(self.numeric) or _filled(cells) > 2
 
+    def is_timed(self, cells: list[str]) -> bool:
+        return 0 not in self.numeric and is_clock(cells[0].strip())
+
     def is_labelled(self, cells: list[str]) -> bool:
         """Say whether a row begins with a word."""
         first = next((cell for cell in cells if not is_missing(cell)), "")
@@ -119,8 +123,9 @@ def find_layout(lines: Sequence[str], numbers: Sequence[int], separator: str) ->
     """Tell data from titles, header and comments. Gaps in the lines' `numbers` were blank."""
     shape = _Shape(lines, separator)
     start = _after_typed_header(lines, separator)
+    titles: list[str] = []
     if start:
-        header, titles = [name.strip() for name in split_cells(lines[0], separator)], []
+        header = [name.strip() for name in split_cells(lines[0], separator)]
         top = [header]
     else:
         start = _first_row(lines, numbers, shape)
@@ -209,6 +214,8 @@ def _first_row(lines: Sequence[str], numbers: Sequence[int], shape: _Shape) -> i
             return min(first, index)
         elif not index and len(shape.numeric) < 3 and shape.is_damaged_row(cells):
             return 0
+        elif _filled(cells) == 1 and len(cells) == shape.cells > 1 and shape.is_timed(cells):
+            continue  # a time without a value
         elif len(cells) < shape.extent or not (count := shape.numbers_in(cells)):
             first = index + 1
         elif 2 * count > len(shape.numeric):

@@ -16,7 +16,7 @@ from ftirflow.ingest.decoding import MAX_TEXT_BYTES, check_size
 MAX_CELLS = 20_000_000
 
 _FEWEST_ROWS = 5
-_NUMERIC_CELL = re.compile(r"(?:^|\t)['-]?\d[\d.,:eE /+-]*(?=\t|$)")
+_NUMERIC_CELL = re.compile(r"(?:^|\t)['-]?\d(?:[\d.,:eE /+-]|days?)*(?=\t|$)")
 
 
 def sheet_texts(data: bytes, wanted: str | None) -> Iterator[tuple[str, str]]:

@@ -187,7 +187,7 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     names = ["src", "band", "order", "offset", "times", *_SERIES_ONLY, *_TRACE_ONLY]
     given = {name: getattr(arguments, name) for name in names}
     if (options := processing_options(arguments)) != Options():
-        given |= asdict(options)
+        given |= options.as_settings()
     given |= asdict(text_options(arguments))
     settings = {
         name.replace("_", " "): " ".join(map(str, value)) if isinstance(value, list) else value
