@@ -1,7 +1,8 @@
-"""What writing a file safely takes, on each operating system."""
+"""What using a file safely takes, on each operating system."""
 
 # ruff: noqa: PTH100  (plain strings: a batch writes thousands of files)
 import errno
+import io
 import os
 import time
 from collections.abc import Callable, Iterable
@@ -60,6 +61,31 @@ def sync_all(files: Iterable[PathLike], folders: Iterable[PathLike]) -> None:
     with ThreadPoolExecutor(_SYNCING_THREADS) as pool:
         list(pool.map(sync_file, files))
         list(pool.map(sync_folder, folders))
+
+
+class UnheldFile(io.RawIOBase):
+    """A file that is open only during each read: Windows cannot move or delete an open one."""
+
+    def __init__(self, location: str, size: int) -> None:
+        self._location, self._size, self._position = location, size, 0
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        position = offset + (0, self._position, self._size)[whence]
+        if position < 0:
+            raise OSError("the file is too short")
+        self._position = position
+        return position
+
+    def read(self, size: int | None = -1) -> bytes:
+        left = max(self._size - self._position, 0)
+        with io.FileIO(self._location) as file:
+            file.seek(self._position)
+            data = file.read(left if size is None or size < 0 else min(size, left))
+        self._position += len(data)
+        return data
 
 
 def _sync(descriptor: int, to_the_medium: bool = False) -> None:

@@ -1,13 +1,13 @@
 """Members of zip files."""
 
 import calendar
-import io
 import os
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 
+from ftirflow.disk import UnheldFile
 from ftirflow.errors import InputError
 
 ZIP_MAGIC = b"PK\x03\x04"
@@ -20,31 +20,6 @@ _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile
 def plausible_size(packed: int) -> int:
     """Return the most that so many packed bytes of measurements can unpack to."""
     return max(_ALWAYS_UNPACKED_BYTES, MAX_EXPANSION * packed)
-
-
-class _UnheldFile(io.RawIOBase):
-    """A file that is open only during each read: Windows cannot move or delete an open one."""
-
-    def __init__(self, location: str, size: int) -> None:
-        self._location, self._size, self._position = location, size, 0
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        position = offset + (0, self._position, self._size)[whence]
-        if position < 0:
-            raise OSError("the file is too short")
-        self._position = position
-        return position
-
-    def read(self, size: int | None = -1) -> bytes:
-        left = max(self._size - self._position, 0)
-        with io.FileIO(self._location) as file:
-            file.seek(self._position)
-            data = file.read(left if size is None or size < 0 else min(size, left))
-        self._position += len(data)
-        return data
 
 
 @contextmanager
@@ -66,7 +41,7 @@ def _archive(
     location: str, size: int, mtime_ns: int
 ) -> tuple[zipfile.ZipFile, dict[str, zipfile.ZipInfo]]:
     with _zip_errors("the list of members"):
-        archive = zipfile.ZipFile(_UnheldFile(location, size))
+        archive = zipfile.ZipFile(UnheldFile(location, size))
     members: dict[str, zipfile.ZipInfo] = {}
     for position, info in enumerate(archive.infolist()):
         if info.filename and not info.filename.endswith(("/", "\\")):

@@ -5,23 +5,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow.cells import keep_text
-from ftirflow.errors import FtirflowError
-from ftirflow.store.location import Location
 
 _ROWS_AT_ONCE = 5000
 
 
-def write_csv(location: Location, name: str, table: pa.Table) -> None:
-    """Write or replace a whole file."""
+def csv_bytes(table: pa.Table) -> bytes:
     pieces = [",".join(map(_cell, table.column_names)).encode() + b"\n"]
     pieces += [_lines(table.slice(at, _ROWS_AT_ONCE)) for at in range(0, len(table), _ROWS_AT_ONCE)]
-    try:
-        location.put(name, b"".join(pieces))
-    except PermissionError as error:
-        raise FtirflowError(
-            f"{location.child(name)} cannot be replaced ({error.strerror}). If it is open in a "
-            "spreadsheet, close it. Then run again with --resume."
-        ) from error
+    return b"".join(pieces)
 
 
 def _lines(table: pa.Table) -> bytes:

@@ -15,7 +15,8 @@ from ftirflow.pipelines import cluster
 from ftirflow.pipelines.cluster import ClusterOptions
 from ftirflow.pipelines.roster import Roster
 from ftirflow.pipelines.scheduling import Outcome, Unread, run_tasks, scheduler_loss_reported
-from ftirflow.pipelines.tasks import RowsOf, Work, one_new_row, run_on_worker
+from ftirflow.pipelines.tasks import Assignment, Delivery, RowsOf, Work, one_new_row, run_on_worker
+from ftirflow.store import receipts
 from ftirflow.store.location import Location
 from ftirflow.store.rows import mark_failed, to_columns
 
@@ -56,6 +57,8 @@ def open_run(
             ) as writer,
             ExitStack() as cleanup,
         ):
+            if not location.arbitrates:
+                print(f"{location} does not honour conditional writes, so tasks run one at a time.")
             yield Run(writer, options.cluster, worker_modules, cleanup)
     except KeyboardInterrupt:
         raise KeyboardInterrupt("What was finished is kept: run again with --resume.") from None
@@ -76,6 +79,7 @@ class Run:
         self.location = writer.location
         self.ledger = writer.ledger
         self.done: Counter[str] = Counter()  # rows by status that `execute` has committed
+        self.shows_progress = True
         self._options, self._modules, self._cleanup = options, modules, cleanup
         self._roster: Roster | None = None
 
@@ -89,7 +93,8 @@ class Run:
     def commit(self, rows: Sequence[dict[str, Any]]) -> None:
         """Commit rows made by the client itself."""
         self.writer.begin()
-        self._commit([to_columns(rows)])
+        attributes, number = self.writer.store.attributes, self.ledger.last + 1
+        self._commit([Delivery(receipts.write_for_task(self.location, rows, attributes, number))])
 
     def execute(
         self,
@@ -97,29 +102,30 @@ class Run:
         work: Work,
         tasks: Sequence[Sequence[Any]],
         must_see: Sequence[str] = (),
-        rows_of: RowsOf = one_new_row,
+        rows_of: RowsOf | None = one_new_row,
         progress: bool = True,
     ) -> None:
         """Run `work(location, inputs) -> rows` on every list of inputs and commit the rows."""
         if not tasks:
             return
         self.start(len(tasks), must_see)
-        task = partial(
-            run_on_worker, work, rows_of, self.location, self.writer.store.attributes["id"]
-        )
-        finished: list[dict[str, list[Any]]] = []
+        store_id, is_local = self.writer.store.attributes["id"], not self._options.scheduler
+        assignment = Assignment(self.location, store_id, self.ledger.last + 1, is_local)
+        task = partial(run_on_worker, work, rows_of, assignment)
+        finished: list[Delivery] = []
         due = 0.0
         try:
-            for inputs, columns, killed in self.outcomes(name, task, tasks, progress, _unread):
+            for inputs, delivery, killed in self.outcomes(name, task, tasks, progress, _unread):
                 if killed:
-                    columns = to_columns([_killer(row) for row in rows_of(inputs[0])])
-                if columns:
-                    finished.append(columns)
-                    self.done.update(columns["status"])
+                    rows = rows_of(inputs[0]) if rows_of else []
+                    delivery = Delivery(to_columns(list(map(_killer, rows))))
+                if delivery.columns:
+                    finished.append(delivery)
+                    self.done.update(delivery.columns["status"])
                 if time.monotonic() >= due:
                     finished, ready = [], finished
-                    self._commit(ready)
                     due = time.monotonic() + _COMMIT_SECONDS
+                    self._commit(ready)
         finally:
             self._commit(finished)
 
@@ -137,16 +143,16 @@ class Run:
         roster = self._workers(len(tasks))
         label = name.replace("-", " ").capitalize()
         interval = 0.2 if sys.stderr.isatty() else 10  # a log file needs few lines
-        total = sum(map(len, tasks))
-        with tqdm(
-            total=total, desc=label, unit="", mininterval=interval, disable=not progress
-        ) as bar:
-            for outcome in run_tasks(roster, name, work, tasks, unread):
-                yield outcome
-                bar.update(len(outcome.inputs))
+        total, shown = sum(map(len, tasks)), progress and self.shows_progress
+        with tqdm(total=total, desc=label, unit="", mininterval=interval, disable=not shown) as bar:
+            # Where two workers could claim one chunk, a task begins when the last has ended.
+            for some in [tasks] if self.location.arbitrates else ([task] for task in tasks):
+                for outcome in run_tasks(roster, name, work, some, unread):
+                    yield outcome
+                    bar.update(len(outcome.inputs))
 
     def finish(self) -> None:
-        """Mark the store as up to date. Write whatever else derives from the ledger first."""
+        """Mark the store as up to date, once all of it is on the disk."""
         self.writer.begin()
         self.writer.finish()
 
@@ -165,15 +171,17 @@ class Run:
             self._roster = roster
         return roster
 
-    def _commit(self, parts: Sequence[dict[str, list[Any]]]) -> None:
+    def _commit(self, parts: Sequence[Delivery]) -> None:
         from ftirflow.store.ledger import table_of
 
-        if any(parts):
-            self.ledger.commit(table_of(parts))
+        if parts:
+            self.location.sync(key for part in parts for key in part.unsynced)
+            self.ledger.commit(table_of([part.columns for part in parts]))
 
 
-def _unread(columns: dict[str, list[Any]]) -> Iterator[str]:
+def _unread(delivery: Delivery) -> Iterator[str]:
     """Yield the sources that a worker could not open, which may be its own fault."""
+    columns = delivery.columns
     for cause, path in zip(
         columns.get("cause", ()), columns.get("source_location", ()), strict=False
     ):

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable, Sequence
+from copy import copy
 from importlib import import_module
 from itertools import groupby
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError, InputError, StoreError
+from ftirflow.store import receipts
 from ftirflow.store.location import Location
 from ftirflow.store.root import read_attributes
-from ftirflow.store.rows import Input, mark_failed, new_row, to_columns
+from ftirflow.store.rows import Input, mark_failed, new_row
 
 # Reads the inputs, writes their records, and returns a ledger row for each.
 Work = Callable[[Location, Sequence[Any]], list[dict[str, Any]]]
@@ -55,10 +57,29 @@ def one_new_row(source: Input) -> list[dict[str, Any]]:
     return [new_row(source)]
 
 
+class Assignment(NamedTuple):
+    """What all tasks of one stage are told of their store."""
+
+    location: Location
+    store_id: str
+    next_commit: int
+    is_local: bool  # then the client syncs what was written, so that no worker waits for the disk
+
+
+class Delivery(NamedTuple):
+    columns: dict[str, list[Any]]
+    unsynced: Sequence[str] = ()
+
+
 def run_on_worker(
-    work: Work, rows_of: RowsOf, location: Location, store_id: str, inputs: Sequence[Any]
-) -> dict[str, list[Any]]:
-    """Do one task, unless this worker joined late and is unfit, or outlived its run."""
+    work: Work, rows_of: RowsOf | None, assignment: Assignment, inputs: Sequence[Any]
+) -> Delivery:
+    """Do one task, unless this worker joined late and is unfit, or outlived its run.
+
+    Without `rows_of`, an input that meets a fault gives no row, and keeps the one that it has.
+    """
+    location, store_id = copy(assignment.location), assignment.store_id
+    location.unsynced = []
     attributes = read_attributes(location) or {}
     if attributes.get("id") != store_id:
         raise StoreError(
@@ -70,7 +91,11 @@ def run_on_worker(
             f"a worker has ftirflow {__version__}, and the run has {attributes['written_by']}. "
             "Install one version everywhere, then run again with --resume."
         )
-    return to_columns(_isolating_faults(work, rows_of, location, inputs))
+    rows = _isolating_faults(work, rows_of or (lambda _: []), location, inputs)
+    columns = receipts.write_for_task(location, rows, attributes, assignment.next_commit)
+    if not assignment.is_local:
+        location.sync()
+    return Delivery(columns, location.unsynced)
 
 
 def _isolating_faults(

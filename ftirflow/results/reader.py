@@ -30,11 +30,12 @@ if TYPE_CHECKING:
     from ftirflow.preprocess.recipe import Recipe
 
 
-def open_store(path: "str | os.PathLike[str]") -> "SpectraStore":
+def open_store(path: "str | os.PathLike[str]", *, earlier: bool = False) -> "SpectraStore":
     """Open a store that `batch` or `ingest` wrote, or the folder of results that holds it.
 
-    `path` may be an fsspec URL. The store may still be being written: you see the rows that
-    were complete at this moment.
+    `path` may be a zip or an fsspec URL. The store may still be being written: you see the rows
+    that were complete at this moment. With `earlier`, you see instead what files held before they
+    changed, under paths such as `A01.0@3`; a higher number is later.
     """
     store = find_store(path, schema.STORE_NAME) or Store.open(path)
     if store.kind != schema.KIND:
@@ -42,16 +43,17 @@ def open_store(path: "str | os.PathLike[str]") -> "SpectraStore":
             f"{store.location} holds {store.kind}, not spectra. "
             "Open it with ftirflow.open_shots, or with open_raw_shots if it is raw."
         )
-    return SpectraStore(store)
+    return SpectraStore(store, earlier)
 
 
 class SpectraStore:
     """The inputs and results of a store. Paths are relative to the data that was given."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, earlier: bool = False) -> None:
         self._store = store
         self._location = store.location
-        self._rows = input_rows(store.whole_ledger().rows)
+        versions = store.whole_ledger().versions
+        self._rows = input_rows(versions.numbered() if earlier else versions.with_warnings())
 
     def __repr__(self) -> str:
         return f"<ftirflow store {self._location}: {self._rows.num_rows} inputs>"

@@ -16,7 +16,7 @@ from ftirflow.results.shots_source import PartReader, RunSource, open_source
 from ftirflow.results.shots_table import files_table
 from ftirflow.store import shots
 from ftirflow.store.chunks import Chunk
-from ftirflow.store.groups import group_names, open_group
+from ftirflow.store.groups import group_digests, open_group
 from ftirflow.store.location import Location
 from ftirflow.store.root import Store, find_store
 
@@ -27,12 +27,12 @@ if TYPE_CHECKING:
 def open_shots(path: PathLike) -> xr.Dataset:
     """Open the states and signals of a run, lazily, from `shots.zarr` or the folder that has it."""
     store = _shots_store(path)
-    if shots.RESULT not in group_names(store.location) or not store.is_finished:
+    if shots.RESULT not in group_digests(store) or not store.is_finished:
         raise StoreError(
             f"{store.location} has no result yet: its run is under way, was cut short, or could "
             "use none of its files. Let it finish, or run it again with --resume."
         )
-    return open_group(store.location, shots.RESULT)
+    return open_group(store, shots.RESULT)
 
 
 def shots_catalog(path: PathLike) -> "pd.DataFrame":

@@ -334,7 +334,7 @@ def _archived_blocks(
         slots.setdefault(key, []).append(slot)
     found = {}
     for key, own in slots.items():
-        measurements = schema.read_measurements(Chunk(location, key), own, extras=False)
+        measurements = schema.read_measurements(Chunk(location, key), own, False, name and [name])
         for slot, measurement in zip(own, measurements, strict=True):
             blocks = measurement.blocks
             found[key, slot] = (

@@ -1,13 +1,17 @@
 """Writing and reading chunks: up to a hundred records of one layout, a shard for each field.
 
 Records of one layout share a Zarr group. A writer first claims the group's next free chunk
-number by creating that chunk's manifest, which only one can do. So a chunk has one writer even
-when a task runs twice, or when a worker of a killed run is still busy.
+number by creating that chunk's manifest, which only one can do, and it never replaces a file.
+
+A row points at `family/layout/number@tag`. The tag is the hash of the manifest, and the manifest
+has the checksum of every value. So a row can only ever be given the bytes that were written for it.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+import uuid
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,12 +19,14 @@ import orjson
 import xxhash
 
 from ftirflow.errors import StoreError
-from ftirflow.store import shards
+from ftirflow.store import keys, receipts, shards
 from ftirflow.store.location import Location
+from ftirflow.store.root import read_attributes
 
-MANIFESTS = "ledger/chunks"
 MOST_ROWS = 100
 _MOST_BYTES = 48 * 2**20
+_LOOSE_CAPACITIES = (1, 10)
+_UNREADABLE = (shards.DamagedBytes, orjson.JSONDecodeError, LookupError, TypeError)
 
 
 class Field(NamedTuple):
@@ -30,6 +36,7 @@ class Field(NamedTuple):
     dims: tuple[str, ...] = ()
     units: str = "1"
     axis_of: str = ""  # names the dimension whose axis this is, for this record
+    packed: bool = False  # worth compressing
 
 
 Record = dict[str, Field]
@@ -90,41 +97,54 @@ def write_records(
 
 
 class Chunk:
-    """One written chunk, by its key: `family/layout/number`."""
+    """One written chunk, by the key that a row has."""
 
     def __init__(self, location: Location, key: str) -> None:
-        self.location = location
-        self.key = key
-        self.group, _, number = key.rpartition("/")
-        self.number = int(number)
+        self.location, self.key = location, key
+        self.group, self.number = keys.split(key)
         with self._reporting_damage():
-            self._manifest = location.read(f"{MANIFESTS}/{key}")
-            manifest = orjson.loads(self._manifest)
-            self.layout: dict[str, Any] = manifest["layout"]
-            self.shards: dict[str, dict[str, Any]] = manifest["shards"]
-            self.capacity: int = self.layout["capacity"]
-            self.fields: dict[str, dict[str, Any]] = self.layout["fields"]
-            if _layout_name(self.layout) != self.group.rpartition("/")[2]:
-                raise shards.DamagedBytes
+            try:
+                self._adopt(location.read(keys.manifest(key)))
+            except (FileNotFoundError, *_UNREADABLE):
+                if (receipt := receipts.read(location, key)) is None:
+                    raise
+                self._adopt(receipt.manifest)
+
+    def _adopt(self, manifest: bytes) -> None:
+        self.manifest, self.tagged_key = manifest, keys.tagged(self.key, manifest)
+        content = orjson.loads(manifest)
+        self.layout: dict[str, Any] = content["layout"]
+        self.shards: dict[str, dict[str, Any]] = content["shards"]
+        self.capacity: int = self.layout["capacity"]
+        self.fields: dict[str, dict[str, Any]] = self.layout["fields"]
+        is_own = self.key in (self.tagged_key, keys.untagged(self.key))  # format 1 has no tags
+        if not (is_own and _layout_name(self.layout) in self.group):
+            raise shards.DamagedBytes
 
     def shard_key(self, name: str) -> str:
-        return _shard_key(self.key, name, self.fields[name])
+        return keys.shard(self.key, name, self.fields[name]["shape"])
 
     def read(self, name: str, slots: Sequence[int]) -> list[Any]:
         """Return one field of the records in these slots. Equal rows come as one object."""
         field, key = self.fields[name], self.shard_key(name)
+        form = field["type"], field["shape"], field.get("packed", False)
         with self._reporting_damage():
-            size = shards.index_size(self.capacity)
-            tail = self.location.read(key, self.shards[name]["size"] - size, size)
-            index = shards.decode_index(tail)
+            size, checksums = shards.index_size(self.capacity), self._checksums(name)
+            index = shards.decode_index(
+                self.location.read(key, self.shards[name]["size"] - size, size)
+            )
             spans = {index[slot][0]: index[slot][1] for slot in slots}
             first, last = min(spans), max(spans)
+            if last + spans[last] > self.shards[name]["size"]:
+                raise shards.DamagedBytes
             wanted = self.location.read(key, first, last + spans[last] - first)
+            for slot in slots:
+                end = sum(index[slot]) - first
+                if wanted[end - 4 : end] != checksums[4 * slot : 4 * slot + 4]:
+                    raise shards.DamagedBytes
             data = np.frombuffer(wanted, np.uint8)
             rows = {
-                start: shards.decode_row(
-                    data[start - first : start - first + length], field["type"], field["shape"]
-                )
+                start: shards.decode_row(data[start - first : start - first + length], *form)
                 for start, length in spans.items()
             }
         return [rows[index[slot][0]] for slot in slots]
@@ -138,21 +158,37 @@ class Chunk:
         }
         return [{name: rows[i] for name, rows in columns.items()} for i in range(len(slots))]
 
+    def only_row(self, name: str) -> bytes:
+        """Return, as it is encoded, the one value that all records have in this field."""
+        with self._reporting_damage():
+            shard = _whole_shard(self.location, self.shard_key(name), self.shards[name]["digest"])
+        return shard[: -shards.index_size(self.capacity)]
+
     def copy_to(self, location: Location) -> str:
         """Put the whole chunk in another store, and return its key there."""
-        key = _claim(location, self.group, self._manifest)
-        for name, field in self.fields.items():
-            location.copy(_shard_key(key, name, field), self.location, self.shard_key(name))
-        return key
+
+        def copy(key: str) -> None:
+            for name, field in self.fields.items():
+                target = keys.shard(key, name, field["shape"])
+                location.copy(target, self.location, self.shard_key(name))
+
+        group = self.group
+        if keys.is_loose(self.key):
+            group = keys.group(self.group.partition("/")[0], _layout_name(self.layout))
+        with self._reporting_damage():
+            return _fill_a_free_chunk(location, group, self.layout, self.shards, copy)
 
     def check(self) -> None:
         """Read every byte, and raise DamagedChunkError unless all are as they were written."""
         with self._reporting_damage():
-            for name in self.fields:
-                data = self.location.read(self.shard_key(name))
-                written = self.shards[name]
-                if (len(data), shards.digest([data])) != (written["size"], written["digest"]):
-                    raise shards.DamagedBytes
+            for name, written in self.shards.items():
+                _whole_shard(self.location, self.shard_key(name), written["digest"])
+
+    def _checksums(self, name: str) -> bytes:
+        written = self.shards[name]
+        if "checksums" in written:
+            return bytes.fromhex(written["checksums"])
+        return _checksums_in(self.location, self.shard_key(name), written["digest"], self.capacity)
 
     @contextmanager
     def _reporting_damage(self) -> Iterator[None]:
@@ -160,7 +196,7 @@ class Chunk:
             yield
         except FileNotFoundError as error:
             raise DamagedChunkError(self.location.address, self.key, "missing") from error
-        except (shards.DamagedBytes, orjson.JSONDecodeError, KeyError) as error:
+        except _UNREADABLE as error:
             raise DamagedChunkError(self.location.address, self.key, "altered") from error
 
 
@@ -171,33 +207,70 @@ class DamagedChunkError(StoreError):
 
     def __str__(self) -> str:
         store, key, state = self.args
+        moved = "If a run has added to the store since you opened it, open it again. "
         return (
-            f"{store}: part of chunk {key} is {state}. "
-            "Run `ftirflow verify` on the store to see the inputs affected and how to redo them."
+            f"{store}: part of chunk {keys.untagged(key)} is {state}. "
+            f"{moved if keys.is_loose(key) else ''}"
+            "Run `ftirflow verify` on the store to see the inputs affected and how to mend it."
         )
+
+
+def damage_to(location: Location, key: str) -> str:
+    """Read a whole chunk. Return "missing" or "altered" for a part of it, or else ""."""
+    try:
+        Chunk(location, key).check()
+    except DamagedChunkError as error:
+        return error.state
+    return ""
 
 
 def read_records(
     location: Location, places: Sequence[tuple[str, int]], names: Collection[str] | None = None
 ) -> list[dict[str, Any]]:
-    """Return the values of the records at these (chunk, slot) places, opening each chunk once."""
+    """Return the values of the records at these (chunk, slot) places."""
+    return _by_chunk(location, places, lambda chunk, slots: chunk.records(slots, names))
+
+
+def read_for_copying(location: Location, places: Sequence[tuple[str, int]]) -> list[Record]:
+    """Return whole records, as `write_records` takes them."""
+
+    def read(chunk: Chunk, slots: list[int]) -> list[Record]:
+        about = {
+            name: (tuple(field["dims"]), field["units"], field["axis_of"], "packed" in field)
+            for name, field in chunk.fields.items()
+        }
+        return [
+            {name: Field(values, *about[name]) for name, values in record.items()}
+            for record in chunk.records(slots)
+        ]
+
+    return _by_chunk(location, places, read)
+
+
+def _by_chunk(
+    location: Location, places: Sequence[tuple[str, int]], read: Callable[[Chunk, list[int]], Any]
+) -> list[Any]:
+    """Open each chunk once."""
     by_chunk: dict[str, list[int]] = {}
     for index, (key, _) in enumerate(places):
         by_chunk.setdefault(key, []).append(index)
-    found: dict[int, dict[str, Any]] = {}
+    found: dict[int, Any] = {}
     for key, indices in by_chunk.items():
-        records = Chunk(location, key).records([places[index][1] for index in indices], names)
+        records = read(Chunk(location, key), [places[index][1] for index in indices])
         found.update(zip(indices, records, strict=True))
     return [found[index] for index in range(len(places))]
 
 
-def delete_shards(location: Location, key: str) -> None:
-    """Remove a chunk's data. Its manifest stays, so that the number is never claimed again."""
-    # Shards follow their manifest, so a manifest cut short by a kill has none.
-    with suppress(DamagedChunkError):
-        chunk = Chunk(location, key)
-        for name in chunk.fields:
-            location.delete(chunk.shard_key(name))
+def _whole_shard(location: Location, key: str, digest: str) -> bytes:
+    if shards.digest([data := location.read(key)]) != digest:
+        raise shards.DamagedBytes
+    return data
+
+
+@lru_cache(maxsize=256)
+def _checksums_in(location: Location, key: str, digest: str, capacity: int) -> bytes:
+    """A manifest of format 1 has only the hash of the whole shard, so that is read once."""
+    return shards.checksums_in(_whole_shard(location, key, digest), capacity)
 
 
 def _size(field: Field) -> int:
@@ -208,7 +281,7 @@ def _layout_key(record: Record) -> tuple[Any, ...]:
     return tuple(
         [
             name if type(values) is bytes else (name, values.shape, values.dtype, dims, units)  # type: ignore[union-attr]
-            for name, (values, dims, units, _) in record.items()
+            for name, (values, dims, units, _, _) in record.items()
         ]
     )
 
@@ -222,6 +295,7 @@ def _describe(field: Field) -> dict[str, Any]:
         "dims": list(field.dims),
         "units": field.units,
         "axis_of": field.axis_of,
+        **({"packed": True} if field.packed else {}),
     }
 
 
@@ -229,34 +303,43 @@ def _layout_name(layout: Mapping[str, Any]) -> str:
     return xxhash.xxh3_64_hexdigest(orjson.dumps(layout, option=orjson.OPT_SORT_KEYS))
 
 
-def _shard_key(chunk: str, name: str, field: Mapping[str, Any]) -> str:
-    group, _, number = chunk.rpartition("/")
-    return f"{group}/{name}/c/{number}" + "/0" * len(field["shape"])
-
-
 def _write_chunk(location: Location, family: Family, records: list[Record], capacity: int) -> str:
+    generation = ""
+    if 2 * len(records) <= capacity:
+        generation = (read_attributes(location) or {}).get("generation", "")
+    if generation:
+        capacity = min(room for room in (*_LOOSE_CAPACITIES, capacity) if room >= len(records))
     fields = {name: _describe(field) for name, field in records[0].items()}
     layout = {"row_dim": family.row_dim, "capacity": capacity, "fields": fields}
     encoded = {
-        name: shards.encode([record[name].values for record in records], capacity)
-        for name in fields
+        name: shards.encode([record[name].values for record in records], capacity, field.packed)
+        for name, field in records[0].items()
     }
     written = {
-        name: {"size": shard.size, "digest": shard.digest, "only_row": shard.only_row}
+        name: {
+            "size": shard.size,
+            "digest": shard.digest,
+            "only_row": shard.only_row,
+            "checksums": shard.checksums.hex(),
+        }
         for name, shard in encoded.items()
     }
-    manifest = orjson.dumps({"layout": layout, "shards": written})
-    key = _claim(location, f"{family.name}/{_layout_name(layout)}", manifest)
-    for name, shard in encoded.items():
-        location.write(_shard_key(key, name, fields[name]), shard.pieces)
-    return key
+
+    def write(key: str) -> None:
+        for name, shard in encoded.items():
+            location.write(keys.shard(key, name, fields[name]["shape"]), shard.pieces)
+
+    group = keys.group(family.name, _layout_name(layout), generation)
+    return _fill_a_free_chunk(location, group, layout, written, write)
 
 
-def _claim(location: Location, group: str, manifest: bytes) -> str:
-    """Take the lowest free chunk number. Claims have no gaps, so bisection finds their end."""
+def _fill_a_free_chunk(
+    location: Location, group: str, layout: Any, written: Any, fill: Callable[[str], None]
+) -> str:
+    """Claim the lowest free number and fill it. Claims have no gaps, so bisection finds it."""
 
     def taken(number: int) -> bool:
-        return location.exists(f"{MANIFESTS}/{group}/{number}")
+        return location.exists(keys.manifest(f"{group}/{number}"))
 
     low, free = 0, 0
     while taken(free):
@@ -264,10 +347,13 @@ def _claim(location: Location, group: str, manifest: bytes) -> str:
     while low < free:
         middle = (low + free) // 2
         low, free = (middle + 1, free) if taken(middle) else (low, middle)
+    # The claim makes two writers' manifests differ even where their data do not.
+    manifest = orjson.dumps({"layout": layout, "shards": written, "claim": uuid.uuid4().hex})
     while True:
-        try:
-            location.claim(f"{MANIFESTS}/{group}/{free}", manifest)
-        except FileExistsError:
-            free += 1
-        else:
-            return f"{group}/{free}"
+        key, free = f"{group}/{free}", free + 1
+        # The number of a chunk that has lost its manifest shows by its other files.
+        with suppress(FileExistsError):
+            if not location.exists(keys.receipt(key)):
+                location.write(keys.manifest(key), [manifest])
+                fill(key)
+                return keys.tagged(key, manifest)

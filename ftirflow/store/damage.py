@@ -1,101 +1,124 @@
-"""Finding damage in a store, and the report through which the next resumed run mends it."""
+"""Finding damage in a store, and the report through which the next run mends it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import orjson
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from ftirflow.store import publish, shards
-from ftirflow.store.chunks import Chunk, DamagedChunkError
-from ftirflow.store.groups import group_digests, group_names
-from ftirflow.store.ledger import chunk_columns
+from ftirflow.store import keys, publish, receipts, shards
+from ftirflow.store.chunks import Chunk, DamagedChunkError, damage_to
+from ftirflow.store.groups import compare, group_digests, group_problems, read_if_there
 from ftirflow.store.location import Location
-from ftirflow.store.root import Store
+from ftirflow.store.root import ROOTS, Store, read_root
+from ftirflow.store.versions import chunks_of, pointing_at
 
-_REPORT = "ledger/damaged.json"
+REPORT = "ledger/damaged.json"
 
 
 @dataclass
 class Findings:
     chunks_checked: int = 0
     problems: list[str] = field(default_factory=list)
-    damaged_chunks: set[str] = field(default_factory=set)
-    inputs_affected: list[str] = field(default_factory=list)
+    suspects: set[str] = field(default_factory=set)  # chunks with a fault in any of their files
+    damaged_chunks: set[str] = field(default_factory=set)  # those with a fault in their data
+    dataset_problems: list[str] = field(default_factory=list)
 
 
 def inspect(store: Store) -> Findings:
-    """Read everything that the ledger vouches for, and say what is not as it was written."""
-    location, ledger = store.location, store.ledger
-    keys = sorted(ledger.chunks())
-    findings = Findings(len(keys), list(ledger.problems))
-
-    def state(key: str) -> str:
-        try:
-            Chunk(location, key).check()
-        except DamagedChunkError as error:
-            return error.state
-        return ""
-
+    """Read every file that the store vouches for, and say what is not as it was written."""
+    location, versions = store.location, store.ledger.versions
+    earlier = chunks_of(versions.earlier) - set(store.attributes.get("written_off", ()))
+    chunks = sorted(chunks_of(versions.current) | earlier)
+    found = Findings(len(chunks), [*_root_problems(store), *store.ledger.problems])
     with ThreadPoolExecutor(4) as pool:
-        for key, found in zip(keys, pool.map(state, keys), strict=True):
-            if found:
-                findings.damaged_chunks.add(key)
-                findings.problems.append(f"part of chunk {key} is {found}")
-    affected = sources_in(ledger.rows, findings.damaged_chunks)
-    if ledger.problems:
-        affected |= publish.published_paths(location) - set(ledger.rows["path"].to_pylist())
-    if store.is_finished and not findings.problems:
-        for group, members in publish.groups(ledger.rows):
-            if problems := list(_label_problems(location, group, members)):
-                findings.problems += problems
-                affected.update(members["path"].to_pylist())
-        findings.problems += _dataset_problems(location)
-    findings.inputs_affected = sorted(affected)
-    return findings
+        checks = pool.map(lambda key: (damage_to(location, key), _copies(location, key)), chunks)
+        for key, (state, problems) in zip(chunks, checks, strict=True):
+            if state:
+                found.damaged_chunks.add(key)
+                problems.append(f"part of chunk {keys.untagged(key)} is {state}")
+            if problems:
+                found.suspects.add(key)
+                found.problems += problems
+    if store.is_finished and not (store.ledger.problems and store.version == 1):
+        found.problems += _label_problems(store)
+        unused = keys.with_a_manifest(location) - set(map(keys.untagged, chunks))
+        found.problems += [
+            f"{key} is altered, but unused" for key in spoilt_leftovers(store, unused)
+        ]
+    for name in group_digests(store):
+        found.dataset_problems += group_problems(store, name)
+    found.problems += found.dataset_problems
+    if not found.problems and read_report(location) is None:
+        found.problems.append(f"{REPORT} is altered")
+    return found
 
 
-def sources_in(rows: pa.Table, chunks: Collection[str]) -> set[str]:
-    """Return the sources that have a record in any of these chunks."""
-    sources: set[str] = set()
-    for column in chunk_columns(rows) if chunks else ():
-        inside = pc.is_in(rows[column], pa.array(list(chunks)))
-        sources.update(rows["source"].filter(inside).to_pylist())
-    return sources
+def spoilt_leftovers(store: Store, chunks: set[str]) -> Iterator[str]:
+    """Yield the shards of these chunks that hold no current row and are not as they were written.
+
+    They harm no row, but a plain Zarr reader stops at them.
+    """
+    location, current = store.location, chunks_of(store.ledger.rows)
+    in_group = {keys.split(key)[0]: key for key in current}
+    for key in sorted(set(map(keys.untagged, chunks)) - set(map(keys.untagged, current))):
+        try:
+            fields = Chunk(location, in_group[keys.split(key)[0]]).fields
+        except (KeyError, DamagedChunkError):  # plain readers are shown no row of its group
+            continue
+        try:
+            digests = {name: shard["digest"] for name, shard in Chunk(location, key).shards.items()}
+        except DamagedChunkError:
+            digests = {}
+        for name, about in fields.items():
+            data = read_if_there(location, shard := keys.shard(key, name, about["shape"]))
+            if data is not None and shards.digest([data]) != digests.get(name):
+                yield shard
+
+
+def inputs_in(store: Store, chunks: set[str]) -> list[str]:
+    return sorted(set(pointing_at(store.ledger.rows, chunks)["source"].to_pylist()))
 
 
 def read_report(location: Location) -> set[str] | None:
+    """Return the chunks that were last found wanting; None if the report itself is damaged."""
+    data = read_if_there(location, REPORT)
     try:
-        return set(orjson.loads(location.read(_REPORT)))
-    except FileNotFoundError:
+        return set() if data is None else {key for key in orjson.loads(data) if keys.split(key)}
+    except (ValueError, TypeError, AttributeError):
         return None
 
 
-def write_report(location: Location, chunks: Collection[str] | None) -> None:
-    """Note the damaged chunks. An empty set asks for derived data anew; None clears the report."""
-    if chunks is None:
-        location.delete(_REPORT)
-    else:
-        location.put(_REPORT, orjson.dumps(sorted(chunks)))
+def write_report(location: Location, chunks: set[str]) -> None:
+    """Have the next run look at these chunks, and write all that derives from the data anew."""
+    location.put(REPORT, orjson.dumps(sorted(chunks)))
 
 
-def _label_problems(location: Location, group: str, members: pa.Table) -> Iterator[str]:
-    for key, data in publish.group_objects(location, group, members):
-        if data is not None:
-            yield from _compare(location, key, shards.digest([data]))
+def _root_problems(store: Store) -> Iterator[str]:
+    for key in ROOTS[: store.version]:  # format 1 has no copy
+        if read_root(store.location, key) is None:
+            yield f"{key} is {'altered' if store.location.exists(key) else 'missing'}"
 
 
-def _dataset_problems(location: Location) -> Iterator[str]:
-    for name in group_names(location):
-        for key, digest in group_digests(location, name).items():
-            yield from _compare(location, key, digest)
-
-
-def _compare(location: Location, key: str, digest: str) -> Iterator[str]:
+def _copies(location: Location, key: str) -> list[str]:
+    """Check the manifest and the receipt, each of which can be made from the other."""
     try:
-        if shards.digest([location.read(key)]) != digest:
-            yield f"{key} is altered"
-    except FileNotFoundError:
-        yield f"{key} is missing"
+        manifest = Chunk(location, key).manifest
+    except DamagedChunkError:
+        return []
+    own = keys.manifest(key)
+    problems = list(compare(own, read_if_there(location, own), shards.digest([manifest])))
+    if key != keys.untagged(key):  # format 1 has no receipts
+        receipt, name = receipts.read(location, key), keys.receipt(key)
+        if receipt is None or receipt.manifest != manifest:
+            problems.append(f"{name} is {'altered' if location.exists(name) else 'missing'}")
+    return problems
+
+
+def _label_problems(store: Store) -> Iterator[str]:
+    location = store.location
+    described = publish.described_groups(location, store.ledger.rows)
+    for objects in (publish.upper_nodes(location), *(objects for _, _, objects in described)):
+        for key, data in objects:
+            if data is not None:
+                yield from compare(key, read_if_there(location, key), shards.digest([data]))

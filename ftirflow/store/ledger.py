@@ -1,29 +1,33 @@
 """The record of what is complete: numbered commits, each a whole Parquet file of rows.
 
-A row says what became of one input and where its records are. The rows of a `source` in a later
-commit replace all its earlier rows. A snapshot stands for every commit up to its number.
+A row says what became of one input and where its records are; `versions` says which rows of a
+source count. A snapshot stands for every commit up to its number.
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import xxhash
 
 from ftirflow.errors import StoreError
+from ftirflow.store import keys, receipts
+from ftirflow.store.chunks import damage_to
 from ftirflow.store.location import Location
-from ftirflow.store.rows import BASE_COLUMNS, OK
+from ftirflow.store.rows import BASE_COLUMNS
+from ftirflow.store.versions import Versions, chunks_of, disown_reused
 
 COMMITS = "ledger/commits"
 _NAME = re.compile(r"(\d{8})(\.snapshot)?\.parquet")
 _DIGEST_KEY = b"ftirflow:xxh3:"
 _BLANK_DIGEST = b"0" * 16
 _MOST_LOOSE_COMMITS = 128  # opening costs a few milliseconds for each
+_ROWS_WORTH_A_COMMIT = 500  # reading these costs as much as opening one more file
 _ATTEMPTS = 5
+_STAMP = ["source", "source_hash", "commit"]
 ARROW_TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
 
 
@@ -33,10 +37,10 @@ class Ledger:
     def __init__(self, location: Location) -> None:
         self._location = location
         self._tables = [_empty_table()]
-        self._rows: pa.Table | None = None
+        self._versions: Versions | None = None
         self._loose = 0
         self.last = 0
-        self.problems: list[str] = []  # commits that are missing or altered; their rows are absent
+        self.problems: list[str] = []  # commits that are missing or altered
 
     @classmethod
     def read(cls, location: Location, at_least: int = 0) -> "Ledger":
@@ -50,25 +54,19 @@ class Ledger:
         return ledger
 
     @property
+    def versions(self) -> Versions:
+        if self._versions is None:
+            self._tables = [pa.concat_tables(self._tables, promote_options="permissive")]
+            self._versions = Versions(disown_reused(self._tables[0]))
+        return self._versions
+
+    @property
     def rows(self) -> pa.Table:
         """The current row or rows of every source, in the order they were committed."""
-        if self._rows is None:
-            everything = self._everything()
-            current = _is_current(everything)
-            self._rows = everything if current.all() else everything.filter(current)
-        return self._rows
-
-    def chunks(self, superseded_too: bool = False) -> set[str]:
-        """Return the keys of the chunks that rows point at."""
-        table = self._everything() if superseded_too else self.rows
-        return {
-            key
-            for name in chunk_columns(table)
-            for key in table[name].unique().drop_null().to_pylist()
-        }
+        return self.versions.current
 
     def commit(self, table: pa.Table) -> None:
-        """Make these rows visible, all or none. Their chunks must be written already."""
+        """Make these rows visible, all or none. Their chunks must be on the disk already."""
         number = self.last + 1
         if "commit" in table.column_names:
             table = table.drop_columns("commit")
@@ -80,32 +78,71 @@ class Ledger:
                 f"{self._location}: another run is writing to this store. "
                 "Let it finish, then run again with --resume."
             ) from None
-        self._tables.append(table)
-        self._rows, self.last = None, number
+        self.add(table)
         self._loose += 1
         if self._loose >= _MOST_LOOSE_COMMITS:
             self.merge()
 
-    def merge(self) -> None:
-        """Replace all commits by one snapshot."""
-        table = self._everything()
-        # A superseded row stays if it points at data, which is then never tidied away.
-        table = table.filter(pc.or_(pa.array(_is_current(table)), pc.equal(table["status"], OK)))
+    def add(self, table: pa.Table) -> None:
+        """Take rows that have their commit's number, in memory only."""
+        self._tables.append(table)
+        self._versions, self.last = None, max(self.last, int(table["commit"].to_numpy().max()))
+
+    def merge(self, change: Callable[[pa.Table], pa.Table] | None = None) -> None:
+        """Replace all commits by one snapshot, which is on the disk before any is deleted."""
+        table = change(self.versions.kept) if change else self.versions.kept
         snapshot = f"{self.last:08d}.snapshot.parquet"
         self._location.put(f"{COMMITS}/{snapshot}", _to_parquet(table))
         for name in self._location.names(COMMITS):
             if (match := _NAME.fullmatch(name)) and name != snapshot and int(match[1]) <= self.last:
                 self._location.delete(f"{COMMITS}/{name}")
-        self._tables, self._loose, self.problems = [table], 0, []
+        self._tables, self._versions, self._loose, self.problems = [table], None, 0, []
 
     def merge_if_many(self) -> None:
-        if self._loose >= _MOST_LOOSE_COMMITS // 4:
+        if self._loose > min(_MOST_LOOSE_COMMITS // 4, 4 + len(self.rows) // _ROWS_WORTH_A_COMMIT):
             self.merge()
 
-    def _everything(self) -> pa.Table:
-        if len(self._tables) > 1:
-            self._tables = [pa.concat_tables(self._tables, promote_options="permissive")]
-        return self._tables[0]
+    def recover(self, attributes: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+        """Take in, from their receipts, the rows of chunks that no row points at.
+
+        Their commit was lost, or their run was killed before it. Return the chunks whose rows
+        were taken, and those that a power cut left unfinished.
+        """
+        everything = self.versions.everything
+        unknown = keys.with_a_receipt(self._location)
+        if not self.problems:  # else a later row may point at the chunk of a lost one
+            unknown -= set(map(keys.untagged, chunks_of(everything)))
+        found = [(key, receipts.read(self._location, key)) for key in sorted(unknown)]
+        own = [(k, r.columns) for k, r in found if r and r.attributes["id"] == attributes["id"]]
+        taken: list[str] = []
+        unfinished: list[str] = []
+        if not own:
+            return taken, unfinished
+        have = set(_stamps(everything.select(_STAMP).to_pydict()))
+        newest = {(source, content): commit for source, content, commit in sorted(have)}
+        # A row without content holds nothing, and any later row of its source outdates it.
+        newest |= {(source, ""): commit for source, _, commit in sorted(have, key=lambda s: s[2])}
+        commits = {(source, commit) for source, _, commit in have}
+        for key, columns in sorted(own, key=lambda pair: -max(pair[1]["commit"], default=0)):
+            stamps = _stamps(columns)
+            is_new = [
+                newest.get((source, content), 0) < commit and (source, commit) not in commits
+                for source, content, commit in stamps
+            ]
+            if not any(is_new):
+                continue
+            table = table_of([columns]).filter(pa.array(is_new))
+            if max(columns["commit"]) > attributes["published"] and any(
+                damage_to(self._location, chunk) for chunk in chunks_of(table)
+            ):
+                unfinished.append(key)
+                continue
+            for source, content, commit in stamps:
+                newest[source, content] = max(commit, newest.get((source, content), 0))
+                commits.add((source, commit))
+            self.add(table)
+            taken.append(key)
+        return taken, unfinished
 
     def _load(self, names: list[str], at_least: int) -> None:
         found = [match for name in names if (match := _NAME.fullmatch(name))]
@@ -131,14 +168,6 @@ def latest_commit(location: Location) -> int:
     return max((int(match[1]) for match in found if match), default=0)
 
 
-def chunk_columns(table: pa.Table) -> list[str]:
-    return [
-        field.name
-        for field in table.schema
-        if field.name.endswith("_chunk") and field.type == pa.string()
-    ]
-
-
 def table_of(parts: Sequence[Mapping[str, list[Any]]]) -> pa.Table:
     """Join sets of columns, as `rows.to_columns` makes them, into one table."""
     names = dict.fromkeys(name for part in parts for name in part)
@@ -160,14 +189,8 @@ def _empty_table() -> pa.Table:
     return pa.Table.from_batches([], schema)
 
 
-def _is_current(table: pa.Table) -> np.ndarray:
-    sources = table["source"].combine_chunks().dictionary_encode()
-    if len(sources.dictionary) == table.num_rows:
-        return np.ones(table.num_rows, bool)
-    source, commit = sources.indices.to_numpy(), table["commit"].to_numpy()
-    latest = np.zeros(len(sources.dictionary), np.int64)
-    np.maximum.at(latest, source, commit)
-    return commit == latest[source]
+def _stamps(columns: Mapping[str, list[Any]]) -> list[tuple[str, str, int]]:
+    return list(zip(*(columns.get(name, ()) for name in _STAMP), strict=True))
 
 
 def _to_parquet(table: pa.Table) -> bytes:

@@ -11,63 +11,91 @@ import orjson
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ftirflow.store import shards
-from ftirflow.store.chunks import MANIFESTS, Chunk, DamagedChunkError
-from ftirflow.store.ledger import chunk_columns
+from ftirflow.store import keys, shards
+from ftirflow.store.chunks import Chunk, DamagedChunkError
 from ftirflow.store.location import Folder, Location
 from ftirflow.store.root import METADATA, to_json
+from ftirflow.store.versions import chunk_columns
+
+Objects = Iterator[tuple[str, bytes | None]]  # None is a key that must not exist
 
 _LABELS = ("path", "source_hash", "version", "source_size")
 _COMMENT = "A row whose path is empty is unused or superseded: leave it out."
+_OURS = {"units": "1", "long_name": "ftirflow's own records"}
+_EMPTY = "empty"
+# Zarr warns of any object in a group that is not a node, but never looks inside an array.
+_RECEIPTS_NODE = to_json(shards.array_metadata("uint8", [], [], _OURS))
+LEDGER_NODE = (
+    f"ledger/{METADATA}",
+    to_json(shards.array_metadata("uint8", [0], ["ledger_entry"], _OURS)),
+)
 
 
 def publish(location: Location, rows: pa.Table, everything: bool = False) -> None:
     """Bring the groups whose rows changed, or else all, into line with the ledger."""
-    current = set()
-    for group, members in groups(rows):
-        current.add(group)
-        if everything or _published_state(location, group) != _state(members):
+    for group, state, objects in described_groups(location, rows):
+        if everything or _published_state(location, group) != state:
             # The group is out of sight while its arrays disagree in length.
             location.delete(f"{group}/{METADATA}")
-            for key, data in group_objects(location, group, members):
+            for key, data in objects:
                 if data is None:
                     location.delete(key)
                 else:
-                    location.put(key, data)
-    for column in chunk_columns(rows):
-        family = column.removesuffix("_chunk")
-        for name in location.names(family):
-            if name != METADATA and f"{family}/{name}" not in current:
-                _publish_empty(location, f"{family}/{name}")
-        location.put(f"{family}/{METADATA}", to_json(shards.group_metadata({})))
+                    location.put(key, data, sync=False)
+    for key, node in upper_nodes(location):
+        if everything or not location.exists(key):
+            location.put(key, node, sync=False)
 
 
-def published_paths(location: Location) -> set[str]:
-    """Return the inputs that the labels name, which outlast the loss of a commit."""
-    paths = set()
-    for family in location.names(MANIFESTS):
-        for layout in location.names(f"{MANIFESTS}/{family}"):
-            with suppress(FileNotFoundError):
-                data, start = location.read(f"{family}/{layout}/path/c/0")[4:-4], 0
-                while start < len(data):
-                    end = start + 4 + int.from_bytes(data[start : start + 4], "little")
-                    paths.add(data[start + 4 : end].decode(errors="replace"))
-                    start = end
-    return paths - {""}
+def looks_published(location: Location) -> bool:
+    """Check the few files without which plain Zarr readers would find no group at all."""
+    try:
+        whole = all(location.read(key) == node for key, node in upper_nodes(location))
+    except FileNotFoundError:
+        return False
+    return whole and all(_published_state(location, name) for name in keys.groups_in(location))
+
+
+def upper_nodes(location: Location) -> Iterator[tuple[str, bytes]]:
+    yield LEDGER_NODE
+    for family in {name.partition("/")[0] for name in keys.groups_in(location)}:
+        yield f"{family}/{METADATA}", to_json(shards.group_metadata({}))
+
+
+def described_groups(location: Location, rows: pa.Table) -> Iterator[tuple[str, str, Objects]]:
+    """Yield each group's name, its state, and what describes it, its own metadata last."""
+    others = set(keys.groups_in(location))
+    for group, members in groups(rows):
+        others.discard(group)
+        yield group, _state(members), _group_objects(location, group, members)
+    for group in sorted(others):
+        yield group, _EMPTY, _empty_objects(location, group)
+
+
+def published_labels(location: Location, group: str) -> dict[str, list[Any]]:
+    """Read back a group's labels, which outlast the loss of a commit. Empty if any is damaged."""
+    labels: dict[str, list[Any]] = {}
+    try:
+        for name in _LABELS:
+            data = shards.checked(location.read(f"{group}/{name}/c/0"))
+            labels[name] = np.frombuffer(data, "<i8").tolist() if "size" in name else _texts(data)
+    except (FileNotFoundError, shards.DamagedBytes):
+        return {}
+    return labels
 
 
 def groups(rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
-    """Yield each group's name, and the labels, `chunk` number and `slot` of its rows."""
+    """Yield each group's name, and the labels, `key`, `chunk` number and `slot` of its rows."""
     for column in chunk_columns(rows):
         slot = column.removesuffix("chunk") + "slot"
         placed = rows.select([column, slot, *_LABELS]).filter(pc.is_valid(rows[column]))
-        keys = placed[column].combine_chunks().dictionary_encode()
-        parts = [key.rpartition("/") for key in keys.dictionary.to_pylist()]
+        coded = placed[column].combine_chunks().dictionary_encode()
+        parts = list(map(keys.split, coded.dictionary.to_pylist()))
         names, group_of_key = np.unique([part[0] for part in parts], return_inverse=True)
-        key = keys.indices.to_numpy()
-        group, chunk = group_of_key[key], np.array([int(part[2]) for part in parts], int)[key]
+        key = coded.indices.to_numpy()
+        group, chunk = group_of_key[key], np.array([part[1] for part in parts], int)[key]
         table = placed.select(_LABELS).append_column("chunk", pa.array(chunk))
-        table = table.append_column("slot", placed[slot])
+        table = table.append_column("slot", placed[slot]).append_column("key", placed[column])
         order = np.lexsort((placed[slot].to_numpy(), chunk, group))
         table = table.take(order)
         edges = np.searchsorted(group[order], np.arange(len(names) + 1))
@@ -75,14 +103,15 @@ def groups(rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
             yield str(name), table[edges[index] : edges[index + 1]]
 
 
-def group_objects(
-    location: Location, group: str, members: pa.Table
-) -> Iterator[tuple[str, bytes | None]]:
-    """Yield what describes a group, its own metadata last. None is a key that must not exist."""
-    numbers, slots = members["chunk"].to_numpy(), members["slot"].to_numpy()
-    chunks = _open_chunks(location, [f"{group}/{number}" for number in np.unique(numbers)])
+def _group_objects(location: Location, group: str, members: pa.Table) -> Objects:
+    wanted = members["key"].unique().to_pylist()
+    chunks = _open_chunks(location, wanted)
     if not chunks:
+        yield from _empty_objects(location, group, _state(members))
         return
+    if len(chunks) < len(wanted):  # whatever lies in the place of the others is not theirs
+        members = members.filter(pc.is_in(members["key"], pa.array([c.key for c in chunks])))
+    numbers, slots = members["chunk"].to_numpy(), members["slot"].to_numpy()
     layout = chunks[0].layout
     row_dim, capacity = layout["row_dim"], layout["capacity"]
     positions = numbers * capacity + slots
@@ -95,6 +124,7 @@ def group_objects(
             [row_dim, *field["dims"]],
             {"units": field["units"]},
             capacity,
+            field.get("packed", False),
         )
         yield f"{group}/{name}/{METADATA}", to_json(metadata)
         if field["axis_of"]:
@@ -102,6 +132,8 @@ def group_objects(
             yield from _shared_axis(chunks, name)
     for name in _LABELS:
         yield from _label(f"{group}/{name}", members[name], positions, row_dim)
+    if location.exists(f"{group}/{keys.RECEIPTS}"):
+        yield f"{group}/{keys.RECEIPTS}/{METADATA}", _RECEIPTS_NODE
     attributes = {
         "coordinates": " ".join(coordinates),
         "comment": _COMMENT,
@@ -110,7 +142,7 @@ def group_objects(
     yield f"{group}/{METADATA}", to_json(shards.group_metadata(attributes))
 
 
-def _open_chunks(location: Location, keys: list[str]) -> list[Chunk]:
+def _open_chunks(location: Location, wanted: list[str]) -> list[Chunk]:
     def open_chunk(key: str) -> Chunk | None:
         try:
             return Chunk(location, key)
@@ -118,12 +150,12 @@ def _open_chunks(location: Location, keys: list[str]) -> list[Chunk]:
             return None
 
     if isinstance(location, Folder):
-        return list(filter(None, map(open_chunk, keys)))
+        return list(filter(None, map(open_chunk, wanted)))
     with ThreadPoolExecutor(16) as pool:
-        return list(filter(None, pool.map(open_chunk, keys)))
+        return list(filter(None, pool.map(open_chunk, wanted)))
 
 
-def _shared_axis(chunks: list[Chunk], name: str) -> Iterator[tuple[str, bytes | None]]:
+def _shared_axis(chunks: list[Chunk], name: str) -> Objects:
     """Give a dimension a coordinate only if every row has that very axis."""
     field = chunks[0].fields[name]
     key = f"{chunks[0].group}/{field['axis_of']}"
@@ -131,13 +163,13 @@ def _shared_axis(chunks: list[Chunk], name: str) -> Iterator[tuple[str, bytes | 
     axis = None
     if len(contents) == 1 and "" not in contents:
         with suppress(DamagedChunkError):
-            (axis,) = chunks[0].read(name, [0])
+            axis = chunks[0].only_row(name)
     if axis is None:
         yield key, None
         return
-    units = {"units": field["units"]}
-    metadata = shards.array_metadata(field["type"], field["shape"], [field["axis_of"]], units)
-    yield f"{key}/c/0", shards.checksummed(axis.tobytes())
+    form = field["type"], field["shape"], [field["axis_of"]], {"units": field["units"]}
+    metadata = shards.array_metadata(*form, packed=field.get("packed", False))
+    yield f"{key}/c/0", axis
     yield f"{key}/{METADATA}", to_json(metadata)
 
 
@@ -169,6 +201,15 @@ def _vlen_utf8(column: pa.ChunkedArray, positions: np.ndarray) -> bytes:
     return struct.pack("<I", lengths.size) + data.tobytes()
 
 
+def _texts(data: bytes) -> list[str]:
+    texts, start = [], 4
+    while start < len(data):
+        end = start + 4 + int.from_bytes(data[start : start + 4], "little")
+        texts.append(data[start + 4 : end].decode(errors="replace"))
+        start = end
+    return texts
+
+
 def _state(members: pa.Table) -> str:
     """A slot is written once, so the places in use identify a group's contents."""
     places = [members[name].to_numpy().astype("<i8") for name in ("chunk", "slot")]
@@ -178,16 +219,14 @@ def _state(members: pa.Table) -> str:
 def _published_state(location: Location, group: str) -> Any:
     try:
         return orjson.loads(location.read(f"{group}/{METADATA}"))["attributes"]["state"]
-    except (FileNotFoundError, orjson.JSONDecodeError, KeyError):
+    except (FileNotFoundError, orjson.JSONDecodeError, KeyError, TypeError):
         return None
 
 
-def _publish_empty(location: Location, group: str) -> None:
+def _empty_objects(location: Location, group: str, state: str = _EMPTY) -> Objects:
     """Show a group that has no current row as arrays of no length."""
-    if _published_state(location, group) == "empty":
-        return
-    location.delete(f"{group}/{METADATA}")
+    array = to_json(shards.array_metadata("uint8", [0], ["unused"], {"units": "1"}))
     for name in location.names(group):
-        metadata = shards.array_metadata("uint8", [0], ["unused"], {"units": "1"})
-        location.put(f"{group}/{name}/{METADATA}", to_json(metadata))
-    location.put(f"{group}/{METADATA}", to_json(shards.group_metadata({"state": "empty"})))
+        if "." not in name:
+            yield f"{group}/{name}/{METADATA}", array
+    yield f"{group}/{METADATA}", to_json(shards.group_metadata({"state": state}))

@@ -8,22 +8,35 @@ from typing import TYPE_CHECKING, Any
 import orjson
 
 from ftirflow.errors import StoreError
+from ftirflow.store import keys, receipts, shards
+from ftirflow.store.keys import METADATA as METADATA
 from ftirflow.store.location import Location, locate
 
 if TYPE_CHECKING:
     from ftirflow.store.ledger import Ledger
 
-FORMAT_VERSION = 1
-METADATA = "zarr.json"
+FORMAT_VERSION = 2
+ROOTS = (METADATA, "ledger/root.json")  # the root, and its copy
 _FORMAT_KEY = "ftirflow_format"
+_MARKS = ("ledger/commits", "raw", "states")  # a store with rows has one of these
+_CHECKED = ("kind", "settings", "id", "published", "clearing", "fitted_recipe", "datasets")
 
 
 @dataclass
 class Store:
     """A store as it stood when it was opened.
 
-    Its attributes are `kind`, `settings`, `id` (new each time it is overwritten), `published`
-    (the last commit that plain Zarr readers see) and `clearing` (while it is being overwritten).
+    Its attributes:
+
+        kind, settings   what it holds, and the options that made it
+        id               new each time it is overwritten
+        published        the last commit that plain Zarr readers see
+        clearing         true while it is being overwritten
+        home             its address at the last run, by which a moved project is known
+        runs, generation, repacked   see `repacking`
+        beside           the hashes of the tables next to it; see `beside`
+        datasets         the hashes of whole datasets; see `groups`
+        written_off      damaged chunks that hold only earlier versions of files
     """
 
     location: Location
@@ -49,14 +62,21 @@ class Store:
     def settings(self) -> dict[str, Any]:
         return self.attributes["settings"]
 
+    @property
+    def version(self) -> int:
+        return self.attributes.get(_FORMAT_KEY, FORMAT_VERSION)
+
     @cached_property
     def ledger(self) -> "Ledger":
-        """The ledger as far as it can be read; see its `problems`."""
+        """The ledger, with what it has lost rebuilt in memory; see its `problems`."""
         from ftirflow.store.ledger import Ledger
 
         if self.attributes.get("clearing"):
             return Ledger(self.location)
-        return Ledger.read(self.location, self.attributes["published"])
+        ledger = Ledger.read(self.location, self.attributes["published"])
+        if ledger.problems:
+            ledger.recover(self.attributes)
+        return ledger
 
     @property
     def is_finished(self) -> bool:
@@ -65,22 +85,23 @@ class Store:
 
     def whole_ledger(self) -> "Ledger":
         """Return the ledger, refusing one that would show only some of the rows."""
-        if self.ledger.problems:
+        if self.ledger.problems and self.version == 1:  # it has no receipts
             raise StoreError(
-                f"{self.location}: {self.ledger.problems[0]}, so some rows are unknown. Restore "
-                "it from a backup, or run the command that made the store again with --resume."
+                f"{self.location}: {self.ledger.problems[0]}, so some rows are unknown. "
+                "Run `ftirflow verify` on the store to see how to mend it."
             )
         return self.ledger
 
     def update(self, **attributes: Any) -> None:
         """Change attributes of the root. Only the holder of the lock may."""
-        self.attributes = {**self.attributes, **attributes}
-        self.location.put(METADATA, root_metadata(self.attributes))
+        self.attributes = {**self.attributes, **attributes, _FORMAT_KEY: FORMAT_VERSION}
+        for key in ROOTS:
+            self.location.put(key, root_metadata(self.attributes))
 
 
 def root_metadata(attributes: dict[str, Any]) -> bytes:
-    attributes = {_FORMAT_KEY: FORMAT_VERSION, **attributes}
-    return to_json({"zarr_format": 3, "node_type": "group", "attributes": attributes})
+    attributes = {_FORMAT_KEY: FORMAT_VERSION, **attributes, "checksum": _checksum(attributes)}
+    return to_json(shards.group_metadata(attributes))
 
 
 def to_json(document: Any) -> bytes:
@@ -88,22 +109,52 @@ def to_json(document: Any) -> bytes:
 
 
 def read_attributes(location: Location) -> dict[str, Any] | None:
-    """Return the root's attributes, or None where there is no ftirflow store."""
-    try:
-        attributes = orjson.loads(location.read(METADATA))["attributes"]
-        version = attributes[_FORMAT_KEY]
-    except (FileNotFoundError, NotADirectoryError, KeyError, TypeError):
-        return None
-    except orjson.JSONDecodeError as error:
+    """Return the root's attributes, or None where there is no ftirflow store.
+
+    A root that is lost is taken from its copy, or else from the latest receipt.
+    """
+    attributes = read_root(location, ROOTS[0]) or read_root(location, ROOTS[1])
+    if attributes is None and any(map(location.exists, _MARKS)):
+        attributes = _from_the_data(location)
+    if attributes and attributes[_FORMAT_KEY] not in range(1, FORMAT_VERSION + 1):
         raise StoreError(
-            f"{location}: its {METADATA} is not valid JSON. Restore that file from a backup."
-        ) from error
-    if version != FORMAT_VERSION:
-        raise StoreError(
-            f"{location} has store format version {version}, and this ftirflow reads version "
-            f"{FORMAT_VERSION}. Upgrade ftirflow to open it."
+            f"{location} has store format version {attributes[_FORMAT_KEY]}, and this ftirflow "
+            f"reads versions up to {FORMAT_VERSION}. Upgrade ftirflow to open it."
         )
     return attributes
+
+
+def read_root(location: Location, key: str) -> dict[str, Any] | None:
+    """Return the attributes in the root or its copy, if that is ours and intact."""
+    try:
+        attributes = orjson.loads(location.read(key))["attributes"]
+        if attributes[_FORMAT_KEY] != FORMAT_VERSION:  # only this format's checksum is known
+            return attributes
+        return attributes if attributes["checksum"] == _checksum(attributes) else None
+    except (FileNotFoundError, NotADirectoryError, KeyError, TypeError, orjson.JSONDecodeError):
+        return None
+
+
+def _checksum(attributes: dict[str, Any]) -> str:
+    own = [attributes.get(name) for name in _CHECKED]
+    return shards.digest([orjson.dumps(own, option=orjson.OPT_SORT_KEYS)])
+
+
+def _from_the_data(location: Location) -> dict[str, Any] | None:
+    latest, attributes = 0, None
+    for key in keys.with_a_receipt(location):
+        receipt = receipts.read(location, key)
+        if receipt and (commit := max(receipt.columns["commit"], default=0)) > latest:
+            latest, attributes = commit, receipt.attributes
+    if attributes:
+        # Loose groups of the receipt's generation may have been deleted since.
+        return {**attributes, "published": latest, "generation": "", "repacked": [], "beside": None}
+    if location.names(_MARKS[0]):
+        raise StoreError(
+            f"{location}: its {METADATA} is lost, and it has no copy of that, as stores of format "
+            "1 have none. Nothing else is harmed: restore that file from a backup."
+        )
+    return None
 
 
 def find_store(address: "str | os.PathLike[str]", *names: str) -> Store | None:

@@ -1,7 +1,7 @@
 """How measurements and spectra are laid out as records in a store of kind "spectra"."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -39,7 +39,7 @@ def measurement_record(measurement: Measurement) -> Record:
         if block.x is not None or block.x_units != "point":
             even = block.x is None
             axis = _even_axis(block.first, block.last, values.shape[-1]) if even else block.axis()
-            record[f"{name}_axis"] = Field(axis, (x_dim,), block.x_units, x_dim)
+            record[f"{name}_axis"] = Field(axis, (x_dim,), block.x_units, x_dim, packed=True)
         if block.times is not None:
             record[f"{name}_time"] = Field(block.times, (f"{name}_scan",), "s")
         if block.scale != 1:
@@ -62,19 +62,22 @@ def measurement_record(measurement: Measurement) -> Record:
         "reference_parameters": measurement.reference_parameters,
     }
     record[_HEADER] = Field(_to_json(header))
-    record[_EXTRAS] = Field(_to_json(measurement.extras))
+    record[_EXTRAS] = Field(_to_json(measurement.extras), packed=True)
     return record
 
 
-def read_measurements(chunk: Chunk, slots: Sequence[int], extras: bool = True) -> list[Measurement]:
-    """Return archived measurements, equal to those read from the source files."""
+def read_measurements(
+    chunk: Chunk, slots: Sequence[int], extras: bool = True, only: Collection[str] | None = None
+) -> list[Measurement]:
+    """Return archived measurements as they were read from their files, or `only` some blocks."""
     texts = chunk.read(_HEADER, slots)
     parsed = {text: _from_json(text) for text in dict.fromkeys(texts)}
-    headers = [parsed[text] for text in texts]
-    uneven = {name for h in parsed.values() for name, b in h["blocks"].items() if b["uneven"]}
-    names = {f"{name}_axis" for name in uneven} | ({_EXTRAS} if extras else set())
-    names.update(name + suffix for name in headers[0]["blocks"] for suffix in ("", "_time"))
-    return list(map(_measurement, headers, chunk.records(slots, names)))
+    names = {_EXTRAS} if extras else set()
+    for header in parsed.values():
+        header["blocks"] = {n: b for n, b in header["blocks"].items() if only is None or n in only}
+        for name, block in header["blocks"].items():
+            names.update((name, f"{name}_time", f"{name}_axis" if block["uneven"] else name))
+    return list(map(_measurement, [parsed[text] for text in texts], chunk.records(slots, names)))
 
 
 def spectrum_record(spectrum: Spectrum) -> Record:
@@ -92,7 +95,7 @@ def values_record(
         name: Field(values, ("time", "wavenumber")[-values.ndim :], units[name])
         for name, values in variables.items()
     }
-    record[AXIS] = Field(wavenumber, ("wavenumber",), "cm-1", "wavenumber")
+    record[AXIS] = Field(wavenumber, ("wavenumber",), "cm-1", "wavenumber", packed=True)
     if times is not None:
         record[TIMES] = Field(times, ("time",), "s", "time")
     return record

@@ -3,11 +3,12 @@
 Shards are encoded here and not by zarr, for three reasons: equal rows share their bytes, since
 index entries may point at one range, so a reused background is kept once; rows go to disk
 without a copy; and a worker need not import zarr. The tests read everything back with zarr.
-Nothing is compressed: interferograms shrink by a sixth, at more cost than writing that sixth.
+Measured values are not compressed: they shrink by a sixth, at more cost than writing that sixth.
 """
 
 import struct
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import google_crc32c
@@ -18,6 +19,7 @@ TEXT = "string"  # the Zarr data type of a row given as UTF-8 bytes
 _ABSENT = 2**64 - 1
 _CHECKSUM = struct.Struct("<I")
 _TEXT_HEADER = struct.Struct("<II")  # vlen-utf8: how many strings, then the length of the one
+_FEW_ROWS = 8
 
 Row = np.ndarray | bytes
 
@@ -31,31 +33,45 @@ class Shard(NamedTuple):
     size: int
     digest: str
     only_row: str  # the hash of the row if all rows are equal, else ""
+    checksums: bytes  # of each slot's row
 
 
-def encode(rows: Sequence[Row], capacity: int) -> Shard:
-    """Lay out rows in a shard that has room for `capacity` of them."""
+def encode(rows: Sequence[Row], capacity: int, packed: bool = False) -> Shard:
+    """Lay out rows in a shard that has room for `capacity` of them, compressed if `packed`."""
     pieces: list[Any] = []
-    index = []
-    by_identity: dict[int, tuple[int, int]] = {}
-    by_content: dict[str, tuple[int, int]] = {}
+    index, checksums = [], []
+    by_identity: dict[int, tuple[tuple[int, int], bytes]] = {}
+    by_content: dict[str, tuple[tuple[int, int], bytes]] = {}
     end = 0
     for row in rows:
-        span = by_identity.get(id(row))
-        if span is None:
+        entry = by_identity.get(id(row))
+        if entry is None:
             data = _row_bytes(row)
             content = xxhash.xxh3_128_hexdigest(data)
-            span = by_content.get(content)
-            if span is None:
-                span = by_content[content] = (end, len(data) + _CHECKSUM.size)
-                pieces += data, _CHECKSUM.pack(google_crc32c.value(data))
-                end += span[1]
-            by_identity[id(row)] = span
-        index.append(span)
+            entry = by_content.get(content)
+            if entry is None:
+                if packed:
+                    data = _pack(bytes(data), getattr(row, "itemsize", 1), len(pieces) < _FEW_ROWS)
+                checksum = _CHECKSUM.pack(google_crc32c.value(data))
+                entry = by_content[content] = (end, len(data) + len(checksum)), checksum
+                pieces += data, checksum
+                end += entry[0][1]
+            by_identity[id(row)] = entry
+        index.append(entry[0])
+        checksums.append(entry[1])
     index += [(_ABSENT, _ABSENT)] * (capacity - len(rows))
     pieces.append(checksummed(np.array(index, "<u8").tobytes()))
     only_row = next(iter(by_content)) if len(by_content) == 1 else ""
-    return Shard(pieces, end + len(pieces[-1]), digest(pieces), only_row)
+    return Shard(pieces, end + len(pieces[-1]), digest(pieces), only_row, b"".join(checksums))
+
+
+@lru_cache(maxsize=16)  # the same axes come in every task
+def _pack(data: bytes, item_size: int, thoroughly: bool) -> bytes:
+    """An even axis shrinks 14 times with zstd, and 7 times with lz4 in a twelfth of the time."""
+    from numcodecs import blosc
+
+    items = np.frombuffer(data, f"u{min(item_size, 8)}")
+    return blosc.compress(items, b"zstd" if thoroughly else b"lz4", 5, blosc.SHUFFLE)
 
 
 def digest(pieces: Sequence[Any]) -> str:
@@ -78,9 +94,25 @@ def decode_index(data: bytes) -> list[list[int]]:
     return _checked(np.frombuffer(data, np.uint8)).view("<u8").reshape(-1, 2).tolist()
 
 
-def decode_row(data: np.ndarray, data_type: str, shape: Sequence[int]) -> Row:
+def checksums_in(shard: bytes, capacity: int) -> bytes:
+    """Return the checksum of each slot's row, from a whole shard."""
+    spans = decode_index(shard[-index_size(capacity) :])
+    ends = [start + length for start, length in spans if start != _ABSENT]
+    return b"".join(shard[end - _CHECKSUM.size : end] for end in ends)
+
+
+def checked(data: bytes) -> bytes:
+    """Undo `checksummed`."""
+    return _checked(np.frombuffer(data, np.uint8)).tobytes()
+
+
+def decode_row(data: np.ndarray, data_type: str, shape: Sequence[int], packed: bool) -> Row:
     """Return a read-only view of the row held in these bytes."""
     content = _checked(data)
+    if packed:
+        from numcodecs import blosc
+
+        content = np.frombuffer(blosc.decompress(content), np.uint8)
     if data_type == TEXT:
         return content[_TEXT_HEADER.size :].tobytes()
     return content.view(np.dtype(data_type).newbyteorder("<")).reshape(shape)
@@ -92,6 +124,7 @@ def array_metadata(
     dims: Sequence[str],
     attributes: dict[str, Any],
     capacity: int | None = None,
+    packed: bool = False,
 ) -> dict[str, Any]:
     """Return an array's `zarr.json`: shards of `capacity` rows, or else one plain chunk."""
     plain = {"name": "bytes", "configuration": {"endian": "little"}}
@@ -99,6 +132,10 @@ def array_metadata(
     codecs: list[Any] = [{"name": "vlen-utf8", "configuration": {}}, checksum]
     if data_type != TEXT:
         codecs[0] = plain
+    if packed:  # each row's own header says how it was compressed
+        size = 1 if data_type == TEXT else np.dtype(data_type).itemsize
+        how = {"cname": "zstd", "clevel": 5, "shuffle": "shuffle", "typesize": size, "blocksize": 0}
+        codecs.insert(1, {"name": "blosc", "configuration": how})
     chunk = [max(1, length) for length in shape]
     if capacity is not None:
         chunk[0] = capacity
@@ -138,6 +175,6 @@ def _row_bytes(row: Row) -> Any:
 
 def _checked(data: np.ndarray) -> np.ndarray:
     content, tail = data[: -_CHECKSUM.size], data[-_CHECKSUM.size :]
-    if tail.tobytes() != _CHECKSUM.pack(google_crc32c.value(content)):
+    if not content.size or tail.tobytes() != _CHECKSUM.pack(google_crc32c.value(content)):
         raise DamagedBytes
     return content

@@ -1,28 +1,27 @@
 """The life of a store that a run writes to: create or resume, lock, and finish."""
 
 import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import orjson
 
+from ftirflow import disk
 from ftirflow._version import __version__
 from ftirflow.errors import StoreError
-from ftirflow.store import damage, publish
-from ftirflow.store.chunks import MANIFESTS, delete_shards
+from ftirflow.store import damage, keys, publish
+from ftirflow.store.beside import delete_beside
+from ftirflow.store.chunks import Chunk, DamagedChunkError
 from ftirflow.store.ledger import COMMITS
-from ftirflow.store.location import PARTIAL_SUFFIX, Folder, Location
-from ftirflow.store.lock import LOCK, exclusive
-from ftirflow.store.root import METADATA, Store, read_attributes, root_metadata, to_json
-from ftirflow.store.shards import array_metadata
+from ftirflow.store.location import Folder, Location
+from ftirflow.store.media.base import PARTIAL_SUFFIX
+from ftirflow.store.media.lock import LOCKS, exclusive
+from ftirflow.store.mending import mend
+from ftirflow.store.root import METADATA, ROOTS, Store, read_attributes, root_metadata, to_json
+from ftirflow.store.versions import chunks_of
 
-# Zarr warns of any object in a group that is not a node, but never looks inside an array.
-_LEDGER_NODE = to_json(
-    array_metadata(
-        "uint8", [0], ["ledger_entry"], {"units": "1", "long_name": "ftirflow's own records"}
-    )
-)
+_SET_ASIDE = "ledger/set_aside"
 
 
 @contextmanager
@@ -41,13 +40,16 @@ def writing(
         "id": uuid.uuid4().hex,
         "written_by": __version__,
         "published": 0,
+        "home": location.address,
     }
     if read_attributes(location) is None:
         _create(location, attributes)
     with exclusive(location):
         store = Store.open(location)
         empty = store.attributes.get("clearing") or not (
-            store.attributes["published"] or location.names(COMMITS)
+            store.attributes["published"]
+            or location.names(COMMITS)
+            or keys.with_a_receipt(location)
         )
         if empty or overwrite:
             yield Writer(Store(location, {**attributes, "clearing": True}))
@@ -62,62 +64,88 @@ def writing(
 
 
 class Writer:
-    """A locked store."""
+    """A locked store, mended as far as that takes no computing."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
         self.location = store.location
         self.ledger = store.ledger
-        fresh = store.attributes.get("clearing")
-        # Chunks that `verify` found damaged, or None if it has reported nothing.
-        self.damaged = None if fresh else damage.read_report(self.location)
+        self.replaces: Sequence[str] = ()  # files beside the store that go with its old results
+        is_new = store.attributes.get("clearing")
+        # The chunks whose data is damaged, or None if nothing at all was found wanting.
+        self.damaged = None if is_new else mend(store)
+        # After a run that was cut short, a group's labels may be only partly on the disk.
+        self._distrusts_labels = self.damaged is not None or not store.is_finished
 
     def begin(self) -> None:
         """Call before the first write, once the run is sure to go ahead: it clears old results."""
         if self.store.attributes.get("clearing"):
+            delete_beside(self.location, self.replaces)  # first, since a spreadsheet may refuse
             self.store.update()  # from here on readers see an empty store
-            kept = {METADATA, "ledger", f"ledger/{METADATA}", LOCK}
+            kept = {*ROOTS, *LOCKS, "ledger", publish.LEDGER_NODE[0]}
             inner = [f"ledger/{name}" for name in self.location.names("ledger")]
             for key in (*inner, *self.location.names()):
                 if key not in kept:
                     self.location.delete(key)
-            self.location.put(f"ledger/{METADATA}", _LEDGER_NODE)
+            self.location.put(*publish.LEDGER_NODE)
             self.store.update(clearing=False)
-        if self.store.attributes["written_by"] != __version__:
-            self.store.update(written_by=__version__)
-        if self.ledger.problems:
-            self.ledger.merge()  # the inputs of a lost commit count as new, and are done again
-            self.damaged = self.damaged or set()
+        now = {"written_by": __version__, "home": self.location.address}
+        if any(self.store.attributes.get(name) != value for name, value in now.items()):
+            self.store.update(**now)
 
     @property
     def is_finished(self) -> bool:
         """Whether everything derived from the ledger is up to date."""
-        return self.store.is_finished and self.damaged is None
+        return self.store.is_finished and not self._distrusts_labels
 
     def finish(self) -> None:
-        """Tidy up and show the committed rows to plain Zarr readers. Call it last."""
+        """Show the committed rows to plain Zarr readers, and return once all is on the disk."""
         if self.is_finished:
             return
         self.ledger.merge_if_many()
-        in_use = self.ledger.chunks()
-        still_damaged = (self.damaged or set()) & in_use
-        kept = self.ledger.chunks(superseded_too=True) - (self.damaged or set()) | in_use
-        for key in self._claimed_chunks() - kept:
-            delete_shards(self.location, key)
-        publish.publish(self.location, self.ledger.rows, everything=self.damaged is not None)
+        self._set_aside_leftovers()
+        publish.publish(self.location, self.ledger.rows, everything=self._distrusts_labels)
+        self.location.sync()
+        self._distrusts_labels = False
         self.store.update(published=self.ledger.last)
         if self.damaged is not None:
-            damage.write_report(self.location, still_damaged or None)
+            in_use = self.damaged & chunks_of(self.ledger.rows)
+            if lost := (self.damaged & chunks_of(self.ledger.versions.earlier)) - in_use:
+                written_off = {*lost, *self.store.attributes.get("written_off", ())}
+                self.store.update(written_off=sorted(written_off))
+            if in_use:
+                damage.write_report(self.location, in_use)
+            else:
+                self.location.delete(damage.REPORT)
+            self.damaged = in_use or None
 
-    def _claimed_chunks(self) -> set[str]:
-        names = self.location.names
-        return {
-            f"{family}/{layout}/{number}"
-            for family in names(MANIFESTS)
-            for layout in names(f"{MANIFESTS}/{family}")
-            for number in names(f"{MANIFESTS}/{family}/{layout}")
-            if number.isdigit()
-        }
+    def _set_aside_leftovers(self) -> None:
+        """Move unused shards that are cut short or altered out of plain Zarr readers' way."""
+        doubtful = keys.with_a_manifest(self.location)
+        if not self._distrusts_labels:  # then only a worker that died can have left one
+            doubtful -= keys.with_a_receipt(self.location)
+        for key in damage.spoilt_leftovers(self.store, doubtful):
+            self.location.put(f"{_SET_ASIDE}/{key}", self.location.read(key))
+            self.location.delete(key)
+            self.location.unsynced.append(key)
+
+    def delete_repacked(self) -> None:
+        """Delete the loose chunks whose rows have all been committed in other chunks."""
+        if not (repacked := set(self.store.attributes.get("repacked", ()))):
+            return
+        self.ledger.merge()  # so that no row is left that points at them
+        for key in repacked - chunks_of(self.ledger.versions.kept):
+            with suppress(DamagedChunkError):
+                chunk = Chunk(self.location, key)
+                for own in (keys.receipt(key), *map(chunk.shard_key, chunk.fields)):
+                    self.location.delete(own)
+            self.location.delete(keys.manifest(key))
+        left = keys.with_a_manifest(self.location) | keys.with_a_receipt(self.location)
+        in_use = {keys.split(key)[0] for key in left | chunks_of(self.ledger.versions.kept)}
+        for group in {keys.split(key)[0] for key in repacked} - in_use:
+            for own in (f"{group}/{METADATA}", group, f"{keys.MANIFESTS}/{group}"):
+                self.location.delete(own)
+        self.store.update(repacked=[])
 
 
 def _create(location: Location, attributes: dict[str, Any]) -> None:
@@ -133,8 +161,10 @@ def _create(location: Location, attributes: dict[str, Any]) -> None:
     draft = Folder(f"{location}.{attributes['id'][:8]}{PARTIAL_SUFFIX}")
     try:
         draft.put(METADATA, root_metadata(attributes))
-        draft.put(f"ledger/{METADATA}", _LEDGER_NODE)
-        draft.path("").rename(location.address)
+        draft.put(*publish.LEDGER_NODE)
+        disk.patiently(lambda: draft.path("").rename(location.path("")))
+        for folder in location.path("").parents:  # any of them may be new
+            disk.sync_folder(folder)
     except OSError:
         draft.delete("")
         if not location.exists():  # else another run made it first, and the lock decides

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ftirflow.ingest.sources import Source
-from ftirflow.pipelines.tasks import cut_into_tasks, one_new_row, run_on_worker
+from ftirflow.pipelines.tasks import Assignment, cut_into_tasks, one_new_row, run_on_worker
 from ftirflow.store.location import locate
 from ftirflow.store.rows import new_row
 from ftirflow.store.writing import writing
@@ -31,8 +31,8 @@ def run_raising(error, folder):
 
     with writing(locate(folder / "store"), "test", {}) as writer:
         writer.begin()
-        identity = writer.store.attributes["id"]
-        return run_on_worker(work, one_new_row, writer.location, identity, sources([1] * 100))
+        assignment = Assignment(writer.location, writer.store.attributes["id"], 1, True)
+        return run_on_worker(work, one_new_row, assignment, sources([1] * 100)).columns
 
 
 def test_a_fault_of_ours_costs_only_the_input_that_meets_it(tmp_path):

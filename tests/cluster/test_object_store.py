@@ -1,8 +1,13 @@
 """A store on an S3-compatible server that runs on loopback, with dummy credentials."""
 
+import os
 import socket
 import sys
 import uuid
+from contextlib import contextmanager
+from http.client import HTTPConnection
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
 
 import pytest
 import xarray as xr
@@ -10,6 +15,7 @@ from support.processes import FTIRFLOW, Job, finished, free_port, sabotaged
 from support.stores import assert_whole_rows, plain_rows
 
 from ftirflow import open_store
+from ftirflow.store.location import locate
 
 s3fs = pytest.importorskip("s3fs")
 pytest.importorskip("moto")
@@ -88,3 +94,81 @@ def test_a_missing_bucket_is_a_clear_error(s3, undisturbed, tmp_path):
     assert status == 2
     assert "s3://absent" in output
     assert "Traceback" not in output
+
+
+@contextmanager
+def service_that(misbehave):
+    """Yield the environment for a proxy before the server.
+
+    `misbehave(request, forward)` answers each conditional write with a status and an error's code.
+    """
+    port = int(os.environ["AWS_ENDPOINT_URL"].rpartition(":")[2])
+
+    class Proxy(BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"
+
+        def answer(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+
+            def forward(conditional=True):
+                dropped = ("expect", "" if conditional else "if-none-match")
+                server = HTTPConnection("127.0.0.1", port)
+                headers = {k: v for k, v in self.headers.items() if k.lower() not in dropped}
+                server.request(self.command, self.path, body, headers)
+                with server.getresponse() as reply:
+                    return reply.status, reply.getheaders(), reply.read()
+
+            is_conditional = self.command == "PUT" and "If-None-Match" in self.headers
+            status, *rest = misbehave(self.path, forward) if is_conditional else forward()
+            if len(rest) == 1:
+                text = f"<Error><Code>{rest[0]}</Code><Message>no</Message></Error>".encode()
+                rest = [("Content-Length", str(len(text)))], text
+            self.send_response_only(status)
+            for name, value in rest[0]:
+                self.send_header(name, value)
+            self.end_headers()
+            self.wfile.write(rest[1])
+
+        do_GET = do_PUT = do_HEAD = do_POST = do_DELETE = answer
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        Thread(target=proxy.serve_forever, daemon=True).start()
+        yield {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{proxy.server_port}"}
+        proxy.shutdown()
+
+
+def ignores_conditions(path, forward):
+    return forward(conditional=False)
+
+
+def rejects_conditions(path, forward):
+    return 501, "NotImplemented"
+
+
+def answers_badly(path, forward, seen=set()):  # noqa: B006
+    """In turn: a conflict, a write that is stored but reported as failed, and a bare 412."""
+    if path not in seen:
+        seen.add(path)
+        if len(seen) % 3 == 0:
+            return 409, "ConditionalRequestConflict"
+        if (len(seen) % 7 == 1 or "commits" in path) and forward()[0] == 200:
+            return 500, "InternalError"
+    reply = forward()
+    return (412, "PreconditionFailed") if reply[0] == 412 else reply
+
+
+@pytest.mark.parametrize("fault", [ignores_conditions, rejects_conditions, answers_badly])
+def test_a_service_with_its_own_ways(fault, s3, out, undisturbed, tmp_path):
+    data = [undisturbed / "data" / plate for plate in ("plate1", "plate2")]
+    words = [*FTIRFLOW, "batch", "--data", *data, "--out", out, "--workers", 2, "--resume"]
+    store = locate(f"{out}/spectra.zarr")
+    with service_that(fault) as env:
+        status, output = finished(words, tmp_path / "log", env=env)
+        assert status == 0, output
+        assert ("one at a time" in output) == (fault is not answers_badly)
+        # A dead run's lease, and the empty lock of a store that was uploaded from a disk.
+        for lock in (b'{"host": "gone", "pid": 1, "started": 0, "renewed": 0}', b""):
+            store.put("ledger/lock", lock)
+            status, output = finished(words, tmp_path / "log", env=env)
+            assert status == 0, output
+    assert len(assert_whole_rows(out, undisturbed / "out")) == 192

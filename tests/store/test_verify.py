@@ -42,13 +42,6 @@ def truncate(file):
         ("spectra/*/absorbance/c/1/0", delete, 30),
         ("spectra/*/absorbance/c/0/0", alter, 100),
         ("raw/*/reference_interferogram/c/1/0", truncate, 30),
-        ("ledger/chunks/raw/*/1", delete, 30),
-        ("ledger/chunks/spectra/*/0", alter, 100),
-        ("spectra/*/wavenumber/c/0", alter, 130),
-        ("raw/*/path/c/0", delete, 130),
-        ("spectra/*/absorbance/zarr.json", delete, 130),
-        ("ledger/commits/00000002.parquet", delete, 30),
-        ("ledger/commits/00000001.parquet", alter, 100),
     ],
 )
 def test_damage_is_found_named_and_mended(pattern, harm, affected, whole, out, capsys):

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import asdict
+from functools import cache
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -14,6 +15,7 @@ from ftirflow.ingest.content import read_content
 from ftirflow.ingest.sources import Source, find_sources
 from ftirflow.ingest.text_options import TextOptions
 from ftirflow.pipelines.batch.describing import MEASUREMENT_COLUMNS
+from ftirflow.pipelines.batch.naming import as_known
 from ftirflow.pipelines.batch.request import TABLES, WORKER_MODULE, Processing
 from ftirflow.pipelines.ledger_tasks import LedgerTask, positions_by_source, tasks_of
 from ftirflow.pipelines.resuming import pending
@@ -37,43 +39,70 @@ _FILES_WORKERS_MUST_SEE = 16
 
 
 def open_inputs(
-    names: Sequence[str], text: TextOptions, store: Location, outputs: Collection[str]
+    names: Sequence[str],
+    text: TextOptions,
+    store: Location,
+    outputs: Collection[str],
+    may_be_empty: bool,
 ) -> "Files | Archive":
     """Find the inputs of a run that writes `store` and the files `outputs`."""
     data, *others = names
     if others:
         if stores := [name for name in names if name.rstrip("/\\").endswith(".zarr")]:
             raise FtirflowError(f"{stores[0]} is a store, so it must be the only --data.")
-        return Files(names, text, outputs)
+        return Files(names, text, outputs, may_be_empty)
     earlier = find_store(data, schema.STORE_NAME)
     if earlier and not _stands_for(data, earlier):
         if earlier.location.address != store.address:
             print(f"Reading the files in {data}. To read the store there, give {earlier.location}.")
         earlier = None
     if earlier is None:
-        return Files(names, text, outputs)
+        return Files(names, text, outputs, may_be_empty)
     if earlier.location.address == store.address:
         raise FtirflowError(f"{store} is both the data and the output. Choose another output.")
     return Archive(earlier, text)
 
 
 class Files:
-    def __init__(self, names: Sequence[str], text: TextOptions, outputs: Collection[str]) -> None:
+    def __init__(
+        self, names: Sequence[str], text: TextOptions, outputs: Collection[str], may_be_empty: bool
+    ) -> None:
         data = names[0]
         if "://" in data:
             raise FtirflowError(
                 f"{data} is not an ftirflow store, and only a store can be read from a URL. "
                 "Mount or download the files."
             )
-        self._sources = [s for s in find_sources(names) if s.location not in outputs]
-        if not self._sources:
+        self._names, self._outputs, self._text = names, outputs, text
+        self._sources = self.search()
+        if not (self._sources or may_be_empty):
             raise FtirflowError(f"{data} holds no files. Give the folder that has the data.")
-        self._text = text
+        self._as_found: dict[Source, Source] = {}
         self.text_settings = _text_settings(text)
         self.must_see = _spread([s.location for s in self._sources if s.size])
 
-    def tasks(self, run: Run) -> Sequence[Sequence[Source]]:
-        return cut_into_tasks(pending(run.writer, self._sources, content_hash))
+    def search(self) -> list[Source]:
+        return [s for s in find_sources(self._names) if s.location not in self._outputs]
+
+    def tasks(
+        self, run: Run, found: list[Source] | None = None, only: Collection[Source] | None = None
+    ) -> Sequence[Sequence[Source]]:
+        """Return what is left to do of the files that were found, or of `only` some of them."""
+        found, hashed = self._sources if found is None else found, cache(content_hash)
+
+        def hash_of(source: Source) -> str | None:
+            return hashed(source._replace(path=""))
+
+        named = as_known(run.writer.store, found, hash_of)
+        left = pending(run.writer, named, hash_of)
+        if only is not None:
+            self._as_found = dict(zip(named, found, strict=True))
+            left = [source for source in left if self._as_found[source] in only]
+        return cut_into_tasks(left)
+
+    def as_found(self, tasks: Sequence[Sequence[Source]]) -> set[Source]:
+        """Return the files of some tasks under the paths that the search gave them."""
+        return {self._as_found[source] for task in tasks for source in task}
 
     def execute(self, run: Run, tasks: Sequence[Any], processing: Processing | None) -> None:
         work = ByName(WORKER_MODULE, "process_files", (processing, self._text))
@@ -101,8 +130,7 @@ class Archive:
                 "lack can be added. Leave out the other text options, or give --data the files."
             )
         self.text_settings = earlier | given or None
-        rows = store.whole_ledger().rows
-        rows = rows.select([name for name in _CARRIED_OVER if name in rows.column_names])
+        rows = carried_over(store.whole_ledger().rows)
         self._rows = rows.filter(pc.is_in(rows["status"], pa.array([OK, FAIL])))
         if schema.RAW.chunk_column not in rows.column_names:
             raise FtirflowError(f"{store.location} holds no raw data. Give --data the files.")
@@ -125,6 +153,11 @@ class Archive:
         text = TextOptions(**self.text_settings or {})
         work = ByName(WORKER_MODULE, "process_archived", (processing, text, self.store.location))
         run.execute("reprocess-archive", work, tasks, rows_of=_without_raw_data)
+
+
+def carried_over(rows: pa.Table) -> pa.Table:
+    """Return the columns that come from the raw data alone."""
+    return rows.select([name for name in _CARRIED_OVER if name in rows.column_names])
 
 
 def _without_raw_data(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -1,13 +1,22 @@
-"""The two jobs on OPUS and text files: `batch`, and `ingest`, which only archives."""
+"""The jobs on a store of spectra: `batch`, `ingest`, which only archives, and mending one."""
 
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
+from typing import Any
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow.errors import FtirflowError
+from ftirflow.fourier.options import Options, options_of
+from ftirflow.ingest.sources import Source
 from ftirflow.ingest.text_options import TextOptions
-from ftirflow.pipelines.batch.inputs import open_inputs
-from ftirflow.pipelines.batch.reference import choose_reference
+from ftirflow.pipelines.batch import upkeep
+from ftirflow.pipelines.batch.inputs import Archive, Files, open_inputs
+from ftirflow.pipelines.batch.reference import GivenReference, archived_place, choose_reference
 from ftirflow.pipelines.batch.request import (
     FAILURES_TABLE,
     METRICS_TABLE,
@@ -18,20 +27,28 @@ from ftirflow.pipelines.batch.request import (
 )
 from ftirflow.pipelines.batch.rules import options_for
 from ftirflow.pipelines.batch.summary import summarise
+from ftirflow.pipelines.resuming import report_setbacks
 from ftirflow.pipelines.run import Run, RunOptions, open_run
-from ftirflow.pipelines.summary import count_values
-from ftirflow.store import schema
+from ftirflow.pipelines.summary import count_values, plural
+from ftirflow.store import beside, schema
 from ftirflow.store.location import Folder, Location, locate
-from ftirflow.store.root import read_attributes
+from ftirflow.store.root import Store, read_attributes
 from ftirflow.store.rows import FAIL, OK, SKIPPED
 
+_TASKS_A_ROUND = 20  # of a watch, so that a backlog delays neither new rows nor Ctrl-C for long
+_RETRY_SECONDS = 30
 
-def run_batch(request: Request, how: RunOptions) -> int:
-    """Compute the spectra of all inputs, and return the exit status."""
+
+def run_batch(request: Request, how: RunOptions, watch: bool = False) -> int:
+    """Compute the spectra of all inputs, or of all that come until Ctrl-C; return the status."""
     out = locate(request.out)
     store = out.child(schema.STORE_NAME)
     _check_output(out, store, how)
-    inputs = open_inputs(request.data, request.text, store, [str(out.child(n)) for n in TABLES])
+    outputs = [str(out.child(name)) for name in TABLES]
+    may_be_empty = watch or (how.resume and read_attributes(store) is not None)
+    inputs = open_inputs(request.data, request.text, store, outputs, may_be_empty)
+    if watch and isinstance(inputs, Archive):
+        raise FtirflowError("--watch follows a folder of files, and --data is a store.")
     reference = choose_reference(request, inputs)
     options = options_for(store, request.options, how)
     settings = {
@@ -41,28 +58,20 @@ def run_batch(request: Request, how: RunOptions) -> int:
         "text": inputs.text_settings,
     }
     if request.recipe:
-        from ftirflow.pipelines.batch import recipe_stage
+        from ftirflow.pipelines.batch.recipe_stage import recipe_setting
 
-        settings["recipe"] = recipe_stage.recipe_setting(request.recipe, store, how.resume)
+        settings["recipe"] = recipe_setting(request.recipe, store, how.resume)
 
     with open_run(store, schema.KIND, settings, how, [WORKER_MODULE]) as run:
-        if tasks := inputs.tasks(run):
-            run.start(len(tasks), inputs.must_see)
-            if how.overwrite:
-                for name in TABLES:
-                    out.delete(name)
-        place = reference.place_in(run) if reference else None
-        inputs.execute(run, tasks, Processing(options, place))
-        done_now = run.done[OK]
-        run.writer.begin()
-        unfit = recipe_stage.apply_recipe(run) if request.recipe else None
-        flagged = _write_tables(run, out)
-        run.finish()
-        _refuse_only_skipped(run, request.data[0], request.text)
-        status = summarise(run.ledger.rows, done_now, flagged, options)
-    if unfit:
+        job = _Job(run, options, reference)
+        if watch and isinstance(inputs, Files):
+            job.follow(inputs)
+        else:
+            job.add(inputs, inputs.tasks(run))
+        status = job.end(None if watch else request.data[0], request.text)
+    if job.unfit:
         raise FtirflowError(
-            f"{request.recipe}: {unfit} The spectra are kept: give the next run --data {store}."
+            f"{request.recipe}: {job.unfit} The spectra are kept: give the next run --data {store}."
         )
     print(f"Results are in {out}: {schema.STORE_NAME}, {', '.join(TABLES)}")
     return status
@@ -71,16 +80,138 @@ def run_batch(request: Request, how: RunOptions) -> int:
 def run_ingest(data: str, address: str, text: TextOptions, how: RunOptions) -> int:
     """Archive all inputs unprocessed, and return the exit status."""
     store = locate(address)
-    inputs = open_inputs([data], text, store, ())
+    inputs = open_inputs([data], text, store, (), how.resume and read_attributes(store) is not None)
     with open_run(store, schema.KIND, {"text": inputs.text_settings}, how, [WORKER_MODULE]) as run:
-        if tasks := inputs.tasks(run):
-            run.start(len(tasks), inputs.must_see)
-        inputs.execute(run, tasks, None)
-        run.finish()
-        _refuse_only_skipped(run, data, text)
-        status = summarise(run.ledger.rows, run.done[OK])
+        job = _Job(run, None)
+        job.add(inputs, inputs.tasks(run))
+        status = job.end(data, text)
     print(f"The raw data is in {store}")
     return status
+
+
+def mend_spectra(run: Run, store: Store) -> None:
+    """Do all that a resumed run does, but for reading sources."""
+    job = _Job(run, options_of(store.settings) if "method" in store.settings else None)
+    job.complete()
+    job.write_tables()
+
+
+class _Job:
+    """A run's steps. Without options, it only archives."""
+
+    def __init__(
+        self, run: Run, options: Options | None, reference: GivenReference | None = None
+    ) -> None:
+        self.run, self.options, self.reference = run, options, reference
+        self.unfit: FtirflowError | None = None  # why the recipe could not be fitted
+        self.done_now = self.flagged = 0
+        self._has_tables = options is not None and run.location.address.endswith(schema.STORE_NAME)
+        run.writer.replaces = TABLES if self._has_tables else ()
+
+    def add(self, inputs: Files | Archive, tasks: Sequence[Any], watching: bool = False) -> None:
+        run, done = self.run, self.run.done[OK]
+        if tasks:
+            run.start(len(tasks), inputs.must_see)
+            upkeep.expect_additions(run, many_small=watching)
+        if self.reference:
+            self.reference.archive_in(run)
+        inputs.execute(run, tasks, self._processing())
+        self.done_now += run.done[OK] - done
+        self.complete()
+
+    def complete(self) -> None:
+        """Bring all that derives from the raw data up to date, and the store onto the disk."""
+        run = self.run
+        run.writer.begin()
+        if processing := self._processing():
+            upkeep.recompute_damaged(run, processing)
+        if run.writer.store.settings.get("recipe"):
+            from ftirflow.pipelines.batch.recipe_stage import apply_recipe
+
+            self.unfit = apply_recipe(run)
+        upkeep.repack(run)
+        run.finish()
+
+    def follow(self, files: Files) -> None:
+        from ftirflow.pipelines.batch.watching import settled_files
+
+        run, tried, seen, retry_at = self.run, set[Source](), None, 0.0
+        run.start(sys.maxsize, files.must_see)
+        run.shows_progress = False
+        print("Watching for new files. Press Ctrl-C to end.", flush=True)
+        with closing(settled_files(files.search)) as rounds:
+            for found, settled in rounds:
+                if seen != (found, settled):
+                    tasks = files.tasks(run, found, settled - tried)
+                    seen = (found, settled) if len(tasks) <= _TASKS_A_ROUND else None
+                    tasks = tasks[:_TASKS_A_ROUND]
+                    tried = (tried & settled) | files.as_found(tasks)
+                    self.add(files, tasks, watching=True)
+                    _print_round(run, [source.path for task in tasks for source in task])
+                elif not 0 < retry_at < time.monotonic():
+                    continue
+                retry_at = self._write_tables_if_free(quietly=retry_at > 0)
+        upkeep.repack(run, for_good=True)
+        run.ledger.merge()
+        self.complete()
+
+    def write_tables(self) -> None:
+        """Write the CSV files, unless they are up to date."""
+        store = self.run.writer.store
+        if not self._has_tables or beside.is_whole_beside(store):
+            return
+        from ftirflow.pipelines.csv_tables import csv_bytes
+        from ftirflow.results.catalog import catalog_table, input_rows
+
+        catalog = catalog_table(input_rows(store.ledger.versions.with_warnings()))
+        failures = catalog.filter(pc.equal(catalog["status"], FAIL))
+        tables = {METRICS_TABLE: csv_bytes(catalog), FAILURES_TABLE: csv_bytes(failures)}
+        beside.write_beside(store, tables)
+        self.flagged = pc.sum(catalog["flagged"], min_count=0).as_py()
+
+    def end(self, data: str | None, text: TextOptions) -> int:
+        """Write the tables, print the summary and return the exit status."""
+        ledger = self.run.ledger
+        self.run.writer.delete_repacked()
+        self.write_tables()
+        if data:
+            _refuse_only_skipped(self.run, data, text)
+        status = summarise(ledger.rows, self.done_now, self.flagged, self.options)
+        earlier = ledger.versions.earlier
+        if replaced := len(earlier["source"].filter(pc.equal(earlier["status"], OK)).unique()):
+            print(
+                f"  {plural(replaced, 'file')} changed after being archived. "
+                "For the earlier contents, use ftirflow.open_store(..., earlier=True)."
+            )
+        return max(status, report_setbacks(ledger))
+
+    def _processing(self) -> Processing | None:
+        place = archived_place(self.run.ledger.rows)
+        return Processing(self.options, place) if self.options else None
+
+    def _write_tables_if_free(self, quietly: bool) -> float:
+        """A spreadsheet that holds a table must not end a watch. Return when to try again."""
+        try:
+            self.write_tables()
+        except beside.HeldOpenError as error:
+            if not quietly:
+                print(f"{error.file} is open in another program, so it lags behind.", flush=True)
+            return time.monotonic() + _RETRY_SECONDS
+        return 0.0
+
+
+def _print_round(run: Run, sources: list[str]) -> None:
+    if not sources:
+        return
+    versions = run.ledger.versions
+    rows = versions.latest.filter(pc.is_in(versions.latest["source"], pa.array(sources)))
+    counts = count_values(rows["status"])
+    which = sources[0] if len(sources) == 1 else plural(len(sources), "file")
+    said = {OK: "OK", FAIL: "failed", SKIPPED: "skipped"}
+    parts = [f"{counts[status]} {word}" for status, word in said.items() if counts[status]]
+    print(f"{time.strftime('%H:%M:%S')}  {which}: {', '.join(parts)}", flush=True)
+    for error in rows["error"].filter(pc.equal(rows["status"], FAIL))[:2].to_pylist():
+        print(f"    {error}", flush=True)
 
 
 def _check_output(out: Location, store: Location, how: RunOptions) -> None:
@@ -94,19 +225,6 @@ def _check_output(out: Location, store: Location, how: RunOptions) -> None:
                 f"{out.child(name)} exists without its store, so it cannot be resumed. "
                 "Add --overwrite to replace it, or choose another output."
             )
-
-
-def _write_tables(run: Run, out: Location) -> int:
-    """Write the CSV files unless they are up to date. Return how many rows they flag."""
-    if run.writer.is_finished and all(map(out.exists, TABLES)):
-        return 0
-    from ftirflow.pipelines.csv_tables import write_csv
-    from ftirflow.results.catalog import catalog_table, input_rows
-
-    catalog = catalog_table(input_rows(run.ledger.rows))
-    write_csv(out, METRICS_TABLE, catalog)
-    write_csv(out, FAILURES_TABLE, catalog.filter(pc.equal(catalog["status"], FAIL)))
-    return pc.sum(catalog["flagged"]).as_py()
 
 
 def _refuse_only_skipped(run: Run, data: str, text: TextOptions) -> None:

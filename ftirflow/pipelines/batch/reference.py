@@ -28,8 +28,8 @@ class GivenReference:
     def content_hash(self) -> str:
         return self.row["source_hash"]
 
-    def place_in(self, run: Run) -> tuple[str, int]:
-        """Return its chunk and slot, archiving it first if the store lacks a whole copy."""
+    def archive_in(self, run: Run) -> None:
+        """Put it in the run's store, unless that has a whole copy."""
         row = _reference_row(run.ledger.rows)
         if row is None or row[schema.RAW.chunk_column] in (run.writer.damaged or ()):
             row = {**self.row, "version": __version__}
@@ -37,7 +37,12 @@ class GivenReference:
             record = schema.measurement_record(self.measurement)
             write_records(run.location, schema.RAW, [record], [row], capacity=1)
             run.commit([row])
-        return schema.RAW.place(row)
+
+
+def archived_place(rows: pa.Table) -> tuple[str, int] | None:
+    """Return the chunk and slot of the reference that a store was given, if it was."""
+    row = _reference_row(rows)
+    return schema.RAW.place(row) if row else None
 
 
 def choose_reference(request: Request, inputs: Files | Archive) -> GivenReference | None:

@@ -16,7 +16,13 @@ from ftirflow.pipelines.batch.describing import describe_measurement, describe_s
 from ftirflow.pipelines.batch.request import Processing
 from ftirflow.quality.measures import measure_interferogram_quality, measure_spectrum_quality
 from ftirflow.store import schema
-from ftirflow.store.chunks import Chunk, DamagedChunkError, capacity_for, write_records
+from ftirflow.store.chunks import (
+    Chunk,
+    DamagedChunkError,
+    capacity_for,
+    read_for_copying,
+    write_records,
+)
 from ftirflow.store.location import Location
 from ftirflow.store.rows import OK, SKIPPED, mark_failed, new_row
 
@@ -63,18 +69,37 @@ def process_archived(
         try:
             chunk = Chunk(archive, key)
             measurements = schema.read_measurements(chunk, slots)
-            new_key = chunk.copy_to(store)
+            new_key = key if archive.address == store.address else chunk.copy_to(store)
         except DamagedChunkError as error:
+            if archive.address == store.address:  # the rows must stay as they are
+                raise
             for row in members:
                 mark_failed(row, InputError(str(error), "damaged archive"))
             continue
         for row, measurement in zip(members, measurements, strict=True):
             if text.hfl:
                 text.complete(measurement)
+            if text.hfl or archive.address == store.address:  # a rebuilt row has only its labels
                 row.update(describe_measurement(measurement))
+            if archive.address == store.address:
+                row.update(*measure_interferogram_quality([measurement]))
             row.update({"status": OK, "error": "", "cause": "", schema.RAW.chunk_column: new_key})
         if processing:
             _process(processing, store, measurements, members, chunk.capacity)
+    return rows
+
+
+def repack_rows(loose: set[str], store: Location, sources: list[list[Row]]) -> list[Row]:
+    """Copy the records that these rows have in `loose` chunks into new ones."""
+    rows = [dict(row) for source in sources for row in source]
+    capacity = capacity_for(max(source[0]["source_size"] for source in sources))
+    for family in (schema.RAW, schema.SPECTRA, schema.PREPROCESSED):
+        moving = [row for row in rows if row.get(family.chunk_column) in loose]
+        try:
+            records = read_for_copying(store, [family.place(row) for row in moving])
+        except DamagedChunkError:  # they stay where they are, for `verify` to find
+            continue
+        write_records(store, family, records, moving, capacity)
     return rows
 
 

@@ -24,6 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", default="Results", metavar="DIR", help="a folder or fsspec URL (default: Results)"
     )
     parser.add_argument("--recipe", metavar="FILE", help="preprocessing steps, in YAML or JSON")
+    parser.add_argument(
+        "--watch",
+        action="store_true",
+        help="go on taking files as they arrive, until Ctrl-C; it resumes existing results",
+    )
     add_processing_arguments(parser)
     add_run_arguments(parser)
     add_text_arguments(parser)
@@ -38,12 +43,13 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.reference,
         arguments.recipe,
     )
+    arguments.resume |= arguments.watch and not arguments.overwrite
     how = run_options(arguments, [WORKER_MODULE])
     if arguments.own_process:
         _start_arrow_without_pandas()
     from ftirflow.pipelines.batch.job import run_batch
 
-    return run_batch(request, how)
+    return run_batch(request, how, arguments.watch)
 
 
 def _start_arrow_without_pandas() -> None:

@@ -2,6 +2,7 @@
 
 from ftirflow.ingest.adc.runs import find_parts
 from ftirflow.ingest.adc.streams import StreamOptions
+from ftirflow.pipelines.resuming import report_setbacks
 from ftirflow.pipelines.run import RunOptions, open_run
 from ftirflow.pipelines.shots.request import WORKER_MODULE
 from ftirflow.pipelines.shots.tasks import must_see, pending_tasks
@@ -22,6 +23,6 @@ def ingest_run(source: str, address: str, stream: StreamOptions, how: RunOptions
         work = ByName(WORKER_MODULE, "archive_files")
         run.execute("archive-shots", work, pending_tasks(run, found.parts), must_see(found))
         run.finish()
-        status = print_summary(run.ledger.rows, run.done[OK])
+        status = max(print_summary(run.ledger.rows, run.done[OK]), report_setbacks(run.ledger))
     print(f"The raw shots are in {store}")
     return status

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import pyarrow.compute as pc
 
 from ftirflow.errors import FtirflowError
-from ftirflow.pipelines.csv_tables import write_csv
+from ftirflow.pipelines.csv_tables import csv_bytes
+from ftirflow.pipelines.resuming import report_setbacks
 from ftirflow.pipelines.run import Run, RunOptions, open_run
 from ftirflow.pipelines.shots.combining import combine
 from ftirflow.pipelines.shots.plan import Plan, make_plan
@@ -25,10 +26,10 @@ from ftirflow.pipelines.shots.tasks import must_see, pending_tasks
 from ftirflow.pipelines.summary import SOME_FAILED, plural, print_summary
 from ftirflow.pipelines.tasks import ByName
 from ftirflow.results.shots_table import files_table
-from ftirflow.store import shots
+from ftirflow.store import beside, shots
 from ftirflow.store.groups import delete_group, open_group, write_group
 from ftirflow.store.location import Folder, Location, locate
-from ftirflow.store.root import read_attributes
+from ftirflow.store.root import Store, read_attributes
 from ftirflow.store.rows import FAIL, OK
 
 if TYPE_CHECKING:
@@ -45,17 +46,22 @@ def run_shots(request: Request, how: RunOptions) -> int:
     _check_output(out, store, how)
     plan = make_plan(request)
     with open_run(store, shots.KIND, plan.settings(), how, [WORKER_MODULE]) as run:
-        _sort(run, plan, out, how.overwrite)
-        attributes = result_attributes(store)
-        written = _files_beside(out)
-        needed = {*TABLES, *(attributes or {}).get("text_files", ())}
-        if not run.writer.is_finished:
-            result = combine(run, plan)
-            _write(run, out, result, anew=True)
-        elif not needed <= set(written):
-            _write(run, out, open_group(store, shots.RESULT) if attributes else None, anew=False)
+        run.writer.replaces = _files_beside(out) if how.overwrite else ()
+        last = run.writer.store.attributes["published"]
+        _sort(run, plan)
+        run.writer.begin()
+        if last != run.ledger.last or not result_attributes(run.writer.store):
+            _keep_result(run, combine(run, plan))
         run.finish()
+        _write_files(run.writer.store)
         return _summarise(run, plan, out)
+
+
+def mend_shots(run: Run, was_finished: bool) -> None:
+    """Write anew all that derives from a result. The result itself needs the run's setup."""
+    if was_finished and result_attributes(run.writer.store):
+        run.finish()
+        _write_files(run.writer.store)
 
 
 def _files_beside(out: Location) -> list[str]:
@@ -74,15 +80,13 @@ def _check_output(out: Location, store: Location, how: RunOptions) -> None:
         )
 
 
-def _sort(run: Run, plan: Plan, out: Location, overwrite: bool) -> None:
+def _sort(run: Run, plan: Plan) -> None:
     # Sorted by position, a file's record may be several times as large as the file.
     budget = TASK_BYTES // 2 if plan.scheme.period else TASK_BYTES
     tasks = pending_tasks(run, plan.inputs, budget)
     if not tasks:
         return
     run.start(len(tasks), must_see(plan.source))
-    for name in _files_beside(out) if overwrite else ():
-        out.delete(name)
     first = (plan.scheme if plan.from_means else plan.setup, plan.source.archive, budget)
     if plan.from_means:
         run.execute("read-state-means", ByName(WORKER_MODULE, "convert_means", first), tasks)
@@ -90,19 +94,26 @@ def _sort(run: Run, plan: Plan, out: Location, overwrite: bool) -> None:
         run.execute("sort-shots", ByName(WORKER_MODULE, "sort_files", first), tasks)
 
 
-def _write(run: Run, out: Location, result: "xr.Dataset | None", anew: bool) -> None:
-    texts = {} if result is None else dict(_text_files(result))
+def _keep_result(run: Run, result: "xr.Dataset | None") -> None:
     if result is None:
-        delete_group(run.location, shots.RESULT)
-    elif anew:
-        write_group(run.location, shots.RESULT, result.assign_attrs(text_files=list(texts)))
-    for name in set(_files_beside(out)) - {*TABLES, *texts}:
-        out.delete(name)
-    for name, text in texts.items():
-        out.put(name, text.encode())
-    table = files_table(run.ledger.rows)
-    write_csv(out, METRICS_TABLE, table)
-    write_csv(out, FAILURES_TABLE, table.filter(pc.equal(table["status"], FAIL)))
+        delete_group(run.writer.store, shots.RESULT)
+    else:
+        names = [name for name, _ in _text_files(result)]
+        write_group(run.writer.store, shots.RESULT, result.assign_attrs(text_files=names))
+
+
+def _write_files(store: Store) -> None:
+    """Write the tables and the text exports, unless they are up to date."""
+    if beside.is_whole_beside(store) or not store.location.address.endswith(shots.STORE_NAME):
+        return
+    table = files_table(store.ledger.rows)
+    failures = table.filter(pc.equal(table["status"], FAIL))
+    files = {METRICS_TABLE: csv_bytes(table), FAILURES_TABLE: csv_bytes(failures)}
+    if result_attributes(store):
+        result = open_group(store, shots.RESULT).load()
+        files |= {name: text.encode() for name, text in _text_files(result)}
+    beside.delete_beside(store.location, set(_files_beside(store.location.parent)) - set(files))
+    beside.write_beside(store, files)
 
 
 def _text_files(result: "xr.Dataset") -> Iterator[tuple[str, str]]:
@@ -122,11 +133,11 @@ def _text_files(result: "xr.Dataset") -> Iterator[tuple[str, str]]:
 
 
 def _summarise(run: Run, plan: Plan, out: Location) -> int:
-    attributes = result_attributes(run.location)
+    attributes = result_attributes(run.writer.store)
     notes = attributes["remarks"].splitlines() if attributes else plan.remarks
     if attributes:
         print(headline(attributes))
-    status = print_summary(run.ledger.rows, run.done[OK], notes)
+    status = max(print_summary(run.ledger.rows, run.done[OK], notes), report_setbacks(run.ledger))
     if attributes is None:
         print(f"There is no result, since no scan is whole. See {out.child(METRICS_TABLE)}.")
         return SOME_FAILED

@@ -11,8 +11,7 @@ from ftirflow.ingest.adc.names import MEANS, RAW, SIDE_FILES, UNKNOWN
 from ftirflow.pipelines.summary import count_values, plural
 from ftirflow.results.shots_source import PartReader, RunSource, open_source
 from ftirflow.store import shots
-from ftirflow.store.groups import group_names
-from ftirflow.store.location import Location
+from ftirflow.store.groups import group_digests
 from ftirflow.store.root import METADATA, Store, find_store
 from ftirflow.store.rows import FAIL, OK
 
@@ -27,12 +26,12 @@ def describe(path: str) -> str:
     return "\n".join(_store(store))
 
 
-def result_attributes(location: Location) -> dict[str, Any] | None:
+def result_attributes(store: Store) -> dict[str, Any] | None:
     """Return the result's attributes without importing xarray; None if there is no result."""
-    if shots.RESULT not in group_names(location):
+    if shots.RESULT not in group_digests(store):
         return None
     try:
-        return orjson.loads(location.read(f"{shots.RESULT}/{METADATA}"))["attributes"]
+        return orjson.loads(store.location.read(f"{shots.RESULT}/{METADATA}"))["attributes"]
     except (FileNotFoundError, orjson.JSONDecodeError, KeyError):
         return None
 
@@ -50,7 +49,7 @@ def _store(store: Store) -> Iterator[str]:
     yield f"Inputs: {counts[OK]} OK, {counts[FAIL]} failed"
     if not store.is_finished:
         yield "Its last run is under way or was cut short."
-    elif attributes := result_attributes(store.location):
+    elif attributes := result_attributes(store):
         from ftirflow.results.shots import open_shots
 
         result = open_shots(store.location.address)

@@ -1,87 +1,65 @@
-"""A folder or an fsspec URL, as the few whole-object operations that a store needs."""
+"""A store on a disk."""
 
+# A chunk is twenty small files, so pathlib's cost would show.
+# ruff: noqa: PTH103, PTH105, PTH108, PTH110, PTH112, PTH120, PTH123, PTH208
 import os
 import shutil
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
-from ftirflow.errors import StoreError
+from ftirflow import disk
+from ftirflow.store.media.base import PARTIAL_SUFFIX, Location
 
-PARTIAL_SUFFIX = ".partial"
 _MOST_PIECES_A_CALL = 1024  # IOV_MAX on Linux and macOS
 
 
-def locate(address: "str | os.PathLike[str]") -> "Location":
-    """Return the location of a path or URL, made absolute so that workers find it too."""
-    text = os.fspath(address)
-    if text.startswith("file://"):
-        from fsspec.implementations.local import LocalFileSystem
-
-        text = LocalFileSystem._strip_protocol(text)
-    if "://" in text:
-        return ObjectStore(text.rstrip("/"))
-    return Folder(str(Path(text).expanduser().resolve()))
-
-
-class Folder:
-    """Objects as files. Keys have `/` between their parts on every system."""
-
-    def __init__(self, address: str) -> None:
-        self.address = address
-
-    def __str__(self) -> str:
-        return self.address
-
+class Folder(Location):
     def child(self, name: str) -> "Folder":
-        return Folder(str(self.path(name)))
+        return Folder(str(Path(self.address, name)))
+
+    @property
+    def parent(self) -> "Folder":
+        return Folder(os.path.dirname(self.address))
 
     def path(self, key: str) -> Path:
-        return Path(self.address, key)
+        return Path(self._native(key))
 
     def exists(self, key: str = "") -> bool:
-        return self.path(key).exists()
-
-    def names(self, key: str = "") -> list[str]:
-        """List what is directly under a key; nothing if it does not exist."""
-        try:
-            names = os.listdir(self.path(key))  # noqa: PTH208
-        except (FileNotFoundError, NotADirectoryError):
-            return []
-        return [name for name in names if not name.endswith(PARTIAL_SUFFIX)]
+        return os.path.exists(self._native(key))
 
     def read(self, key: str, start: int = 0, size: int = -1) -> bytes:
-        with self._open(key, "rb") as file:
+        with open(self._native(key), "rb") as file:
             file.seek(start)
             return file.read(size)
 
-    def put(self, key: str, data: bytes) -> None:
-        """Replace an object, so that a reader sees the old or the new one and never a part."""
+    def put(self, key: str, data: bytes, sync: bool = True) -> None:
         partial = f"{key}{PARTIAL_SUFFIX}"  # one name, so a resumed run reuses what a kill left
         try:
-            self.write(partial, [data])
-            _patiently(lambda: self.path(partial).replace(self.path(key)))
+            with disk.patiently(lambda: self._open(partial, "wb")) as file:
+                file.write(data)
+            if sync:
+                disk.sync_file(self._native(partial))
+            disk.patiently(lambda: os.replace(self._native(partial), self._native(key)))
         except BaseException:
-            self.delete(partial)
+            with suppress(OSError):
+                os.unlink(self._native(partial))
             raise
+        if sync:
+            for folder in self._folders_of([key]):
+                disk.sync_folder(folder)
+        else:
+            self.unsynced.append(key)
 
     def put_new(self, key: str, data: bytes) -> None:
-        """Like `put`, for the lock's holder, but raise FileExistsError rather than replace."""
         if self.exists(key):
             raise FileExistsError(key)
         self.put(key, data)
 
-    def claim(self, key: str, data: bytes) -> None:
-        """Create an object. Of several that try at once, all but one get FileExistsError."""
-        with self._open(key, "xb") as file:
-            file.write(data)
-
     def write(self, key: str, pieces: Sequence[Any]) -> None:
-        """Write byte buffers to an object that no reader knows of yet."""
-        with self._open(key, "wb") as file:
+        with self._open(key, "xb") as file:
+            self.unsynced.append(key)
             if not hasattr(os, "writev"):
                 file.writelines(pieces)
                 return
@@ -92,120 +70,52 @@ class Folder:
                     file.write(b"".join(some)[written:])
                     file.flush()
 
-    def copy(self, key: str, source: "Location", source_key: str) -> None:
-        """Take over an object that never changes: by hard link where the disk allows one."""
-        if not isinstance(source, Folder):
-            self.write(key, [source.read(source_key)])
-            return
-        target = self._with_parent(key)
-        try:
-            target.hardlink_to(source.path(source_key))
-        except OSError:
-            shutil.copyfile(source.path(source_key), target)
+    def copy(self, key: str, source: Location, source_key: str) -> None:
+        """Make a hard link where the disk allows one."""
+        if isinstance(source, Folder):
+            os.makedirs(os.path.dirname(self._native(key)), exist_ok=True)
+            with suppress(OSError):
+                os.link(source._native(source_key), self._native(key))
+                self.unsynced.append(key)
+                return
+        super().copy(key, source, source_key)
 
     def delete(self, key: str) -> None:
-        """Remove an object, or everything under a key."""
-        path = self.path(key)
-        with suppress(FileNotFoundError):
-            _patiently(lambda: shutil.rmtree(path) if path.is_dir() else path.unlink())
+        path = self._native(key)
+        # macOS removes `._x` along with `x`, and rmtree gives up when it then misses that.
+        while os.path.lexists(path):
+            remove = shutil.rmtree if os.path.isdir(path) else os.unlink
+            with suppress(FileNotFoundError):
+                disk.patiently(lambda: remove(path))  # noqa: B023
+
+    def sync(self, others: Iterable[str] = ()) -> None:
+        keys, self.unsynced = {*self.unsynced, *others}, []
+        if keys:  # of one that is gone, the folder has changed
+            files = map(self._native, filter(self.exists, keys))
+            disk.sync_all(files, filter(os.path.isdir, self._folders_of(keys)))
+
+    def _list(self, key: str) -> list[str]:
+        try:
+            return os.listdir(self._native(key))
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+
+    def _native(self, key: str) -> str:
+        return disk.long_path(f"{self.address}/{key}" if key else self.address)
+
+    def _folders_of(self, keys: Iterable[str]) -> list[str]:
+        """Any folder on the way to a key may be as new as the key."""
+        folders = set()
+        for key in keys:
+            while key:
+                key = key.rpartition("/")[0]
+                folders.add(key)
+        return [self._native(key) for key in sorted(folders, reverse=True)]
 
     def _open(self, key: str, mode: str) -> IO[Any]:
-        """A chunk is twenty small files, so pathlib and a needless mkdir would show."""
+        path = self._native(key)
         try:
-            return open(f"{self.address}/{key}", mode)  # noqa: PTH123
+            return open(path, mode)
         except FileNotFoundError:
-            if mode == "rb":
-                raise
-            return self._with_parent(key).open(mode)
-
-    def _with_parent(self, key: str) -> Path:
-        path = self.path(key)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        return path
-
-
-def _patiently(change: Callable[[], object]) -> None:
-    """Windows refuses to replace a file while a reader or a virus scanner has it open."""
-    for _ in range(20 if os.name == "nt" else 0):
-        with suppress(PermissionError):
-            change()
-            return
-        time.sleep(0.05)
-    change()
-
-
-class ObjectStore:
-    """The same operations on any fsspec file system, where every write is a whole object."""
-
-    def __init__(self, address: str) -> None:
-        self.address = address
-
-    def __str__(self) -> str:
-        return self.address
-
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        # Each process connects with its own credentials; none travel in a task.
-        return ObjectStore, (self.address,)
-
-    @cached_property
-    def _system(self) -> Any:
-        import fsspec
-
-        try:
-            return fsspec.url_to_fs(self.address, use_listings_cache=False)[0]
-        except (ImportError, ValueError) as error:
-            raise StoreError(
-                f"{self.address}: this kind of address cannot be opened ({error}). "
-                "For s3:// addresses, install the package s3fs."
-            ) from error
-
-    def _call(self, method: str, key: str, *arguments: Any, **options: Any) -> Any:
-        function = getattr(self._system, method)
-        try:
-            return function(f"{self.address}/{key}".rstrip("/"), *arguments, **options)
-        except Exception as error:  # each service's library has its own exceptions
-            expected = FileExistsError if method == "pipe_file" else FileNotFoundError
-            if isinstance(error, expected):
-                raise
-            raise StoreError(
-                f"{self.address}: {error}. Check the address, the network and the credentials."
-            ) from error
-
-    def child(self, name: str) -> "ObjectStore":
-        return ObjectStore(f"{self.address}/{name}")
-
-    def exists(self, key: str = "") -> bool:
-        return self._call("exists", key)
-
-    def names(self, key: str = "") -> list[str]:
-        try:
-            found = self._call("ls", key, detail=False)
-        except FileNotFoundError:
-            return []
-        return [name.rstrip("/").rpartition("/")[2] for name in found]
-
-    def read(self, key: str, start: int = 0, size: int = -1) -> bytes:
-        if start == 0 and size < 0:
-            return self._call("cat_file", key)
-        return self._call("cat_file", key, start=start, end=None if size < 0 else start + size)
-
-    def put(self, key: str, data: bytes) -> None:
-        self._call("pipe_file", key, data)
-
-    def claim(self, key: str, data: bytes) -> None:
-        self._call("pipe_file", key, data, mode="create")
-
-    put_new = claim
-
-    def write(self, key: str, pieces: Sequence[Any]) -> None:
-        self.put(key, b"".join(pieces))
-
-    def copy(self, key: str, source: "Location", source_key: str) -> None:
-        self.put(key, source.read(source_key))
-
-    def delete(self, key: str) -> None:
-        with suppress(FileNotFoundError):
-            self._call("rm", key, recursive=True)
-
-
-Location = Folder | ObjectStore
+            os.makedirs(os.path.dirname(path), exist_ok=True)
+            return open(path, mode)

@@ -1,0 +1,66 @@
+"""Each chunk's receipt: all that is needed to rebuild the ledger and the root from the data.
+
+It lies in the chunk's group and is written after all shards of its task. It has the chunk's
+manifest, the store's attributes, and the ledger rows of the inputs whose first record is there.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import msgpack
+
+from ftirflow.store import keys, shards
+from ftirflow.store.location import Location
+from ftirflow.store.rows import to_columns
+
+Row = dict[str, Any]
+
+_TEXT = "surrogatepass"  # a file's name need not be valid Unicode
+
+
+class Receipt(NamedTuple):
+    manifest: bytes
+    attributes: dict[str, Any]
+    columns: dict[str, list[Any]]  # their `commit` is the earliest that can have taken the row
+
+
+def read(location: Location, key: str) -> Receipt | None:
+    """Return a chunk's receipt, unless it is missing or altered."""
+    try:
+        data = shards.checked(location.read(keys.receipt(key)))
+        return Receipt(*msgpack.unpackb(data, unicode_errors=_TEXT))
+    except (FileNotFoundError, shards.DamagedBytes, ValueError, TypeError):
+        return None
+
+
+def write(location: Location, key: str, receipt: Receipt) -> None:
+    data = msgpack.packb(receipt, default=lambda scalar: scalar.item(), unicode_errors=_TEXT)
+    location.put(keys.receipt(key), shards.checksummed(data), sync=False)
+
+
+def write_for_task(
+    location: Location, rows: Sequence[Row], attributes: Mapping[str, Any], commit: int
+) -> dict[str, list[Any]]:
+    """Give a receipt to each chunk of these rows that is new. Return the rows as columns."""
+    columns = to_columns(rows)
+    pointers = [name for name in columns if name.endswith("_chunk")]
+    chunks = dict.fromkeys(key for name in pointers for key in columns[name] if key)
+    members: dict[str, list[int]] = {
+        key: [] for key in chunks if not location.exists(keys.receipt(key))
+    }
+    homes: dict[str, str] = {}  # an input's rows stay together, so that all or none are rebuilt
+    for name in pointers:
+        for source, key in zip(columns["source"], columns[name], strict=True):
+            if key in members:
+                homes.setdefault(source, key)
+    for first in list(members)[:1]:
+        for index, source in enumerate(columns["source"]):
+            members[homes.get(source, first)].append(index)
+    for key, own in members.items():
+        some = columns
+        if len(own) < len(rows):
+            some = {name: [values[at] for at in own] for name, values in columns.items() if own}
+        manifest = location.read(keys.manifest(key))
+        some = {**some, "commit": [commit] * len(own)}
+        write(location, key, Receipt(manifest, dict(attributes), some))
+    return columns
