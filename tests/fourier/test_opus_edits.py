@@ -8,7 +8,8 @@ from brukeropus import read_opus
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ftirflow.errors import InputError
+import ftirflow
+from ftirflow.errors import FtirflowError, InputError
 from ftirflow.fourier import sphere
 from ftirflow.fourier.options import FirstRules, Options
 from ftirflow.fourier.spectra import compute_spectra
@@ -230,3 +231,29 @@ def test_only_the_options_that_changed_nothing_are_reported(options, idle):
         [Outcome(spectrum.origin, spectrum.reference, **known)], Options(**options)
     )
     assert line.partition(" changed nothing")[0].removesuffix(".0") == idle
+
+
+@pytest.mark.parametrize("name", [*SPHERES, "opus_special/microscope_build_8_7.0010"])
+@pytest.mark.parametrize("mode", ["auto", "off"])
+def test_the_lazy_chain_agrees(real_data, load, name, mode):
+    fused = spectrum_of(load(name), stray_light=mode)
+    lazy = ftirflow.open_opus(real_data / name).ftir.absorbance(stray_light=mode)
+    assert lazy.chunks
+    assert ("stray_light" in lazy.attrs) == ("stray_light" in fused.metrics)
+    lazy = lazy.sel(wavenumber=fused.wavenumber[2:-2], method="nearest", tolerance=1e-3).values[0]
+    sample = fused.variables["sample_single_beam"]
+    lit = (sample > 0.02 * sample.max())[2:-2]
+    np.testing.assert_allclose(lazy[lit], fused.variables["absorbance"][2:-2][lit], 0, 2e-5)
+
+
+def test_the_lazy_step_corrects_only_the_rows_that_opus_did_and_only_once(real_data, tmp_path):
+    content = (real_data / "opus_special/matrix_sphere.0").read_bytes()
+    (tmp_path / "a.0").write_bytes(content)
+    (tmp_path / "b.0").write_bytes(content.replace(b"LINE StrayCorr", b"LINE PrintPlot"))
+    files = ftirflow.open_opus(tmp_path)
+    plain = files.ftir.transmittance(stray_light="off")
+    corrected = plain.ftir.correct_stray_light(files)
+    np.testing.assert_array_equal(corrected[1], plain[1])
+    assert (corrected[0] > 1.3 * plain[0]).all()
+    with pytest.raises(FtirflowError, match="already"):
+        corrected.ftir.correct_stray_light(files)
