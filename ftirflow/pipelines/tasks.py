@@ -101,11 +101,11 @@ def run_on_worker(
 def _isolating_faults(
     work: Work, rows_of: RowsOf, location: Location, inputs: Sequence[Any]
 ) -> list[dict[str, Any]]:
-    """Halve a task that raises until one input is to blame. Trouble with the store ends the run."""
+    """Halve a task that raises until one input is to blame, unless the store or the worker is."""
     try:
         return work(location, inputs)
     except Exception as error:
-        if isinstance(error, OSError | FtirflowError) and not isinstance(error, InputError):
+        if isinstance(error, OSError | ImportError | FtirflowError) and not isinstance(error, InputError):
             raise
         if len(inputs) == 1:
             return [mark_failed(dict(row), error) for row in rows_of(inputs[0])]

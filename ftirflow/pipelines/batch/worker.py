@@ -109,6 +109,8 @@ def _read(source: Source, text: TextOptions) -> Iterator[tuple[Row, Measurement 
     except NotDataError as reason:
         yield new_row(source, SKIPPED) | {"error": str(reason), "cause": reason.cause}, None
         return
+    except ImportError:  # the worker's fault
+        raise
     except Exception as error:  # whatever one file does, the others go on
         yield mark_failed(new_row(source), error), None
         return
