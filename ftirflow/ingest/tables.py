@@ -126,7 +126,7 @@ class Table:
     def without_strays(self, x: np.ndarray, reach: float) -> "Table":
         """Make footers of a few rows, after a blank line, that do not continue the column `x`.
 
-        To continue it, they must go the same way, by at most `reach` of its longest steps.
+        To continue it, they must go the same way, by a step within a factor `reach` of its own.
         """
         for end in range(len(self) - 1, max(len(self) - 4, 4), -1):
             if self.lines[end] > self.lines[end - 1] + 1 == self.lines[end - 2] + 2:
@@ -134,7 +134,7 @@ class Table:
                 if not steps.size or not ((steps > 0).all() or (steps < 0).all()):
                     break
                 step = (x[end] - x[end - 1]) * np.sign(steps[0])
-                if step <= 0 or step > reach * np.abs(steps).max():
+                if step <= np.abs(steps).min() / reach or step > reach * np.abs(steps).max():
                     strays = self.records[end:]
                     kept = replace(self, lines=self.lines[:end], records=self.records[:end])
                     return replace(kept, notes=self.notes + strays, below=strays + self.below)

@@ -73,6 +73,8 @@ def computed_series(
         notes.append(f"{note[0].upper()}{note[1:]}.")
     if text := first.metrics.get("stray_light"):
         notes.append(f"Stray light: {text}.")
+    if text := first.metrics.get("edits_left_out"):
+        notes.append(f"The spectra lack OPUS's edits ({text}); method stored has them.")
     return layout.series_array(values, name, units_of(name), axis, paths, when, notes)
 
 

@@ -153,6 +153,13 @@ EXPORTS = {
         [""],
     ),
     "Russian": ("Волновое число, см-1\t" + "Пропускание, %\n" + rows(X, T, separator="\t"), [""]),
+    "a method just above the data": ("Run 3\nMode,Transmission\n" + rows(X, A), [""]),
+    "three rows of headings": (
+        "x,mOD,mOD\ncm-1,-,-\n,a,b\n" + rows(X, 1e3 * A, 1e3 * A),
+        ["a", "b"],
+    ),
+    "turned on its side": (f"Wavenumber,{across(X)}\nmOD,{across(1000 * A)}\n", ["mOD"]),
+    "a second channel": ("YUNITS,ABSORBANCE\nY2UNITS,HT[V]\nXYDATA\n" + rows(X, A, 4 * T), [""]),
     "ReactIR": ("Wavenumbercm-1,00:03:51\n" + rows(X, A), [""]),
 }
 
@@ -177,6 +184,9 @@ def test_an_export(tmp_path, way):
         ("Wavelength,A\n" + rows(3 * X - 1400, A), "--x-units"),
         ("Frequency,A\n" + rows(X / 10, A), "--x-units"),
         ("Wavenumber (10^3 cm-1),A\n" + rows(X / 1000, A), "--x-units"),
+        ("cm-1,Absorbance (from %T)\n" + rows(X, A), "--text-kind"),
+        ("Wavelength (mm),A\n" + rows(300 / X, A), "--x-units"),
+        (f"Wavenumber,{across(X)}\n" + rows([101, 104, 107], [across(A)] * 3), "--spectra-in"),
         ("Time (s),0,30,60,90,120\n" + rows(X, A, A, A, A, A), "--spectra-in"),
     ],
     ids=lambda value: value[:20],

@@ -85,7 +85,7 @@ def test_headings_say_what_a_spectrum_is(read, top, name, x_units):
     block = ours.blocks[name]
     np.testing.assert_array_equal([block.axis(), block.values], [X, Y])
     assert block.x_units == x_units
-    assert all("fraction" in note for note in ours.extras.get("assumed", []))
+    assert ("assumed" in ours.extras) == top.endswith(("Transmission\n", ",R\n"))
 
 
 def test_an_option_outranks_the_file_and_says_so(read):

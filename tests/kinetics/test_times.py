@@ -156,3 +156,10 @@ def test_times_past_24_hours_on_a_second_sheet(tmp_path, form):
     for chosen in (None, "run"):
         time = read_trace(tmp_path / "a.xlsx", sheet=chosen).time
         np.testing.assert_allclose(time, 32400 * np.arange(8))
+
+
+@pytest.mark.parametrize("gap", ["", "n/a"])
+def test_rows_without_a_value_keep_their_times(tmp_path, gap):
+    lines = [f"{value},10:0{n}:00" for n, value in enumerate([gap, gap, 3, 2, 1])]
+    (tmp_path / "a.csv").write_text("\n".join(["Area,Time", *lines]))
+    assert read_trace(tmp_path / "a.csv").time.values.tolist() == [0, 60, 120, 180, 240]

@@ -1,6 +1,7 @@
 """Finding the axis in a table: down a column, or along the header of a wide table."""
 
 import math
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -120,7 +121,8 @@ def with_true_header(table: Table, assumed: list[str]) -> Table:
     if table.header and len(table.above) > 1 and not any(table.above[-1][1:]):
         lone = table.above[-1][0]  # names the first column, while the corner names the header
         if headings.is_only_axis(lone) or headings.axis_named(lone) == headings.OTHER:
-            table = replace(table, header=[lone, *table.header[1:]])
+            rest = table.header[1:] if table.width > 2 else [""]  # or else it was a setting
+            table = replace(table, header=[lone, *rest])
     return table
 
 
@@ -185,11 +187,12 @@ def _lies_along(table: Table, along: AxisRow, down: _AxisColumn, has_unit: bool)
     if column in along.columns and (table.header or _leaps(x)):
         return True
     if named:
-        # "Time/Wavenumber" names both; "Wavenumber" over 0, 30, 60 may name the header.
-        from_zero = np.nanmin(x) <= 0 < along.x.min() and len(along.x) > len(x)
-        if from_zero or headings.names_other(heading):
+        # "Time/Wavenumber" names both, and "Wavenumber" over a few samples may name the header.
+        few = len(x) < _FEWEST_COUNTED or np.nanmin(x) <= 0
+        outsized = few and len(along.x) > len(x) and along.x.min() > 100
+        if headings.names_other(heading) or (outsized and not column):
             raise _two_ways()
-        return False
+        return bool(outsized)
     if not (has_unit or _in_range(x)) or len(x) < min(_FEWEST_ROWS, len(along.x)):
         return True
     long = len(along.x) >= _FEWEST_COUNTED
@@ -262,7 +265,11 @@ def _axis_column(table: Table, has_unit: bool) -> _AxisColumn:
     x = rough_numbers(table, 0)
     beside_numbers = is_count(x) and table.width > 2  # of the rows, as R and pandas write them
     if beside_numbers or (table.width == 2 and not is_strictly_ordered(x)):
-        second, mute = rough_numbers(table, 1), names[1].lower() in _MUTE
+        second = rough_numbers(table, 1)
+        unit_named = headings.is_spectral(names[1]) and not re.search(r"\d\d", names[1])
+        if beside_numbers and unit_named and is_strictly_ordered(second):
+            return _AxisColumn(1, second, names[1], True)
+        mute = names[1].lower() in _MUTE
         if headings.axis_named(names[1]) == headings.POINT and is_count(second):
             return _AxisColumn(1, second, names[1], False)
         if mute and is_strictly_ordered(second) and (has_unit or _in_range(second)):

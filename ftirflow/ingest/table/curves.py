@@ -54,16 +54,23 @@ def row_curves(table: Table, along: AxisRow) -> list[Curve]:
     texts = table.text_columns(others)
     names, columns = _describe(table, others, texts, len(table))
     corners = [row[along.columns[0] - 1] for row in table.above] if along.columns[0] else []
+    if along.columns[0] > 1 and table.is_numeric(along.columns[0] - 1):
+        corners = []  # it heads a column of its own, such as a laser's wavelength
     said = [along.words, *filter(headings.is_only_axis, reversed(corners))]
     axis = Axis(along.x, next(filter(headings.is_spectral, said), ""))
     shared = [
         text for text in (along.words, *corners) if headings.values_named(text).trust >= Trust.PLAIN
     ]
-    kinds = [at for at, c in enumerate(others) if table.header[c].lower() in _KIND_COLUMNS]
+    kinds = [at for at, c in enumerate(others) if _says_kinds(table.header[c])]
     return [
         Curve(axis, values, names[row], (*shared, *(texts[at][row] for at in kinds)), columns[row])
         for row, values in enumerate(table.matrix(along.columns))
     ]
+
+
+def _says_kinds(heading: str) -> bool:
+    """Under "Wavenumber", in a table turned on its side, stand the headings of the values."""
+    return heading.lower() in _KIND_COLUMNS or headings.is_only_axis(heading)
 
 
 def _describe(
@@ -105,7 +112,7 @@ def _cell_values(cells: list[str], notation: Notation) -> list[Any]:
     return numbers
 
 
-def column_curves(table: Table, axis: int | None) -> list[Curve]:
+def column_curves(table: Table, axis: int | None, assumed: list[str]) -> list[Curve]:
     """Return the columns of numbers, each on the axis that it stands beside."""
     _check_count(table.width)
     places = sorted(table.numeric_columns() | ({axis} if axis is not None else set()))
@@ -116,6 +123,8 @@ def column_curves(table: Table, axis: int | None) -> list[Curve]:
     repeats = not is_strictly_ordered(numbers[axis])
     if (axis or repeats) and (long := _long_curves(table, axis, numbers)):
         return long
+    if any(name and column not in numbers for column, name in enumerate(table.header)):
+        assumed.append("columns that are not of plain numbers were left out")
     groups = _by_axis(table, axis, numbers)
     names, said = _headings_over(table, groups)
     curves, when = [], times.of_columns(table.above or [table.header], axis)
@@ -143,6 +152,7 @@ def _by_axis(table: Table, first: int, numbers: dict[int, np.ndarray]) -> dict[i
         follows_axis = column > first and max(curves, default=-1) < axes[-1]
         follows_axis &= len(axes) > 1 or not curves
         named = headings.is_only_axis(heading) and is_strictly_ordered(values[np.isfinite(values)])
+        paired = len(numbers) % 2 == 0 and len(curves) == len(axes)
         beside = column < first or headings.axis_named(heading) == headings.POINT
         if len(numbers) == 2:
             curves.append(column)
@@ -150,7 +160,9 @@ def _by_axis(table: Table, first: int, numbers: dict[int, np.ndarray]) -> dict[i
             continue  # the sample's number
         elif (beside and is_count(values)) or (named and follows_axis):
             continue  # row numbers, or the axis in another unit
-        elif named or np.array_equal(values, x) or (not follows_axis and _is_like(values, x)):
+        elif (
+            named or np.array_equal(values, x) or (not follows_axis and _is_like(values, x, paired))
+        ):
             axes.append(column)
         else:
             curves.append(column)
@@ -162,13 +174,14 @@ def _by_axis(table: Table, first: int, numbers: dict[int, np.ndarray]) -> dict[i
     return groups
 
 
-def _is_like(values: np.ndarray, x: np.ndarray) -> bool:
+def _is_like(values: np.ndarray, x: np.ndarray, paired: bool) -> bool:
     """Say whether a column without a telling heading is a second axis."""
     own, x = values[np.isfinite(values)], x[np.isfinite(x)]
     if len(own) < 5 or len(x) < 5 or not is_strictly_ordered(own):
         return False
     large = own.max() > max(x.max() / 20, min(x.min(), 110))  # no percentage is
-    return (large and is_even(own, 0.25)) or np.allclose(own[[0, -1]], x[[0, -1]], rtol=0.05)
+    regular = large and (paired or is_even(own, 0.25))
+    return regular or np.allclose(own[[0, -1]], x[[0, -1]], rtol=0.05)
 
 
 def _headings_over(
@@ -183,17 +196,18 @@ def _headings_over(
     rows = table.above[-3:]
     if len(axes) == 1:  # the other rows are settings
         rows = [row for row in rows if any(map(headings.is_only_axis, row))]
+    units = dict.fromkeys(axes, "")
     named, kinds = [own], []
     for row in reversed(rows):
         cells = {c: row[c] or (row[a] if len(groups[a]) == 1 else "") for c, a in axes.items()}
         if all(headings.values_named(row[c]).trust >= Trust.SHORT for c in axes):
             kinds.append(cells)
+        elif all(headings.values_named(row[c]).unit for c in axes):
+            units = cells
         elif all(cells.values()) and not any(map(headings.is_only_axis, cells.values())):
             named.append(cells)
     names = next((row for row in named if len({*row.values()}) == len(row)), own)
-    # The header may have been joined from a row of names and one of units.
-    units = {c: name[name.rfind("(") :] if name.endswith(")") else "" for c, name in own.items()}
-    said = [*kinds, units] if kinds else [own]
+    said = [*(kinds or [own]), units]
     return names, {column: tuple(row[column] for row in said) for column in axes}
 
 

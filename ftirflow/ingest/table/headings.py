@@ -162,6 +162,8 @@ def axis_named(heading: str) -> str:
         return UNCLEAR
     if unit:
         return unit
+    if quantity == WAVELENGTH and re.search(r"[(\[/ ][cm]?m\b", text):
+        return UNCLEAR
     if quantity in (WAVELENGTH, FREQUENCY) and _OTHER_UNITS.search(text):
         return OTHER
     return quantity or (OTHER if names_other(heading) else "")
@@ -199,7 +201,7 @@ def values_named(heading: str) -> Values:
     if _OTHER_FORMULA.search(text):
         return Values(UNCLEAR, Trust.PLAIN)
     if kind := _first_match(_PERCENT_MARKS, text):
-        return Values(kind, Trust.FIRM, "percent")
+        return Values(UNCLEAR if "absorban" in text else kind, Trust.FIRM, "percent")
     if unit == "mOD":
         return Values("absorbance", Trust.FIRM, unit)
     for tier, kind, pattern in _KIND_PATTERNS:

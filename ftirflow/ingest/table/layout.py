@@ -65,6 +65,7 @@ class _Shape:
             for column, cells in enumerate(zip(*rich, strict=True))
             if 2 * sum(map(is_number, cells)) > len(cells) - sum(map(is_missing, cells))
         ]
+        self.clocks = [i for i, cell in enumerate(rich[0][:8]) if is_clock(cell.strip())]
         self.extent = max(map(_extent, rich))
         self.margin = min(next((i for i, c in enumerate(row) if c.strip()), 0) for row in rich)
         self.filled = Counter(map(_filled, rich)).most_common(1)[0][0]
@@ -93,7 +94,11 @@ class _Shape:
         return 2 * len(found) > len(self.numeric) or _filled(cells) > 2
 
     def is_timed(self, cells: list[str]) -> bool:
-        return 0 not in self.numeric and is_clock(cells[0].strip())
+        """Say whether a line has a clock time where the rows do. Then it is one, even if empty."""
+        if len(cells) != self.cells or not any(is_clock(cells[i].strip()) for i in self.clocks):
+            return False
+        values = (cells[i].strip() for i in self.numeric)
+        return all(is_missing(cell) or _HOLDS_NUMBER.fullmatch(cell) for cell in values)
 
     def is_labelled(self, cells: list[str]) -> bool:
         """Say whether a row begins with a word."""
@@ -214,8 +219,8 @@ def _first_row(lines: Sequence[str], numbers: Sequence[int], shape: _Shape) -> i
             return min(first, index)
         elif not index and len(shape.numeric) < 3 and shape.is_damaged_row(cells):
             return 0
-        elif _filled(cells) == 1 and len(cells) == shape.cells > 1 and shape.is_timed(cells):
-            continue  # a time without a value
+        elif shape.is_timed(cells) and len(shape.numeric) <= 8:
+            return first
         elif len(cells) < shape.extent or not (count := shape.numbers_in(cells)):
             first = index + 1
         elif 2 * count > len(shape.numeric):

@@ -128,7 +128,7 @@ class _Look:
         # Bands hang down from a transmittance's baseline, and stand on an absorbance's.
         hanging = (middle - low > 3 * (top - middle)) & (low > -0.05 * top)
         self.hangs = (hanging & (middle > 0.8 * top)).mean() > 0.7
-        self.stands = (peak - middle > 3 * (middle - low)).mean() > 0.7
+        self.stands = (peak - middle > 10 * (middle - low)).mean() > 0.7
 
     @cached_property
     def level(self) -> float:
@@ -239,7 +239,7 @@ def _likely_kind(
         raise _ambiguous("nothing says what its values are, and they dip from near 1")
     else:
         kind = "transmittance" if as_percent else "intensity" if look.is_high else "absorbance"
-    if not (fits and hint.trust == Trust.SHORT):
+    if not (fits and hint.trust == Trust.SHORT and (look.hangs or kind not in RATIOS)):
         assumed.append(f"values taken as {kind} (--text-kind)")
     return kind
 

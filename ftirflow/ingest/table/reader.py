@@ -30,7 +30,7 @@ from ftirflow.measurement import Block, Measurement
 _MOST_NOTES = 200
 _NOT_NUMERIC = re.compile(r"[^\d\s.,;|eE+\"-]")
 _JASCO_INVALID = -1.17549e-38  # the least float32 that is normal, negated
-_STRAY_STEPS = 3
+_STRAY_STEPS = 1.5
 
 
 def read_table_bytes(data: bytes, options: TextOptions, expected: bool) -> list[Measurement]:
@@ -49,6 +49,8 @@ def read_table_bytes(data: bytes, options: TextOptions, expected: bool) -> list[
         harmless = not data.startswith(GZIP_MAGIC) and error.cause != "missing sheet"
         errors.append(NotDataError(str(error), error.cause) if harmless else error)
     worst = min(errors, key=lambda error: isinstance(error, NotDataError))
+    if worst.cause == "ambiguous number":
+        worst = InputError(f"{worst} Or give --decimal.", worst.cause)
     raise InputError(str(worst), worst.cause) if expected else worst
 
 
@@ -87,9 +89,12 @@ def _read(
     else:
         if axis is not None and table.lines[-1] - table.lines[-4:][0] > 3:
             table = table.without_strays(rough_numbers(table, axis), _STRAY_STEPS)
-        curves = column_curves(table, axis)
+        curves = column_curves(table, axis, assumed)
     if not curves:
         raise NotDataError("it has no column of numbers beside its axis.", "no spectrum in it")
+    if stated.channels and len(curves) > 1:
+        assumed.append("only the first channel was read")
+        curves = curves[:1]
     named = isinstance(axis, AxisRow) or len(curves) > 1
     if decoded.doubt and named:  # the samples' names are at stake
         raise InputError(f"{decoded.doubt}, or give --encoding.", "unknown encoding")

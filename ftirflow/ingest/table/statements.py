@@ -30,6 +30,8 @@ _FREE_TEXT = _key(
     r"title|titel|(?:sample|file|spectrum)(?:[ _]?(?:name|id))?|name|probe|owner|operator|analyst"
     r"|user|comments?|description|path|material|試料名"
 )
+_METHOD = _key(r"(?:\w+ )?(?:mode|method|technique|accessory)")
+_SECOND_CHANNEL = _key(r"y2units")
 _JASCO = re.compile(r"\W*origin\W+jasco", re.IGNORECASE)
 _PARTS = re.compile(r"[,;\t|]| {2,}| (?:vs\.?|versus|against) ")
 
@@ -39,11 +41,12 @@ class Statements(NamedTuple):
     y: Values = Values()
     span: str = ""  # a line such as "Range: 1100 to 2500 nm"
     points: int = 0
+    channels: bool = False  # whether further columns are other signals, such as a voltage
 
 
 def is_setting(line: str) -> bool:
     """Say whether a line begins with one of the keys that are looked for."""
-    return any(key.match(line) for key in (_X, _Y, _COUNT, _FREE_TEXT))
+    return any(key.match(line) for key in (_X, _Y, _COUNT, _FREE_TEXT, _METHOD))
 
 
 def read_statements(notes: Sequence[str]) -> Statements:
@@ -79,7 +82,8 @@ def read_statements(notes: Sequence[str]) -> Statements:
     values = _agreed([each for each in y if each.kind], [each for each in remarks if each.kind])
     if values.kind in RATIOS and any(map(_JASCO.match, lines)):
         values = values._replace(unit="percent")  # however small the values are
-    return Statements(next(filter(headings.axis_named, x), ""), values, span, points)
+    channels = any(map(_SECOND_CHANNEL.match, lines))
+    return Statements(next(filter(headings.axis_named, x), ""), values, span, points, channels)
 
 
 def _agreed(stated: list[Values], remarks: list[Values]) -> Values:

@@ -29,7 +29,8 @@ SPELLINGS = {
     for word in (unit, *_OTHER_SPELLINGS.get(unit, ()))
 }
 NUMBER = r"\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
-_UNIT = "|".join(word for word in SPELLINGS if word != SCAN_UNITS)
+# A capital letter is no unit: "2H" and "3D" are wells.
+_UNIT = "|".join(w if len(w) > 2 else f"(?-i:{w})" for w in SPELLINGS if w != SCAN_UNITS)
 _AMOUNT = re.compile(rf"((?:(?<![^\s=])-)?(?<![\d.,]){NUMBER})[ _-]?({_UNIT})(?![^\W\d_])", re.I)
 
 _SECONDS = r"(?P<seconds>[0-5]\d(?:[.,]\d+)?)"
@@ -84,8 +85,9 @@ def of_columns(rows: Sequence[Sequence[str]], axis: int) -> dict[int, dict[str, 
     A time is keyed by a heading, as if it were a cell of a wide table.
     """
     for row in reversed(rows):
+        start = axis + 1 if any(row[axis + 1 :]) else 0
         cells = {
-            at: cell for at, cell in enumerate(row) if cell and at > axis and cell != row[axis]
+            at: cell for at, cell in enumerate(row) if cell and at >= start and cell != row[axis]
         }
         if not cells or (len(row) == 2 and row is not rows[-1]):
             continue
