@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 from ftirflow.ingest.text_options import TextOptions
-from ftirflow.store.root import FORMAT_VERSION, Store, find_stores
+from ftirflow.store.root import Store, find_stores
 
 _MOST_LINES = 12
 
@@ -48,7 +48,7 @@ def _spectra_store(store: Store) -> Iterator[str]:
     rows, settings = store.whole_ledger().rows, store.settings
     content = "spectra and raw data" if "method" in settings else "raw data"
     yield f"{store.location}: a store of {content}"
-    yield f"Format {FORMAT_VERSION}, last written by ftirflow {store.attributes['written_by']}"
+    yield f"Format {store.version}, last written by ftirflow {store.attributes['written_by']}"
     if not store.is_finished:
         yield "Its last run is under way or was cut short."
     counts = count_values(rows["status"])

@@ -41,6 +41,9 @@ def read_trace(
     if table.is_numeric(first):
         table = table.without_strays(rough_numbers(table, first), np.inf)
         times = table.numbers(first)
+        gaps = np.flatnonzero(np.diff(table.lines) > 1)
+        if gaps.size == 1 and gaps[0] >= len(table) - 4 > 0:
+            said.append(f"Line {table.lines[gaps[0] + 1]}, after a blank line, was read as data.")
     else:
         places = [f"{table.name}: line {line}" for line in table.lines]
         (times, said), time_units = clock_seconds(table.texts(first), places), "s"

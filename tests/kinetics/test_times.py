@@ -163,3 +163,13 @@ def test_rows_without_a_value_keep_their_times(tmp_path, gap):
     lines = [f"{value},10:0{n}:00" for n, value in enumerate([gap, gap, 3, 2, 1])]
     (tmp_path / "a.csv").write_text("\n".join(["Area,Time", *lines]))
     assert read_trace(tmp_path / "a.csv").time.values.tolist() == [0, 60, 120, 180, 240]
+
+
+@pytest.mark.parametrize(
+    ("last", "points", "note"), [("3,7", 8, "Not read"), ("999,0", 9, "was read")]
+)
+def test_numbers_after_a_blank_line_are_data_only_if_they_come_later(tmp_path, last, points, note):
+    (tmp_path / "a.csv").write_text("".join(f"{5 * n},{9 - n}\n" for n in range(8)) + f"\n{last}")
+    trace = read_trace(tmp_path / "a.csv")
+    assert trace.size == points
+    assert note in trace.notes[0]

@@ -65,7 +65,7 @@ class _Shape:
             for column, cells in enumerate(zip(*rich, strict=True))
             if 2 * sum(map(is_number, cells)) > len(cells) - sum(map(is_missing, cells))
         ]
-        self.clocks = [i for i, cell in enumerate(rich[0][:8]) if is_clock(cell.strip())]
+        self.clocks = {i for row in rich[:9] for i, c in enumerate(row[:8]) if is_clock(c.strip())}
         self.extent = max(map(_extent, rich))
         self.margin = min(next((i for i, c in enumerate(row) if c.strip()), 0) for row in rich)
         self.filled = Counter(map(_filled, rich)).most_common(1)[0][0]

@@ -16,10 +16,13 @@ def _key(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"\W*(?:{pattern})(?![^\W\d])[\s,;:=|\"]*(.*)", re.IGNORECASE)
 
 
-_OF_AN_AXIS = r"[ _-]?(?:(?:axis[ _-]?)?(?:units?|label|title|mode|type)|axis|achse|einheit)"
-_X = _key(rf"x{_OF_AN_AXIS}|x(?= ?[:=])|(?:horizontal|abscissa)(?: axis)?(?: units?)?|横軸")
+_OF_AN_AXIS = (
+    r"(?:[ _-]?(?:(?:axis[ _-]?)?(?:units?|label|title|mode|type)|a(?:xis|chse))|(?= ?[:=]))"
+)
+_MORE = r"(?: axis)?(?: units?| mode)?"
+_X = _key(rf"x{_OF_AN_AXIS}|(?:horizontal|abscissa){_MORE}|横軸")
 _Y = _key(
-    rf"y{_OF_AN_AXIS}|y(?= ?[:=])|(?:vertical|ordinate)(?: axis)?(?: units?| mode)?|縦軸"
+    rf"y{_OF_AN_AXIS}|(?:vertical|ordinate){_MORE}|縦軸"
     r"|(?:data|photometric|intensity) (?:mode|units?)|(?:final|data) format|result spectrum"
 )
 _EITHER = _key(r"units?|columns?")
