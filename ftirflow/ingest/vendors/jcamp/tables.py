@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftirflow.ingest.vendors.common import corrupt, numbers_in
+from ftirflow.ingest.vendors.common import corrupt
 
 _COMMENT = re.compile(rb"\$\$[^\n]*")
 _X_WITH_EXPONENT = re.compile(rb"\n *([\d.]+)[Ee]([+-]\d\d)")
@@ -73,7 +73,7 @@ def read_ordinates(table: bytes, points: int | None, most: int) -> Ordinates:
 
 def read_pairs(table: bytes, points: int | None) -> tuple[np.ndarray, np.ndarray]:
     """Return x and y of a table of the form (XY..XY)."""
-    table, counts = _without_comments(table).lower().replace(b"nan", b"?"), []
+    table, counts = _without_comments(table), []
     if not table.translate(None, _PLAIN):
         for numbers in _plain_readings(table, b" "):
             counts.append(len(numbers) / 2)
@@ -97,22 +97,29 @@ def _without_comments(table: bytes) -> bytes:
 
 
 def _whole_numbers(text: bytes) -> np.ndarray | None:
-    """Parse well-formed integers, much faster than `numbers_in`; None if that will not do."""
+    """Parse well-formed integers, several times as fast as `_numbers`; None if that will not do."""
     if b"." in text or b"n" in text:
         return None
     numbers = np.fromstring(text, np.int64, sep=" ").astype(float)
     return numbers if np.abs(numbers).max() < 2**62 else None
 
 
+def _numbers(text: bytes) -> np.ndarray | None:
+    words = text.split()
+    try:
+        return np.fromiter(map(float, words), float, len(words))
+    except ValueError:
+        return None
+
+
 def _plain_readings(table: bytes, line_end: bytes) -> Iterator[np.ndarray]:
     """Yield the numbers with commas as separators, and then with commas as decimal marks."""
     for comma in (b",", b".")[: 1 + (b"," in table and b"." not in table)]:
-        text = table if comma == b"," else table.replace(b", ", b" ").replace(b",", comma)
-        text = text.translate(_TO_BLANKS)
+        text = table.replace(b",", comma).translate(_TO_BLANKS)
         text = text.replace(b"+", b" +").replace(b"-", b" -")
         if b"e" in text:
             text = text.replace(b"e +", b"e+").replace(b"e -", b"e-")
-        numbers = numbers_in(text.replace(b"?", b" nan ").replace(b"\n", line_end))
+        numbers = _numbers(text.replace(b"?", b" nan ").replace(b"\n", line_end))
         if numbers is not None:
             yield numbers
 
@@ -138,7 +145,7 @@ def _items(table: bytes) -> tuple[np.ndarray, np.ndarray]:
     starts[1:] |= (roles[1:] == _DIGIT) & ((roles[:-1] == _BLANK) | (roles[:-1] == _LINE))
     plain = _SPELLINGS.take(np.frombuffer(table, np.uint8)).tobytes().translate(None, b"\0")
     numbers = None if signed else _whole_numbers(plain)
-    numbers = numbers_in(plain) if numbers is None else numbers
+    numbers = _numbers(plain) if numbers is None else numbers
     if numbers is None or np.isinf(numbers).any():
         raise corrupt("its table holds a malformed number")
     return numbers, roles.compress(starts)
