@@ -18,6 +18,7 @@ RATIOS = ("transmittance", "reflectance")
 _EVEN_WITHIN = 1e-3  # of a step: listed axes are rounded
 _HIGHEST_FRACTION = 2  # a fraction may reach 1.5
 _WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_BULKY = ("history", "header", "notes")
 
 
 class Source(Protocol):
@@ -121,7 +122,7 @@ def decoded(raw: bytes) -> str:
 
 
 def text_bytes(data: bytes) -> bytes:
-    """Return a text file with one byte an ASCII character, no mark, and "\\n" for "\\r"."""
+    """Return a text file with one byte an ASCII character, no mark, and lines ending in "\\n"."""
     if len(data) > MOST_TEXT_BYTES:
         message = f"it holds more than {MOST_TEXT_BYTES >> 20} MB, the limit for such a file."
         raise InputError(f"{message} Save it in parts.", "file too large")
@@ -131,7 +132,10 @@ def text_bytes(data: bytes) -> bytes:
         data = data.decode("utf-16", "replace").encode()
     elif b"\0\0" in (data[0:4:2], data[1:4:2]):
         data = data.decode("utf-16-le" if data[0] else "utf-16-be", "replace").encode()
-    return data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0").replace(b"\r", b"\n")
+    data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data
 
 
 def number_in(text: str) -> float | None:
@@ -141,6 +145,15 @@ def number_in(text: str) -> float | None:
     except (ValueError, IndexError):
         return None
     return number if math.isfinite(number) else None
+
+
+def numbers_in(text: bytes) -> np.ndarray | None:
+    """Return the numbers between blanks, or None if there is anything else."""
+    words = text.split()
+    try:
+        return np.fromiter(map(float, words), float, len(words))
+    except ValueError:
+        return None
 
 
 def even_block(
@@ -159,7 +172,7 @@ def listed_block(values: np.ndarray, kind: str, x: np.ndarray, x_units: str, **m
     """Return a block whose file lists every x. The list is kept only if it is uneven."""
     if not np.isfinite(x).all():
         raise corrupt("its axis has points without a value")
-    x = x.astype(float)
+    x = np.asarray(x, float)
     block = even_block(values, kind, float(x[0]), float(x[-1]), x_units, **more)
     if kind != "interferogram":
         step = abs(block.last - block.first) / max(len(x) - 1, 1)
@@ -200,3 +213,23 @@ def name_members(measurements: list[Measurement], names: list[str]) -> list[Meas
         for measurement, name in zip(measurements, names, strict=True):
             measurement.member = name
     return measurements
+
+
+def share_extras(measurements: list[Measurement], extras: dict[str, Any]) -> None:
+    """Give a file's extras to its first member, and only the short ones to the others."""
+    short = {name: value for name, value in extras.items() if name not in _BULKY}
+    for at, measurement in enumerate(measurements):
+        measurement.extras = (short if at else extras) | measurement.extras
+
+
+def map_points(
+    points: list[Measurement], positions: np.ndarray | None, extras: dict[str, Any]
+) -> list[Measurement]:
+    """Make measurements the numbered points of a map. `positions` is (points, 2), in um."""
+    if positions is not None:
+        if not np.isfinite(positions).all():
+            raise corrupt("some of its positions are no numbers")
+        for point, (x, y) in zip(points, positions.tolist(), strict=True):
+            point.extras["columns"] = {"x": x, "y": y}
+    share_extras(points, extras)
+    return name_members(points, [""] * len(points))

@@ -8,7 +8,6 @@ import numpy as np
 from ftirflow.errors import InputError
 from ftirflow.ingest.vendors.common import (
     MOST_POINTS,
-    RATIOS,
     block_name,
     check_count,
     corrupt,
@@ -17,11 +16,11 @@ from ftirflow.ingest.vendors.common import (
     name_members,
     not_optical,
     number_in,
-    settle_percent,
     stated,
 )
 from ftirflow.ingest.vendors.jcamp.records import Section, acquired, read_sections
 from ftirflow.ingest.vendors.jcamp.tables import Ordinates, read_ordinates, read_pairs
+from ftirflow.ingest.vendors.labels import kind_named, settle_units, x_units_named
 from ftirflow.measurement import Block, Measurement
 
 # Repeats let a few bytes stand for any number of values. A file may expand to this many.
@@ -34,19 +33,6 @@ _OTHER_TECHNIQUES = {
     "EMR": "an EPR spectrum",
     "CHROMATOGRA": "a chromatogram",
     "MOBILITY": "an ion mobility spectrum",
-}
-_X_UNITS = {
-    "cm-1": re.compile(r"1 ?/ ?CM|CM\W{0,3}1|WAVE ?NUMBER|RAMAN"),
-    "um": re.compile("MICRO[MN]|\\b[U\u039c]M\\b"),
-    "nm": re.compile(r"NANOM|\bNM\b"),
-}
-_KINDS = {  # the first that matches YUNITS
-    "log_reflectance": re.compile(r"LOG.*1 ?/ ?R"),
-    "absorbance": re.compile(r"ABSORBANCE|^ABS\b|^A$|OPTICAL DENSITY|LOG.*1 ?/ ?T"),
-    "transmittance": re.compile(r"TRANSMI|^%? ?T ?%?$"),
-    "reflectance": re.compile(r"REFLECT|^%? ?R ?%?$"),
-    "kubelka_munk": re.compile(r"KUBELKA|^K-?M$"),
-    "single_beam": re.compile(r"SINGLE.?(?:BEAM|CHANNEL)"),
 }
 _SKIPPED = ("peak table", "not an optical spectrum")  # causes that spare a file's other blocks
 _LONGEST_MICRONS = 100
@@ -95,12 +81,7 @@ def _measurement(section: Section, most: int) -> Measurement:
     assumed: list[str] = []
     kind, role = _kind(header, technique)
     block = _block(header, form, table, kind, most, warnings, assumed)
-    y_units = header.get("YUNITS", "")
-    if kind in RATIOS and ("%" in y_units or "PERCENT" in y_units.upper()):
-        block.units = "%"
-    assumed += settle_percent(block)
-    if kind == "intensity":
-        assumed.append(f"values in {y_units or 'no stated unit'} taken as intensity")
+    assumed += settle_units(block, header.get("YUNITS", ""))
     _check_first_y(header, block, warnings)
     parameters = stated(
         snm=header.get("TITLE"),
@@ -164,16 +145,13 @@ def _page_header(header: dict[str, str], form: str) -> dict[str, str]:
 
 def _kind(header: dict[str, str], technique: str) -> tuple[str, str]:
     """Return what the values are, and whether they are the sample's or the reference's."""
-    y_units = header.get("YUNITS", "").upper()
-    if "INTERFEROGRAM" in technique or "INTERFEROGRAM" in y_units:
+    if "INTERFEROGRAM" in technique:
         return "interferogram", "sample"
     own = header.get("$VARIABLE", "")  # in our exports, where the standard has no word
     if own in ("sample_single_beam", "reference_single_beam"):
         return "single_beam", own.partition("_")[0]
-    for kind, pattern in _KINDS.items():
-        if pattern.search(y_units):
-            return kind, "sample"
-    return "raman" if "RAMAN" in technique else "intensity", "sample"
+    fallback = "raman" if "RAMAN" in technique else "intensity"
+    return kind_named(header.get("YUNITS", "")) or fallback, "sample"
 
 
 def _number(header: dict[str, str], label: str, default: float | None = None) -> float | None:
@@ -238,9 +216,8 @@ def _line_warnings(table: Ordinates, factor: float, first: float, last: float) -
 
 def _x_units(header: dict[str, str], block: Block, assumed: list[str]) -> str:
     text = header.get("XUNITS", "")
-    for unit, pattern in _X_UNITS.items():
-        if pattern.search(text.upper()):
-            return unit
+    if unit := x_units_named(text):
+        return unit
     if text:
         raise not_optical(f"data along an axis in {text[:40]}")
     if "UV" in header.get("DATATYPE", "") or max(block.first, block.last) <= _LONGEST_MICRONS:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftirflow.ingest.vendors.common import corrupt
+from ftirflow.ingest.vendors.common import corrupt, numbers_in
 
 _COMMENT = re.compile(rb"\$\$[^\n]*")
 _X_WITH_EXPONENT = re.compile(rb"\n *([\d.]+)[Ee]([+-]\d\d)")
@@ -97,19 +97,11 @@ def _without_comments(table: bytes) -> bytes:
 
 
 def _whole_numbers(text: bytes) -> np.ndarray | None:
-    """Parse well-formed integers, several times as fast as `_numbers`; None if that will not do."""
+    """Parse well-formed integers, much faster than `numbers_in`; None if that will not do."""
     if b"." in text or b"n" in text:
         return None
     numbers = np.fromstring(text, np.int64, sep=" ").astype(float)
     return numbers if np.abs(numbers).max() < 2**62 else None
-
-
-def _numbers(text: bytes) -> np.ndarray | None:
-    words = text.split()
-    try:
-        return np.fromiter(map(float, words), float, len(words))
-    except ValueError:
-        return None
 
 
 def _plain_readings(table: bytes, line_end: bytes) -> Iterator[np.ndarray]:
@@ -119,7 +111,7 @@ def _plain_readings(table: bytes, line_end: bytes) -> Iterator[np.ndarray]:
         text = text.replace(b"+", b" +").replace(b"-", b" -")
         if b"e" in text:
             text = text.replace(b"e +", b"e+").replace(b"e -", b"e-")
-        numbers = _numbers(text.replace(b"?", b" nan ").replace(b"\n", line_end))
+        numbers = numbers_in(text.replace(b"?", b" nan ").replace(b"\n", line_end))
         if numbers is not None:
             yield numbers
 
@@ -145,7 +137,7 @@ def _items(table: bytes) -> tuple[np.ndarray, np.ndarray]:
     starts[1:] |= (roles[1:] == _DIGIT) & ((roles[:-1] == _BLANK) | (roles[:-1] == _LINE))
     plain = _SPELLINGS.take(np.frombuffer(table, np.uint8)).tobytes().translate(None, b"\0")
     numbers = None if signed else _whole_numbers(plain)
-    numbers = _numbers(plain) if numbers is None else numbers
+    numbers = numbers_in(plain) if numbers is None else numbers
     if numbers is None or np.isinf(numbers).any():
         raise corrupt("its table holds a malformed number")
     return numbers, roles.compress(starts)

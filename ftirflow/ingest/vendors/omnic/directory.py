@@ -1,0 +1,92 @@
+"""The container: a title, a time, and a directory of blocks."""
+
+from datetime import UTC, datetime, timedelta
+from struct import calcsize, iter_unpack
+
+from ftirflow.errors import InputError
+from ftirflow.ingest.vendors.common import Bytes, corrupt
+from ftirflow.ingest.vendors.labels import likely_code_page
+
+SIGNATURES = (b"Spectral Data File", b"Spectral Exte File")
+
+HEADER, VALUES, COMMENT, MAP_LIST, HISTORY = 2, 3, 4, 6, 27
+SAMPLE_ABOUT, REFERENCE_ABOUT, SAMPLE_INTERFEROGRAM, REFERENCE_INTERFEROGRAM = 100, 101, 102, 103
+OPERATIONS, BENCH, TITLE, POINT_TITLE, STACK, EXTENT = 105, 106, 107, 148, 301, 325
+
+_NAMES = {
+    HEADER: "header",
+    VALUES: "spectrum",
+    COMMENT: "comment",
+    MAP_LIST: "list of map points",
+    HISTORY: "history",
+    SAMPLE_ABOUT: "description of the sample interferogram",
+    REFERENCE_ABOUT: "description of the background interferogram",
+    SAMPLE_INTERFEROGRAM: "sample interferogram",
+    REFERENCE_INTERFEROGRAM: "background interferogram",
+    OPERATIONS: "list of operations",
+    BENCH: "block of bench settings",
+    TITLE: "title",
+    POINT_TITLE: "title of a map point",
+    STACK: "block of spectra",
+    EXTENT: "extent",
+}
+_EPOCH = datetime(1899, 12, 31, tzinfo=UTC)
+_TEXT_TO_JUDGE = 2000  # bytes of each text
+
+Place = tuple[int, int]  # item, repeat
+
+
+class Directory:
+    """The blocks that we understand, by key and place."""
+
+    def __init__(self, data: bytes) -> None:
+        file = Bytes(data)
+        signature, title, entries, self.seconds = file.unpack("<18s12x256s8xHI4x")
+        if signature not in SIGNATURES:
+            raise InputError("it does not start as OMNIC's files do.", "not spectral data")
+        self.title: bytes = title
+        self.is_long = signature == SIGNATURES[1]
+        layout = "<HQIII" if self.is_long else "<HIIHI"
+        self._blocks: dict[int, dict[Place, Bytes]] = {}
+        listing, used = file.part(304, entries * calcsize(layout), "directory").raw(), 0
+        for key, at, size, item, repeat in iter_unpack(layout, listing):
+            if key in _NAMES:
+                blocks = self._blocks.setdefault(key, {})
+                while (item, repeat) in blocks:  # nothing is dropped for want of a number
+                    repeat += len(blocks)
+                blocks[item, repeat] = file.part(at, size, _NAMES[key])
+                used += size
+        if used > 2 * len(data):
+            raise corrupt("its blocks overlap")
+        texts = [next(iter(self.all(key).values()), None) for key in (HISTORY, TITLE, COMMENT)]
+        samples = [title, *(text.raw(0, min(text.size, _TEXT_TO_JUDGE)) for text in texts if text)]
+        self.code_page = likely_code_page(b" ".join(raw.partition(b"\0")[0] for raw in samples))
+
+    def all(self, key: int) -> dict[Place, Bytes]:
+        """Return the blocks of one key, in the directory's order."""
+        return self._blocks.get(key, {})
+
+    def find(self, key: int, place: Place) -> Bytes | None:
+        """Return a block, if the file has it."""
+        return self.all(key).get(place)
+
+    def need(self, key: int, place: Place) -> Bytes:
+        """Return a block that the file must have."""
+        if block := self.find(key, place):
+            return block
+        raise corrupt(f"it lacks a {_NAMES[key]}")
+
+    def decoded(self, raw: bytes) -> str:
+        """Return a text, which ends at its first zero byte."""
+        text = raw.partition(b"\0")[0].decode(self.code_page, "replace")
+        return text.replace("\r\n", "\n").strip()
+
+    def text(self, key: int, place: Place) -> str:
+        """Return the text that a block holds, or ""."""
+        block = self.find(key, place)
+        return self.decoded(block.raw()) if block else ""
+
+
+def iso_time(seconds: int) -> str:
+    """Return one of OMNIC's times as ISO 8601, or "" if it is not set."""
+    return (_EPOCH + timedelta(seconds=seconds)).isoformat() if seconds else ""

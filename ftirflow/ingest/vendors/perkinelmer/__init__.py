@@ -1,0 +1,24 @@
+"""PerkinElmer: spectra in blocks or under a text header (.sp, .asc), and images (.fsm)."""
+
+from ftirflow.errors import InputError
+from ftirflow.ingest.vendors.common import Source
+from ftirflow.ingest.vendors.perkinelmer.blocks import MAGIC, read_blocks
+from ftirflow.ingest.vendors.perkinelmer.headed import is_headed, read_headed
+from ftirflow.measurement import Measurement
+
+SUFFIXES = ("sp", "asc", "fsm")
+
+
+def recognise(head: bytes) -> bool:
+    """Say whether a file's first bytes are PerkinElmer's."""
+    return (head.startswith(MAGIC) and b"\0" in head[:64]) or is_headed(head)
+
+
+def read(source: Source) -> list[Measurement]:
+    """Return the spectrum, or each pixel of an image."""
+    data = source.read_bytes()
+    if data.startswith(MAGIC):
+        return read_blocks(data)
+    if is_headed(data):
+        return [read_headed(data)]
+    raise InputError("it does not start as PerkinElmer's files do.", "not spectral data")
