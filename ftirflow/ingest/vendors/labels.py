@@ -34,7 +34,7 @@ def kind_named(label: str) -> str | None:
 
 
 def _first_match(patterns: dict[str, re.Pattern[str]], label: str) -> str | None:
-    label = label.strip().upper()
+    label = label[:200].strip().upper()
     return next((name for name, pattern in patterns.items() if pattern.search(label)), None)
 
 

@@ -57,7 +57,7 @@ def read_sections(data: bytes) -> list[Section]:
         section = opened[-1]
         if label == "DATATABLE":
             sections.append(Section(dict(section.header), [(label, value)], closed=True))
-            check_count(len(sections) * len(section.header), 16 * MOST_MEMBERS, "page labels")
+            check_count(len(sections) * len(section.header), 4 * MOST_MEMBERS, "page labels")
         elif label in _TABLES:
             section.tables.append((label, value))
         else:

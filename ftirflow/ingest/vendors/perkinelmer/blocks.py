@@ -120,7 +120,7 @@ def _image(top: dict[int, list[Bytes]]) -> list[Measurement]:
     if len(pixels) != count:
         problem = f"it holds {len(pixels)} pixels of an image of {columns} by {rows}"
         raise truncated(problem) if len(pixels) < count else corrupt(problem)
-    block, assumed = labelled_block(pixels[0], (first, last), (labels[2], labels[3]))
+    block, assumed = labelled_block(pixels[0], (first, last), labels[2:])
     data_set = dict(_children(top[_IMAGE_DATA_SET][0])) if _IMAGE_DATA_SET in top else {}
     fields = dict(_children(data_set[_DATA_SET])) if _DATA_SET in data_set else {}
     parameters, acquired, extras = _describe(fields, name, block.kind, assumed)

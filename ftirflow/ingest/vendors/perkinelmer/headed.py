@@ -20,17 +20,19 @@ from ftirflow.ingest.vendors.common import (
     truncated,
 )
 from ftirflow.ingest.vendors.perkinelmer.units import VENDOR, labelled_block
-from ftirflow.measurement import Measurement
+from ftirflow.measurement import Block, Measurement
 
-_FIRST_LINE = re.compile(rb"PE [A-Z]{2} [^\n]{0,80}?(BINARY|ASCII)")
+_FIRST_LINE = re.compile(rb"\s*PE [A-Z]{2} [^\n]{0,80}?(BINARY|ASCII)")
 _DATA = re.compile(rb"[\r\n]#DATA[ \t]*(?:\r\n|\r|\n)")
 # Numbers of the header's lines. Those from the model on hold only for an infrared instrument.
 _NAME, _DATE, _TIME, _DESCRIPTION, _MODEL, _DETECTOR, _RESOLUTION = 2, 3, 4, 8, 20, 21, 27
 
 
 def is_headed(data: bytes) -> bool:
-    """Say whether bytes start with this layout's first line."""
-    return bool(_FIRST_LINE.match(text_bytes(data[:400])))
+    """Say whether bytes start with this layout's header. Without units, it is a plain table."""
+    head = text_bytes(data[:4096])
+    found = _FIRST_LINE.match(head)
+    return found is not None and (found[1] == b"BINARY" or b"#GR" in head)
 
 
 def read_headed(data: bytes) -> Measurement:
@@ -39,26 +41,15 @@ def read_headed(data: bytes) -> Measurement:
     data = data if is_binary else text_bytes(data)
     if not (mark := _DATA.search(data)):
         raise truncated("the file ends before its #DATA")
-    lines = [decoded(line).strip() for line in data[: mark.start()].splitlines()]
+    lines = [decoded(line).strip() for line in data[: mark.start()].lstrip().splitlines()]
     graph = lines[lines.index("#GR") + 1 :] if "#GR" in lines else []
-    numbers = [number for line in graph[2:7] if (number := number_in(line)) is not None]
-    if len(numbers) < 5:
-        raise corrupt("the description of its axes, under #GR, is missing or incomplete")
-    factor, offset, first, step, count = numbers
-    points = check_count(count, MOST_POINTS, "points")
-    x, scale = None, 1.0
-    if not is_binary:
-        x, values = _pairs(data[mark.end() :], points)
-    elif not factor:
-        raise corrupt("the factor of its values is zero")
+    if len(graph) < 2:
+        raise corrupt("the units of its axes, under #GR, are missing")
+    if is_binary:
+        block, assumed = _integers(Bytes(data), mark.end(), graph)
     else:
-        values, scale = Bytes(data).array("<i4", mark.end(), points), factor
-        if offset:
-            with np.errstate(over="ignore"):
-                values, scale = values * factor + offset, 1.0
-    ends = first, first + step * (points - 1)
-    block, assumed = labelled_block(values, ends, (graph[0], graph[1]), scale)
-    if x is not None:
+        x, values = _pairs(data[mark.end() :], number_in("".join(graph[6:7])))
+        block, assumed = labelled_block(values, (0, 1), graph)
         block = listed_block(values, block.kind, x, block.x_units, units=block.units)
     line = dict(enumerate(lines[: lines.index("#HDR" if "#HDR" in lines else "#GR")]))
     parameters = stated(snm=line.get(_NAME))
@@ -75,17 +66,30 @@ def read_headed(data: bytes) -> Measurement:
     return Measurement({block_name(block.kind): block}, parameters, {}, acquired, extras)
 
 
-def _pairs(table: bytes, points: int) -> tuple[np.ndarray, np.ndarray]:
-    """A comma is a decimal mark if there is no full stop and the count then agrees."""
-    table = table.replace(b";", b" ")
-    numbers = None if b"." in table else numbers_in(table.replace(b",", b"."))
-    if numbers is None or len(numbers) != 2 * points:
-        numbers = numbers_in(table.replace(b",", b" "))
+def _integers(file: Bytes, at: int, graph: list[str]) -> tuple[Block, list[str]]:
+    numbers = [number for line in graph[2:7] if (number := number_in(line)) is not None]
+    if len(numbers) < 5 or not numbers[0]:
+        raise corrupt("the description of its axes, under #GR, is incomplete")
+    factor, offset, first, step, count = numbers
+    values = file.array("<i4", at, check_count(count, MOST_POINTS, "points"))
+    if offset:
+        with np.errstate(over="ignore"):
+            values, factor = values * factor + offset, 1.0
+    return labelled_block(values, (first, first + step * (count - 1)), graph, factor)
+
+
+def _pairs(table: bytes, points: float | None) -> tuple[np.ndarray, np.ndarray]:
+    """A comma is a decimal mark if something else separates x from y."""
+    first_line = table.lstrip()[:200].partition(b"\n")[0].replace(b";", b" ")
+    is_decimal = b"." not in table and len(first_line.replace(b", ", b",").split()) == 2
+    numbers = numbers_in(table.replace(b";", b" ").replace(b",", b"." if is_decimal else b" "))
     if numbers is None:
         raise corrupt("its table holds something other than numbers")
-    if len(numbers) != 2 * points:
-        problem = f"its table holds {len(numbers) // 2} of {points} points"
-        raise truncated(problem) if len(numbers) < 2 * points else corrupt(problem)
+    found = len(numbers) / 2
+    if not found or found % 1 or found < (points or 0):
+        raise truncated(f"its table ends after {found:.10g} points")
+    if found > (points or found):
+        raise corrupt(f"its table holds {found:.10g} points, but its header says {points:.10g}")
     return numbers[::2], numbers[1::2].copy()
 
 

@@ -1,5 +1,7 @@
 """What PerkinElmer's two layouts say alike of their axes."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ftirflow.ingest.vendors.common import even_block, not_optical
@@ -10,7 +12,7 @@ VENDOR = "PerkinElmer"
 
 
 def labelled_block(
-    values: np.ndarray, ends: tuple[float, float], labels: tuple[str, str], scale: float = 1.0
+    values: np.ndarray, ends: tuple[float, float], labels: Sequence[str], scale: float = 1.0
 ) -> tuple[Block, list[str]]:
     """Return the block that the labels of x and y describe, and what was assumed."""
     kind = kind_named(labels[1]) or "intensity"

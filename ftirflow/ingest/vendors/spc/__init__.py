@@ -1,21 +1,16 @@
 """Galactic SPC, old and new: one spectrum, several, a time series or a map."""
 
 import re
-import struct
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ftirflow.errors import InputError
 from ftirflow.ingest.vendors.common import (
-    MOST_MEMBERS,
-    MOST_POINTS,
     Bytes,
     Source,
     block_name,
-    check_count,
-    corrupt,
     decoded,
     even_block,
     listed_block,
@@ -25,7 +20,6 @@ from ftirflow.ingest.vendors.common import (
     number_in,
     share_extras,
     stated,
-    truncated,
 )
 from ftirflow.ingest.vendors.labels import kind_named, settle_units, x_units_named
 from ftirflow.ingest.vendors.spc.layout import (
