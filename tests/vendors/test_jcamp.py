@@ -77,7 +77,7 @@ def test_missing_value(table):
     np.testing.assert_array_equal(block_of(table, 3).values, [1, np.nan, 3])
 
 
-@pytest.mark.parametrize("table", ["5,1; 6,2\n9, 3", "(5,1)(6,2)(9,3)", "5,0 1,0\n6 2\n9 3"])
+@pytest.mark.parametrize("table", ["5,1; 6,2\n9, 3", "(5,1)(6,2)(9,3)", "5,0 1,0\n6, 2\n9 3"])
 def test_pairs_in_micrometres(table):
     block = block_of(table, 3, "XYPOINTS=(XY..XY)", XUNITS="MICROMETERS", XFACTOR=0.5, YFACTOR=2)
     assert (block.x_units, block.axis().tolist()) == ("um", [2.5, 3, 4.5])

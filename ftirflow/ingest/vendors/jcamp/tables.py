@@ -73,7 +73,7 @@ def read_ordinates(table: bytes, points: int | None, most: int) -> Ordinates:
 
 def read_pairs(table: bytes, points: int | None) -> tuple[np.ndarray, np.ndarray]:
     """Return x and y of a table of the form (XY..XY)."""
-    table, counts = _without_comments(table), []
+    table, counts = _without_comments(table).lower().replace(b"nan", b"?"), []
     if not table.translate(None, _PLAIN):
         for numbers in _plain_readings(table, b" "):
             counts.append(len(numbers) / 2)
@@ -107,7 +107,8 @@ def _whole_numbers(text: bytes) -> np.ndarray | None:
 def _plain_readings(table: bytes, line_end: bytes) -> Iterator[np.ndarray]:
     """Yield the numbers with commas as separators, and then with commas as decimal marks."""
     for comma in (b",", b".")[: 1 + (b"," in table and b"." not in table)]:
-        text = table.replace(b",", comma).translate(_TO_BLANKS)
+        text = table if comma == b"," else table.replace(b", ", b" ").replace(b",", comma)
+        text = text.translate(_TO_BLANKS)
         text = text.replace(b"+", b" +").replace(b"-", b" -")
         if b"e" in text:
             text = text.replace(b"e +", b"e+").replace(b"e -", b"e-")
