@@ -3,6 +3,7 @@
 import codecs
 import math
 import struct
+from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -18,6 +19,7 @@ RATIOS = ("transmittance", "reflectance")
 _EVEN_WITHIN = 1e-3  # of a step: listed axes are rounded
 _HIGHEST_FRACTION = 2  # a fraction may reach 1.5
 _WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_compiled = cache(struct.Struct)
 _BULKY = ("history", "header", "notes")
 
 
@@ -88,8 +90,8 @@ class Bytes:
 
     def unpack(self, layout: str, at: int = 0) -> tuple[Any, ...]:
         """Return the fields of a `struct` layout."""
-        start = self._place(at, struct.calcsize(layout), "a header")
-        return struct.unpack_from(layout, self.data, start)
+        fields = _compiled(layout)
+        return fields.unpack_from(self.data, self._place(at, fields.size, "a header"))
 
     def array(self, dtype: Any, at: int, count: int) -> np.ndarray:
         """Return `count` items."""
@@ -104,7 +106,7 @@ class Bytes:
 
     def raw(self, at: int = 0, size: int | None = None) -> bytes:
         """Return a copy of some bytes, by default of all from `at` on."""
-        size = max(self.size - at, 0) if size is None else size
+        size = self.size - at if size is None else size
         start = self._place(at, size, "a text")
         return self.data[start : start + size]
 

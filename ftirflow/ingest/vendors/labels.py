@@ -19,7 +19,8 @@ _KINDS = {  # the first that matches
     "kubelka_munk": re.compile(r"KUBELKA|^K-?M$"),
     "single_beam": re.compile(r"SINGLE.?(?:BEAM|CHANNEL)|^EGY$|^ENERGY$"),
 }
-_FOREIGN_WORD = re.compile(rb"[\x80-\xff]{3}|(?:[\x81-\x83][@-~]){2}")
+_HIGH_AS_X = b" " * 128 + b"x" * 128
+_KANA_STARTS = b"\x81\x82\x83"  # in Shift-JIS, where the byte after them may be ASCII
 _ASCII = bytes(range(128))
 
 
@@ -51,9 +52,9 @@ def likely_code_page(text: bytes) -> str:
     """Return the Windows code page that a text seems to be in. No file names its own."""
     if text.isascii() or _is_valid(text, "utf-8"):
         return "utf-8"
-    if not _FOREIGN_WORD.search(text):  # Western words have their accents one or two at a time
-        return "cp1252"
     high = text.translate(None, _ASCII)
+    if b"xxx" not in text.translate(_HIGH_AS_X) and high.translate(None, _KANA_STARTS) == high:
+        return "cp1252"  # Western words have their accents one or two at a time
     if sum(code >= 0xE0 for code in high) > 0.55 * len(high) and min(high) >= 0xA8:
         return "cp1251"  # mostly small Cyrillic letters
     pages = ("cp932", "gbk") if min(high) < 0xA0 else ("gbk", "cp1251")

@@ -1,6 +1,9 @@
 """The container: a title, a time, and a directory of blocks."""
 
+from collections import defaultdict
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from itertools import islice
 from struct import calcsize, iter_unpack
 
 from ftirflow.errors import InputError
@@ -31,7 +34,7 @@ _NAMES = {
     EXTENT: "extent",
 }
 _EPOCH = datetime(1899, 12, 31, tzinfo=UTC)
-_TEXT_TO_JUDGE = 2000  # bytes of each text
+_TEXTS_TO_JUDGE = 100  # of each key
 
 Place = tuple[int, int]  # item, repeat
 
@@ -47,38 +50,45 @@ class Directory:
         self.title: bytes = title
         self.is_long = signature == SIGNATURES[1]
         layout = "<HQIII" if self.is_long else "<HIIHI"
-        self._blocks: dict[int, dict[Place, Bytes]] = {}
-        listing, used = file.part(304, entries * calcsize(layout), "directory").raw(), 0
+        self._blocks: dict[int, dict[Place, Bytes]] = defaultdict(dict)
+        used = 0
+        listing = file.part(304, entries * calcsize(layout), "directory").raw()
         for key, at, size, item, repeat in iter_unpack(layout, listing):
             if key in _NAMES:
-                blocks = self._blocks.setdefault(key, {})
+                blocks = self._blocks[key]
                 while (item, repeat) in blocks:  # nothing is dropped for want of a number
                     repeat += len(blocks)
                 blocks[item, repeat] = file.part(at, size, _NAMES[key])
                 used += size
         if used > 2 * len(data):
             raise corrupt("its blocks overlap")
-        texts = [next(iter(self.all(key).values()), None) for key in (HISTORY, TITLE, COMMENT)]
-        samples = [title, *(text.raw(0, min(text.size, _TEXT_TO_JUDGE)) for text in texts if text)]
-        self.code_page = likely_code_page(b" ".join(raw.partition(b"\0")[0] for raw in samples))
+
+    @cached_property
+    def code_page(self) -> str:
+        """The code page that the file's texts seem to be in."""
+        texts = [self.title]
+        for key in (HISTORY, TITLE, COMMENT):
+            texts += [block.raw() for block in islice(self._blocks[key].values(), _TEXTS_TO_JUDGE)]
+        return likely_code_page(b" ".join([text.partition(b"\0")[0] for text in texts]))
 
     def all(self, key: int) -> dict[Place, Bytes]:
         """Return the blocks of one key, in the directory's order."""
-        return self._blocks.get(key, {})
+        return self._blocks[key]
 
     def find(self, key: int, place: Place) -> Bytes | None:
         """Return a block, if the file has it."""
-        return self.all(key).get(place)
+        return self._blocks[key].get(place)
 
     def need(self, key: int, place: Place) -> Bytes:
         """Return a block that the file must have."""
-        if block := self.find(key, place):
+        if block := self._blocks[key].get(place):
             return block
         raise corrupt(f"it lacks a {_NAMES[key]}")
 
     def decoded(self, raw: bytes) -> str:
         """Return a text, which ends at its first zero byte."""
-        text = raw.partition(b"\0")[0].decode(self.code_page, "replace")
+        raw = raw.partition(b"\0")[0]
+        text = raw.decode() if raw.isascii() else raw.decode(self.code_page, "replace")
         return text.replace("\r\n", "\n").strip()
 
     def text(self, key: int, place: Place) -> str:
@@ -89,4 +99,4 @@ class Directory:
 
 def iso_time(seconds: int) -> str:
     """Return one of OMNIC's times as ISO 8601, or "" if it is not set."""
-    return (_EPOCH + timedelta(seconds=seconds)).isoformat() if seconds else ""
+    return (_EPOCH + timedelta(0, seconds)).isoformat() if seconds else ""

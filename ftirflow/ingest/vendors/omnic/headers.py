@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,22 +60,19 @@ class Header(NamedTuple):
     reference_gain: float
     laser: float
     spacing: float  # between points, in half wavelengths of the laser
-
-    @property
-    def kind(self) -> str:
-        """What the values are."""
-        if self.x_code == _POINT_NUMBER:
-            return "interferogram"
-        return _KINDS.get(self.y_code, "raman" if self.x_code == _RAMAN_SHIFT else "intensity")
+    kind: str  # of the values
 
 
 def read_header(block: Bytes) -> Header:
     """Parse a header, or the one that a block of spectra starts with."""
-    header = Header._make(block.unpack("<4x3I2f8x2I4x3If20x2f"))
-    check_count(header.points, MOST_POINTS, "points")
-    if header.kind != "interferogram" and header.x_code not in _X_UNITS:
-        raise not_optical(f"a trace along OMNIC's axis of type {header.x_code}")
-    return header
+    points, x_code, y_code, *_ = fields = block.unpack("<4x3I2f8x2I4x3If20x2f")
+    check_count(points, MOST_POINTS, "points")
+    kind = _KINDS.get(y_code, "raman" if x_code == _RAMAN_SHIFT else "intensity")
+    if x_code == _POINT_NUMBER:
+        kind = "interferogram"
+    elif x_code not in _X_UNITS and kind != "interferogram":
+        raise not_optical(f"a trace along OMNIC's axis of type {x_code}")
+    return Header._make((*fields, kind))
 
 
 def block_of(header: Header, values: np.ndarray, rising: bool) -> Block:
@@ -117,6 +115,7 @@ def sampling(header: Header, gain: float) -> dict[str, Any]:
     )
 
 
+@lru_cache(maxsize=16)
 def _resolution(spacing: float) -> float:
     nominal = _NOMINAL * spacing
     nearest = 2.0 ** round(math.log2(nominal))
@@ -140,7 +139,7 @@ def describe(
     assumed = []
     if header.kind == "intensity":
         assumed.append(f"values of OMNIC's type {header.y_code} taken as intensity")
-    if file.code_page != "utf-8" and not title.isascii():
+    if not title.isascii() and file.code_page != "utf-8":
         assumed.append(f"title taken as {file.code_page}")
     notes = file.text(keys.COMMENT, place).splitlines()
     extras = stated(vendor=VENDOR, history=history, notes=notes, assumed=assumed)

@@ -4,7 +4,6 @@ from ftirflow.ingest.vendors.common import (
     MOST_POINTS,
     block_name,
     check_count,
-    even_block,
     name_members,
 )
 from ftirflow.ingest.vendors.omnic import directory as keys
@@ -28,23 +27,20 @@ def read_spectra(file: Directory) -> list[Measurement]:
 
 def _member(file: Directory, place: Place) -> Measurement:
     header = read_header(file.need(keys.HEADER, place))
-    own = file.find(keys.TITLE, place)
-    title, seconds = own.unpack("<256sI") if own else (file.title, file.seconds)
+    titled = file.find(keys.TITLE, place)
+    title, seconds = titled.unpack("<256sI") if titled else (file.title, file.seconds)
     parameters, extras = describe(file, header, place, file.decoded(title))
     blocks, reference = {}, {}
     if found := _interferogram(file, header, place, keys.SAMPLE_INTERFEROGRAM, keys.SAMPLE_ABOUT):
-        blocks["sample_interferogram"], taken = found
-        parameters |= sampling(taken, parameters.get("gain", 0.0))
-    background = header._replace(scans=header.reference_scans)
-    found = _interferogram(
-        file, background, place, keys.REFERENCE_INTERFEROGRAM, keys.REFERENCE_ABOUT
-    )
+        blocks["sample_interferogram"], own = found
+        parameters |= own
+    found = _interferogram(file, header, place, keys.REFERENCE_INTERFEROGRAM, keys.REFERENCE_ABOUT)
     if found and header.kind in ("single_beam", "interferogram") and not header.reference_gain:
         # The background that happened to be current. Its gain is not recorded.
         blocks["unused_reference_interferogram"] = found[0]
     elif found:
-        blocks["reference_interferogram"] = found[0]
-        reference = sampling(found[1], header.reference_gain)
+        blocks["reference_interferogram"], own = found
+        reference = sampling(header, header.reference_gain) | {"nss": header.reference_scans} | own
     name = block_name(header.kind)
     blocks[f"{name}_2" if name in blocks else name] = stored_block(file, header, place)
     return Measurement(blocks, parameters, reference, iso_time(seconds), extras)
@@ -52,16 +48,16 @@ def _member(file: Directory, place: Place) -> Measurement:
 
 def _interferogram(
     file: Directory, header: Header, place: Place, key: int, about_key: int
-) -> tuple[Block, Header] | None:
-    """Return an interferogram, and the header corrected by its own description."""
+) -> tuple[Block, dict[str, int]] | None:
+    """Return an interferogram, and the parameters that its own description gives."""
     data = file.find(key, place)
     if not data or not data.size:
         return None
-    points, scans, centre = data.size // 4, header.scans, header.centre
+    points, own = data.size // 4, {}
     if about := file.find(about_key, place):
         points, scans, centre = about.unpack("<2I8xI")
+        # A spectrum reprocessed at a lower resolution uses only part of its interferogram.
+        long_side = max(min(points - centre, header.long_side or points), 0)
+        own = {"nss": scans, "pkl": centre, "long_side": long_side}
     values = data.array("<f4", 0, check_count(points, MOST_POINTS, "points in an interferogram"))
-    # A spectrum that was reprocessed at a lower resolution uses only part of its interferogram.
-    long_side = max(min(points - centre, header.long_side or points), 0)
-    header = header._replace(scans=scans, centre=centre, long_side=long_side)
-    return even_block(values, "interferogram", 0, 0), header
+    return Block(values, "interferogram", 0.0, points - 1.0, "point"), own
