@@ -1,1 +1,0 @@
-"""The steps of the transform on xarray objects. `fourier.labelled` gathers them."""
