@@ -16,13 +16,14 @@ from pathlib import Path
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier import channels, sweeps
-from ftirflow.fourier.axes import axis_of, resample
-from ftirflow.fourier.nonlinearity import sweep_coefficients
-from ftirflow.fourier.options import NONLINEARITY_MODES, Options
-from ftirflow.fourier.parameters import of_reference, read_settings
-from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.ingest.formats import read_file
+from ftirflow.fourier.kernels import sweeps
+from ftirflow.fourier.kernels.axes import axis_of, resample
+from ftirflow.fourier.kernels.nonlinearity import sweep_coefficients
+from ftirflow.fourier.methods.options import NONLINEARITY_MODES, Options
+from ftirflow.fourier.methods.parameters import of_reference, read_settings
+from ftirflow.fourier.stacks import channels
+from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.ingest.formats.registry import read_file
 from ftirflow.measurement import Measurement, Spectrum
 from ftirflow.simulate.spectrometer import SOIL, Spectrometer
 

@@ -16,8 +16,8 @@ from pathlib import Path
 
 from harness import FTIRFLOW, batch, clone, timed
 
-from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.ingest.formats import read_file
+from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.ingest.formats.registry import read_file
 from ftirflow.simulate.samples import ROUTINE, write_samples
 
 HERE = Path(__file__).parent

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
-from ftirflow.ingest.formats import read_file
+from ftirflow.ingest.formats.registry import read_file
 
 FTIRFLOW = (sys.executable, "-m", "ftirflow")
 

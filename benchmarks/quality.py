@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from ftirflow import open_store
-from ftirflow.fourier.spectra import compute_spectra
+from ftirflow.fourier.stacks.spectra import compute_spectra
 from ftirflow.pipelines.cli import main as ftirflow
 from ftirflow.quality.flags import flag_quality, reason_names
 from ftirflow.quality.measures import (

@@ -12,8 +12,8 @@ from pathlib import Path
 import brukeropus
 
 import ftirflow
-from ftirflow.ingest.formats import read_measurements
-from ftirflow.ingest.sources import find_sources
+from ftirflow.ingest.formats.registry import read_measurements
+from ftirflow.ingest.sources.finding import find_sources
 from ftirflow.simulate.samples import write_samples
 
 

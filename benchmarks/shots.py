@@ -35,7 +35,7 @@ def ftirflow(*words):
 
 
 def compare_on_folder(scratch, scans, workers):
-    from ftirflow.results.shots import open_shots
+    from ftirflow.results.shots.opening import open_shots
     from ftirflow.simulate.shots_files import write_run
 
     run = write_run(scratch / "run", "fp-viper", delays=18, interleaves=16, scans=scans)

@@ -13,11 +13,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ftirflow.fourier.geometry import transform_length
-from ftirflow.fourier.options import Options
-from ftirflow.fourier.parameters import read_settings
-from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.ingest.formats import read_file
+from ftirflow.fourier.kernels.geometry import transform_length
+from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.methods.parameters import read_settings
+from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.ingest.formats.registry import read_file
 from ftirflow.simulate.samples import ROUTINE, write_samples
 
 FILES_A_TASK = 100

@@ -14,8 +14,8 @@ import jcamp
 from reading import cpu_seconds
 from spectrochempy_omnic import OMNICReader
 
-from ftirflow.ingest.vendors import jcamp as our_jcamp
-from ftirflow.ingest.vendors import omnic
+from ftirflow.ingest.formats import jcamp as our_jcamp
+from ftirflow.ingest.formats import omnic
 
 
 class File(NamedTuple):

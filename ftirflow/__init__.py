@@ -1,18 +1,10 @@
 """Raw infrared data to spectra, at any scale. Importing this adds `.ftir` to xarray objects."""
 
+import lazy_loader as _lazy
+
 from ftirflow import accessor as _accessor
-from ftirflow._lazy import lazy_exports as _lazy_exports
 from ftirflow._version import __version__ as __version__
 
-__getattr__, __dir__, __all__ = _lazy_exports(
-    __name__,
-    {
-        "errors": ["FtirflowError", "InputError", "StoreError"],
-        "ingest.datasets": ["open_opus"],
-        "results.reader": ["open_store"],
-        "results.shots": ["open_raw_shots", "open_shots"],
-        "series.opening": ["open_series"],
-    },
-)
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)
 
 _accessor.register_with_xarray()

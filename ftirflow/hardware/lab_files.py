@@ -9,9 +9,9 @@ from ftirflow.errors import FtirflowError, InputError
 from ftirflow.hardware.choppers import ChopperLine
 from ftirflow.hardware.counter import DIGITS, LADDERS, Counter
 from ftirflow.hardware.pixels import Linearisation
-from ftirflow.ingest.documents import as_number, fold_key, fold_keys, read_document
-from ftirflow.ingest.sources import PathLike
-from ftirflow.ingest.tables import read_table
+from ftirflow.ingest.sources.finding import PathLike
+from ftirflow.ingest.text.documents import as_number, fold_key, fold_keys, read_document
+from ftirflow.ingest.text.tables import read_table
 
 # A channel has the first of these roles that its name contains.
 _ROLES = ("probe_pixel", "reference_pixel", "chopper", "r2r", "pyro", "wobbler")

@@ -18,16 +18,16 @@ from ftirflow.hardware.setup import Chopper, Setup
 from ftirflow.hardware.wobbler import wobbler_period
 from ftirflow.ingest.adc.arrays import load_array
 from ftirflow.ingest.adc.streams import MOST_CHANNELS
-from ftirflow.ingest.archives import read_member
-from ftirflow.ingest.documents import (
+from ftirflow.ingest.sources.archives import read_member
+from ftirflow.ingest.sources.finding import PathLike
+from ftirflow.ingest.text.documents import (
     MAX_DOCUMENT_BYTES,
     as_number,
     fold_key,
     fold_keys,
     read_document,
 )
-from ftirflow.ingest.sources import PathLike
-from ftirflow.ingest.tables import Table, read_table
+from ftirflow.ingest.text.tables import Table, read_table
 
 _KEYS = (
     "channels",

@@ -26,8 +26,8 @@ class OpusBackend(BackendEntrypoint):
         drop_variables: str | Iterable[str] | None = None,
         **text_options: Any,
     ) -> xr.Dataset:
-        from ftirflow.ingest.datasets import text_options_from, to_dataset
-        from ftirflow.ingest.formats import read_file, read_opus
+        from ftirflow.ingest.datasets.opening import text_options_from, to_dataset
+        from ftirflow.ingest.formats.registry import read_file, read_opus
 
         options = text_options_from(text_options)
         if isinstance(filename_or_obj, str | os.PathLike):

@@ -5,9 +5,9 @@ from typing import Any
 
 from brukeropus.file.params import get_param_label
 
-from ftirflow.ingest.formats import read_file
-from ftirflow.ingest.sources import PathLike
-from ftirflow.ingest.text_options import TextOptions
+from ftirflow.ingest.formats.registry import read_file
+from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.sources.finding import PathLike
 from ftirflow.measurement import UNKNOWN, Block, Measurement
 
 _MOST_NAMED = 8

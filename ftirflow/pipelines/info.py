@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-from ftirflow.ingest.text_options import TextOptions
+from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.store.root import Store, find_stores
 
 _MOST_LINES = 12
@@ -26,7 +26,7 @@ def describe(path: str, text: TextOptions) -> str:
 
 
 def _describe_store(store: Store) -> str:
-    from ftirflow.store import schema
+    from ftirflow.store.data import schema
 
     if store.kind != schema.KIND:
         return _describe_shots(store.location.address)
@@ -42,8 +42,8 @@ def _describe_shots(path: str) -> str:
 def _spectra_store(store: Store) -> Iterator[str]:
     import pyarrow.compute as pc
 
-    from ftirflow.pipelines.summary import count_values, skipped_by_reason
-    from ftirflow.store.rows import FAIL, OK, SKIPPED
+    from ftirflow.pipelines.runs.summary import count_values, skipped_by_reason
+    from ftirflow.store.ledger.rows import FAIL, OK, SKIPPED
 
     rows, settings = store.whole_ledger().rows, store.settings
     content = "spectra and raw data" if "method" in settings else "raw data"
@@ -67,7 +67,7 @@ def _spectra_store(store: Store) -> Iterator[str]:
 
 
 def _files(path: str) -> Iterator[str]:
-    from ftirflow.ingest.sources import find_sources
+    from ftirflow.ingest.sources.finding import find_sources
 
     sources = find_sources(path)
     yield f"{path}: {len(sources)} files, {sum(source.size for source in sources) / 1e6:.1f} MB"

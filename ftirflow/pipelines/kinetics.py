@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 
 from ftirflow.errors import FtirflowError
-from ftirflow.export.staging import staged
-from ftirflow.export.workbook import MAX_POINTS, write_workbook
 from ftirflow.kinetics import bands, labelled
 from ftirflow.kinetics.result import RateFit
-from ftirflow.plots.kinetics import MAX_SPECTRA, save_figure
-from ftirflow.series.opening import open_series
-from ftirflow.series.scans import LeftOutWarning
+from ftirflow.plots.print.kinetics import MAX_SPECTRA, save_figure
+from ftirflow.results.export.staging import staged
+from ftirflow.results.export.workbook import MAX_POINTS, write_workbook
+from ftirflow.results.series.opening import open_series
+from ftirflow.results.series.scans import LeftOutWarning
 
 OUTPUTS = ("kinetics.png", "kinetics.pdf", "kinetics.xlsx")
 

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from ftirflow.fourier.columns import EDIT_SEPARATOR
-from ftirflow.fourier.options import Options
+from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.stacks.columns import EDIT_SEPARATOR
 from ftirflow.history import STRAY_LIGHT
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 from ftirflow.cells import keep_text
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.fourier.columns import EDIT_COLUMNS, METRIC_COLUMNS
-from ftirflow.fourier.options import Options
-from ftirflow.fourier.spectra import check_reference, compute_spectra
-from ftirflow.ingest.content import named
-from ftirflow.ingest.formats import read_file
-from ftirflow.ingest.text_options import TextOptions
+from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.stacks.columns import EDIT_COLUMNS, METRIC_COLUMNS
+from ftirflow.fourier.stacks.spectra import check_reference, compute_spectra
+from ftirflow.ingest.formats.registry import read_file
+from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.sources.content import named
 from ftirflow.measurement import Measurement, Spectrum
 from ftirflow.pipelines.outcomes import Outcome, edit_remarks, idle_options
 from ftirflow.quality.measures import QUALITY_COLUMNS, measure_quality
@@ -51,7 +51,7 @@ def process_one(
     if not overwrite:
         _refuse_replacing([*pictures] if columns else [*pictures, table])
 
-    from ftirflow.plots.single import comparison_png, spectrum_png
+    from ftirflow.plots.print.single import comparison_png, spectrum_png
 
     drawn = [
         draw(Path(path).name, measurement, spectrum) for draw in (spectrum_png, comparison_png)

@@ -6,13 +6,15 @@ from collections.abc import Iterator
 
 from ftirflow.errors import StoreError
 from ftirflow.pipelines.batch.request import METRICS_TABLE, WORKER_MODULE
-from ftirflow.pipelines.summary import count_values, plural
-from ftirflow.store import beside, damage, schema, shots
-from ftirflow.store.groups import read_if_there
-from ftirflow.store.ledger import latest_commit
+from ftirflow.pipelines.runs.summary import count_values, plural
+from ftirflow.store import beside
+from ftirflow.store.checks import damage
+from ftirflow.store.data import schema, shots
+from ftirflow.store.data.groups import read_if_there
+from ftirflow.store.ledger.commits import latest_commit
+from ftirflow.store.ledger.rows import FAIL, OK
+from ftirflow.store.ledger.versions import chunks_of
 from ftirflow.store.root import Store
-from ftirflow.store.rows import FAIL, OK
-from ftirflow.store.versions import chunks_of
 
 WHOLE, DAMAGED = 0, 1
 _FILES_SHOWN = 40
@@ -76,7 +78,7 @@ def _advice(store: Store, findings: damage.Findings) -> str:
 
 def _repair(store: Store) -> None:
     from ftirflow.pipelines.batch.job import mend_spectra
-    from ftirflow.pipelines.run import RunOptions, open_run
+    from ftirflow.pipelines.runs.run import RunOptions, open_run
 
     how = RunOptions(resume=True)
     with open_run(store.location, store.kind, store.settings, how, [WORKER_MODULE]) as run:

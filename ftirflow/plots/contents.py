@@ -4,9 +4,9 @@ import os
 from dataclasses import dataclass
 
 from ftirflow.errors import StoreError
-from ftirflow.results.reader import SpectraStore
-from ftirflow.store import schema, shots
-from ftirflow.store.ledger import latest_commit
+from ftirflow.results.spectra.reader import SpectraStore
+from ftirflow.store.data import schema, shots
+from ftirflow.store.ledger.commits import latest_commit
 from ftirflow.store.location import Location, locate
 from ftirflow.store.root import Store, find_store
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ftirflow.plots.overview import MEASURES, compared_with_edited
+from ftirflow.plots.figures.overview import MEASURES, compared_with_edited
 
 if TYPE_CHECKING:
-    from ftirflow.results.reader import SpectraStore
+    from ftirflow.results.spectra.reader import SpectraStore
 
 STYLESHEET = files("ftirflow.plots").joinpath("page.css").read_text(encoding="utf-8")
 NAVY = "#17324a"

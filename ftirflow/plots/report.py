@@ -15,11 +15,12 @@ from jinja2 import Template
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
-from ftirflow.plots import all_spectra, markup, overview, series
+from ftirflow.plots import markup
 from ftirflow.plots.contents import Contents, open_contents
-from ftirflow.plots.spectrum import stage_figures
+from ftirflow.plots.figures import all_spectra, overview, series
+from ftirflow.plots.figures.spectrum import stage_figures
 from ftirflow.plots.stages import chosen_options, compute_stages
-from ftirflow.results.reader import SpectraStore
+from ftirflow.results.spectra.reader import SpectraStore
 from ftirflow.store.location import locate
 from ftirflow.store.root import Store
 
@@ -186,7 +187,8 @@ def _series_section(store: SpectraStore, path: str) -> Section:
 
 
 def _shots_section(store: Store) -> Section:
-    from ftirflow.plots import shots, ultrafast
+    from ftirflow.plots import shots
+    from ftirflow.plots.figures import ultrafast
 
     result, summary = shots.read_shots(store)
     if result is None:

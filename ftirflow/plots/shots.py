@@ -7,7 +7,7 @@ import xarray as xr
 
 from ftirflow.errors import StoreError
 from ftirflow.plots import markup
-from ftirflow.results.shots import open_shots, shots_catalog
+from ftirflow.results.shots.opening import open_shots, shots_catalog
 from ftirflow.store.root import Store
 
 _MOST_FAILURES = 20

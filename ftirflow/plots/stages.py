@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.fourier import geometry, phase, sweeps
-from ftirflow.fourier.axes import axis_of, even_axis, values_of
-from ftirflow.fourier.edits import final_block
-from ftirflow.fourier.metrics import comparable
-from ftirflow.fourier.options import Options, options_of, phase_name
-from ftirflow.fourier.parameters import read_settings
-from ftirflow.fourier.plans import plan_transform
-from ftirflow.fourier.references import interferogram_of, own_reference
-from ftirflow.fourier.results import as_absorbance
-from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.fourier.transform import transform_axis
+from ftirflow.fourier.kernels import geometry, phase, sweeps
+from ftirflow.fourier.kernels.axes import axis_of, even_axis, values_of
+from ftirflow.fourier.kernels.transform import transform_axis
+from ftirflow.fourier.methods.edits import final_block
+from ftirflow.fourier.methods.options import Options, options_of, phase_name
+from ftirflow.fourier.methods.parameters import read_settings
+from ftirflow.fourier.methods.plans import plan_transform
+from ftirflow.fourier.methods.stored_blocks import as_absorbance
+from ftirflow.fourier.stacks.metrics import comparable
+from ftirflow.fourier.stacks.references import interferogram_of, own_reference
+from ftirflow.fourier.stacks.spectra import compute_spectra
 from ftirflow.measurement import Block, Measurement, Spectrum
 
 if TYPE_CHECKING:
-    from ftirflow.results.reader import SpectraStore
+    from ftirflow.results.spectra.reader import SpectraStore
 
 _SWEEP_NAMES = ("forward", "backward")
 

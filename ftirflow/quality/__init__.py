@@ -1,5 +1,5 @@
 """Quality measures for each spectrum, and the flags that single out the bad ones."""
 
-from ftirflow._lazy import lazy_exports as _lazy_exports
+import lazy_loader as _lazy
 
-__getattr__, __dir__, __all__ = _lazy_exports(__name__, {"flags": ["flag_quality"]})
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftirflow.ingest.formats import read_file
+from ftirflow.ingest.formats.registry import read_file
 from ftirflow.measurement import Measurement
 from ftirflow.simulate.opus_file import opus_bytes
 from ftirflow.simulate.samples import Sample

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ftirflow.errors import FtirflowError
-from ftirflow.ingest.opus import block_types as bt
-from ftirflow.ingest.opus.arrays import SCAN_RECORD, SERIES_HEADER
-from ftirflow.ingest.opus.directory import ENTRY_BYTES, HEADER_BYTES, MAGIC
-from ftirflow.ingest.opus.parameters import CHOICE, INTEGER, REAL, TEXT, codec_of
+from ftirflow.ingest.formats.opus import block_types as bt
+from ftirflow.ingest.formats.opus.arrays import SCAN_RECORD, SERIES_HEADER
+from ftirflow.ingest.formats.opus.directory import ENTRY_BYTES, HEADER_BYTES, MAGIC
+from ftirflow.ingest.formats.opus.parameters import CHOICE, INTEGER, REAL, TEXT, codec_of
 from ftirflow.measurement import POST_PROCESSED, Block, Measurement
 
 _VERSION = 920622.0

@@ -8,8 +8,8 @@ from xml.sax.saxutils import escape, quoteattr
 import numpy as np
 
 from ftirflow.errors import FtirflowError
-from ftirflow.ingest.opus import block_types as bt
-from ftirflow.ingest.opus.xml_measurement import BLOCKS
+from ftirflow.ingest.formats.opus import block_types as bt
+from ftirflow.ingest.formats.opus.xml_measurement import BLOCKS
 from ftirflow.measurement import Block, Measurement
 from ftirflow.simulate.opus_file import date_parameters, grouped
 

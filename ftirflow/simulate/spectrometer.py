@@ -17,11 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ftirflow.errors import unknown_choice
-from ftirflow.fourier.geometry import power_of_two, reach_at
-from ftirflow.fourier.options import window_name
-from ftirflow.fourier.parameters import LAYOUTS
-from ftirflow.fourier.transform import OPUS_SCALE
-from ftirflow.fourier.windows import burst_window
+from ftirflow.fourier.kernels.geometry import power_of_two, reach_at
+from ftirflow.fourier.kernels.transform import OPUS_SCALE
+from ftirflow.fourier.kernels.windows import burst_window
+from ftirflow.fourier.methods.options import window_name
+from ftirflow.fourier.methods.parameters import LAYOUTS
 from ftirflow.measurement import RAW, Block, Measurement
 
 START = datetime(2025, 1, 6, 9, tzinfo=UTC)

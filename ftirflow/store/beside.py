@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 from ftirflow.errors import StoreError
-from ftirflow.store import shards
-from ftirflow.store.groups import compare, read_if_there
+from ftirflow.store.data import shards
+from ftirflow.store.data.groups import compare, read_if_there
 from ftirflow.store.location import Location
 from ftirflow.store.root import Store
 

@@ -11,11 +11,11 @@ import orjson
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ftirflow.store import keys, shards
-from ftirflow.store.chunks import Chunk, DamagedChunkError
+from ftirflow.store.data import keys, shards
+from ftirflow.store.data.chunks import Chunk, DamagedChunkError
+from ftirflow.store.ledger.versions import chunk_columns
 from ftirflow.store.location import Folder, Location
 from ftirflow.store.root import METADATA, to_json
-from ftirflow.store.versions import chunk_columns
 
 Objects = Iterator[tuple[str, bytes | None]]  # None is a key that must not exist
 

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import orjson
 
 from ftirflow.errors import StoreError
-from ftirflow.store import keys, receipts, shards
-from ftirflow.store.keys import METADATA as METADATA
+from ftirflow.store.data import keys, shards
+from ftirflow.store.data.keys import METADATA as METADATA
+from ftirflow.store.ledger import receipts
 from ftirflow.store.location import Location, locate
 
 if TYPE_CHECKING:
-    from ftirflow.store.ledger import Ledger
+    from ftirflow.store.ledger.commits import Ledger
 
 FORMAT_VERSION = 2
 ROOTS = (METADATA, "ledger/root.json")  # the root, and its copy
@@ -69,7 +70,7 @@ class Store:
     @cached_property
     def ledger(self) -> "Ledger":
         """The ledger, with what it has lost rebuilt in memory; see its `problems`."""
-        from ftirflow.store.ledger import Ledger
+        from ftirflow.store.ledger.commits import Ledger
 
         if self.attributes.get("clearing"):
             return Ledger(self.location)

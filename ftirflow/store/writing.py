@@ -10,16 +10,18 @@ import orjson
 from ftirflow import disk
 from ftirflow._version import __version__
 from ftirflow.errors import StoreError
-from ftirflow.store import damage, keys, publish
+from ftirflow.store import publish
 from ftirflow.store.beside import delete_beside
-from ftirflow.store.chunks import Chunk, DamagedChunkError
-from ftirflow.store.ledger import COMMITS
+from ftirflow.store.checks import damage
+from ftirflow.store.checks.mending import mend
+from ftirflow.store.data import keys
+from ftirflow.store.data.chunks import Chunk, DamagedChunkError
+from ftirflow.store.ledger.commits import COMMITS
+from ftirflow.store.ledger.versions import chunks_of
 from ftirflow.store.location import Folder, Location
 from ftirflow.store.media.base import PARTIAL_SUFFIX
 from ftirflow.store.media.lock import LOCKS, exclusive
-from ftirflow.store.mending import mend
 from ftirflow.store.root import METADATA, ROOTS, Store, read_attributes, root_metadata, to_json
-from ftirflow.store.versions import chunks_of
 
 _SET_ASIDE = "ledger/set_aside"
 

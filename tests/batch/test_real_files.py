@@ -10,8 +10,8 @@ import xarray as xr
 from support.stores import assert_same_measurement, batch, plain_rows, run, table
 
 from ftirflow import FtirflowError, open_store
-from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.ingest.formats import read_file
+from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.ingest.formats.registry import read_file
 
 NO_DATA = "b211145.0"
 

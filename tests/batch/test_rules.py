@@ -11,7 +11,7 @@ import pytest
 from support.stores import batch
 
 from ftirflow import open_store
-from ftirflow.ingest.formats import read_file
+from ftirflow.ingest.formats.registry import read_file
 from ftirflow.measurement import Block
 from ftirflow.simulate.opus_file import opus_bytes
 

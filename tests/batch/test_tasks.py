@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ftirflow.ingest.sources import Source
-from ftirflow.pipelines.tasks import Assignment, cut_into_tasks, one_new_row, run_on_worker
+from ftirflow.ingest.sources.finding import Source
+from ftirflow.pipelines.runs.tasks import Assignment, cut_into_tasks, one_new_row, run_on_worker
+from ftirflow.store.ledger.rows import new_row
 from ftirflow.store.location import locate
-from ftirflow.store.rows import new_row
 from ftirflow.store.writing import writing
 
 

@@ -11,7 +11,7 @@ from support.processes import FTIRFLOW, Job, wait_until
 from support.stores import assert_same_results, batch, small_files, table
 
 from ftirflow import open_store
-from ftirflow.ingest.sources import find_sources
+from ftirflow.ingest.sources.finding import find_sources
 from ftirflow.pipelines.batch import watching
 
 

@@ -8,7 +8,7 @@ from support.stores import assert_same_results
 
 SHOW = """
 import json, os, dask
-from ftirflow.pipelines.cluster import ClusterOptions, connect
+from ftirflow.pipelines.cluster.starting import ClusterOptions, connect
 if __name__ == "__main__":
     with connect(ClusterOptions(workers=1), 1) as client:
         (threshold,) = client.run(os.getenv, "MALLOC_TRIM_THRESHOLD_").values()

@@ -16,9 +16,9 @@ from support.stores import assert_same_results, batch, table
 from support.worker_faults import suffer
 
 from ftirflow.errors import FtirflowError
-from ftirflow.pipelines import roster
-from ftirflow.pipelines.cluster import ClusterOptions
-from ftirflow.pipelines.run import RunOptions, open_run
+from ftirflow.pipelines.cluster import roster
+from ftirflow.pipelines.cluster.starting import ClusterOptions
+from ftirflow.pipelines.runs.run import RunOptions, open_run
 from ftirflow.store.location import locate
 
 

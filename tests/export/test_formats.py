@@ -15,10 +15,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from ftirflow.export import selection, tables
-from ftirflow.export.names import FileNames
-from ftirflow.export.text import number_lines
 from ftirflow.pipelines.cli import main
+from ftirflow.results.export import selection, tables
+from ftirflow.results.export.names import FileNames
+from ftirflow.results.export.text import number_lines
 from ftirflow.simulate.opus_file import opus_bytes
 from ftirflow.simulate.spectrometer import Band, Spectrometer
 

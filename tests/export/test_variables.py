@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from ftirflow import FtirflowError, open_store
-from ftirflow.ingest.formats import read_file
+from ftirflow.ingest.formats.registry import read_file
 from ftirflow.pipelines.cli import main
 from ftirflow.simulate.opus_file import opus_bytes
 from ftirflow.simulate.spectrometer import Band, Spectrometer

@@ -17,8 +17,8 @@ from support.stores import batch, plain_rows, run, small_files, table
 from xxhash import xxh3_128_hexdigest
 
 from ftirflow import StoreError, open_store
-from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.ingest.formats import read_file
+from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.ingest.formats.registry import read_file
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="follows syncs through /proc")
 
@@ -179,9 +179,9 @@ class History:
 @pytest.mark.parametrize("seed", range(int(os.environ.get("FTIRFLOW_HISTORIES", "4"))))
 def test_a_random_history(seed, contents, faults, tmp_path, monkeypatch):
     run_tasks_inline(monkeypatch)
-    monkeypatch.setattr("ftirflow.store.chunks.MOST_ROWS", 4)
+    monkeypatch.setattr("ftirflow.store.data.chunks.MOST_ROWS", 4)
     monkeypatch.setattr("ftirflow.pipelines.batch.upkeep._SPARE_LOOSE_CHUNKS", 3)
-    monkeypatch.setattr("ftirflow.pipelines.run._COMMIT_SECONDS", 0)
+    monkeypatch.setattr("ftirflow.pipelines.runs.run._COMMIT_SECONDS", 0)
     history = History(tmp_path, contents, faults, seed, monkeypatch)
     history.add_several()
     history.resume()

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import ftirflow
-from ftirflow.fourier.options import Options
-from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.ingest.formats import read_file
+from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.ingest.formats.registry import read_file
 from ftirflow.simulate.opus_file import opus_bytes
 from ftirflow.simulate.samples import SMALL, write_reaction, write_samples
 from ftirflow.simulate.spectrometer import Band, Spectrometer

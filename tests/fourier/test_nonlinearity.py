@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 from ftirflow import open_opus
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.fourier import sweeps
-from ftirflow.fourier.nonlinearity import sweep_coefficients
-from ftirflow.fourier.options import Options
-from ftirflow.fourier.parameters import CODES, read_settings
-from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.ingest.formats import read_file
+from ftirflow.fourier.kernels import sweeps
+from ftirflow.fourier.kernels.nonlinearity import sweep_coefficients
+from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.methods.parameters import CODES, read_settings
+from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.ingest.formats.registry import read_file
 from ftirflow.measurement import Spectrum
 from ftirflow.simulate.spectrometer import Band, Spectrometer, true_absorbance
 

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 import ftirflow
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.fourier import sphere
-from ftirflow.fourier.options import FirstRules, Options
-from ftirflow.fourier.spectra import compute_spectra
+from ftirflow.fourier.kernels import sphere
+from ftirflow.fourier.methods.options import FirstRules, Options
+from ftirflow.fourier.stacks.spectra import compute_spectra
 from ftirflow.history import edits_of
-from ftirflow.ingest.formats import read_file
+from ftirflow.ingest.formats.registry import read_file
 from ftirflow.measurement import POST_PROCESSED, Block, Measurement
 from ftirflow.pipelines.outcomes import Outcome, idle_options
 from ftirflow.simulate.samples import SMALL

@@ -7,14 +7,14 @@ import pytest
 from brukeropus import read_opus
 
 from ftirflow.errors import InputError
-from ftirflow.fourier import sweeps
-from ftirflow.fourier.geometry import locate_sweep
-from ftirflow.fourier.nonlinearity import linearise
-from ftirflow.fourier.options import Options
-from ftirflow.fourier.parameters import read_settings
-from ftirflow.fourier.phase import sweep_phase
-from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.ingest.formats import read_file
+from ftirflow.fourier.kernels import sweeps
+from ftirflow.fourier.kernels.geometry import locate_sweep
+from ftirflow.fourier.kernels.nonlinearity import linearise
+from ftirflow.fourier.kernels.phase import sweep_phase
+from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.methods.parameters import read_settings
+from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.ingest.formats.registry import read_file
 from ftirflow.measurement import Block, Measurement
 
 FISH = "Fish Meal - RM_M359_12062019_MIX3_20190612_170936.0"
@@ -126,7 +126,7 @@ def test_stored_values_never_reach_a_recomputed_spectrum(files, spectra):
 def test_a_result_does_not_depend_on_its_neighbours(files, spectra, monkeypatch):
     shuffled = np.random.default_rng(0).permutation(3 * list(ERRORS)[:6] + list(files)).tolist()
     for names in (shuffled, *([name] for name in files)):
-        monkeypatch.setattr("ftirflow.fourier.references._cache", {})
+        monkeypatch.setattr("ftirflow.fourier.stacks.references._cache", {})
         for name, again in zip(names, compute_spectra([files[n] for n in names]), strict=True):
             assert again.metrics == spectra[name].metrics
             for variable, values in spectra[name].variables.items():

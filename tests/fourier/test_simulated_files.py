@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from brukeropus import read_opus
 
-from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.ingest.formats import read_file
+from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.ingest.formats.registry import read_file
 from ftirflow.simulate.samples import REACTANT, SMALL, write_reaction, write_samples
 from ftirflow.simulate.spectrometer import true_absorbance
 

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.fourier.columns import METRIC_COLUMNS
-from ftirflow.fourier.options import Options
-from ftirflow.fourier.parameters import CODES
-from ftirflow.fourier.spectra import check_reference, compute_spectra
+from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.methods.parameters import CODES
+from ftirflow.fourier.stacks.columns import METRIC_COLUMNS
+from ftirflow.fourier.stacks.spectra import check_reference, compute_spectra
 from ftirflow.measurement import Spectrum
 from ftirflow.simulate.spectrometer import SOIL, Band, Spectrometer, true_absorbance
 
@@ -214,7 +214,7 @@ def test_a_mistyped_option_names_the_cure(options, message):
 
 
 def test_the_batch_path_imports_no_heavy_library():
-    code = "import sys, ftirflow.fourier.spectra; print(*sys.modules)"
+    code = "import sys, ftirflow.fourier.stacks.spectra; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
     assert not {b"scipy", b"xarray", b"pandas", b"dask", b"numba"} & set(loaded.split())
 

@@ -10,7 +10,7 @@ from matplotlib.image import imread
 
 from ftirflow.pipelines.cli import main
 from ftirflow.pipelines.single import COLUMNS
-from ftirflow.results.catalog import LEADING_COLUMNS
+from ftirflow.results.spectra.catalog import LEADING_COLUMNS
 from ftirflow.simulate.opus_file import opus_bytes
 from ftirflow.simulate.samples import SMALL, write_reaction
 from ftirflow.simulate.spectrometer import Band
@@ -127,7 +127,7 @@ def test_it_needs_no_cluster_and_no_heavy_library():
     code = "import sys; from ftirflow.pipelines.cli import main; main(['single', 'soil.0']); "
     code += "print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
-    assert b"ftirflow.plots.single" in loaded.split()
+    assert b"ftirflow.plots.print.single" in loaded.split()
     assert not {b"distributed", b"xarray", b"pandas", b"holoviews"} & set(loaded.split())
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 import ftirflow
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.ingest import datasets
+from ftirflow.ingest.datasets import opening as datasets
 from ftirflow.measurement import Block
 from ftirflow.simulate.opus_file import opus_bytes
 

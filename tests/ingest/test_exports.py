@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 from ftirflow import InputError
-from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.ingest.content import NotDataError
-from ftirflow.ingest.formats import TextOptions, read_file, read_found
-from ftirflow.ingest.sources import file_source
+from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.ingest.formats.registry import TextOptions, read_file, read_found
+from ftirflow.ingest.sources.content import NotDataError
+from ftirflow.ingest.sources.finding import file_source
 
 CASES = Path(__file__).parent / "tables"
 X = np.arange(2000, 599, -20)
@@ -273,5 +273,5 @@ def test_a_workbook_with_settings_and_several_sheets(tmp_path):
 
 
 def test_the_table_reader_imports_no_heavy_library():
-    code = "import sys, ftirflow.ingest.table.reader; sys.exit('pandas' in sys.modules)"
+    code = "import sys, ftirflow.ingest.formats.table.reader; sys.exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

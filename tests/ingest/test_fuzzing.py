@@ -19,12 +19,12 @@ import numpy as np
 import pytest
 
 from ftirflow.errors import InputError
-from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.ingest.datasets import to_dataset
-from ftirflow.ingest.formats import TextOptions, read_file
+from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.ingest.datasets.opening import to_dataset
+from ftirflow.ingest.formats.registry import TextOptions, read_file
 from ftirflow.simulate.opus_file import opus_bytes
 from ftirflow.simulate.opus_xml import opus_xml_bytes
-from ftirflow.store.schema import measurement_record
+from ftirflow.store.data.schema import measurement_record
 
 CASES = int(os.environ.get("FTIRFLOW_FUZZ_CASES", "600"))
 EXTRA_MEMORY, CPU_SECONDS_A_CASE = 2**30, 10

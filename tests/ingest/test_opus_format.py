@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.formats import read_opus
-from ftirflow.ingest.opus.clocks import scan_times
-from ftirflow.ingest.opus.parameters import iso_time
+from ftirflow.ingest.formats.opus.clocks import scan_times
+from ftirflow.ingest.formats.opus.parameters import iso_time
+from ftirflow.ingest.formats.registry import read_opus
 from ftirflow.measurement import Block
 from ftirflow.simulate.opus_file import opus_bytes
 
@@ -121,8 +121,8 @@ def test_every_cut_is_called_truncated(measure):
 
 def test_reading_imports_neither_pandas_nor_xarray():
     code = (
-        "import sys, ftirflow.ingest.formats\n"
-        "import ftirflow.ingest.opus.xml_export\n"
+        "import sys, ftirflow.ingest.formats.registry\n"
+        "import ftirflow.ingest.formats.opus.xml_export\n"
         "sys.exit(bool({'pandas', 'xarray', 'matplotlib'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from ftirflow.errors import InputError
-from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.ingest.formats import TextOptions, read_measurements
-from ftirflow.ingest.sources import file_source
+from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.ingest.formats.registry import TextOptions, read_measurements
+from ftirflow.ingest.sources.finding import file_source
 from ftirflow.simulate.opus_xml import opus_xml_bytes
 
 

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.formats import read_file, read_opus
+from ftirflow.ingest.formats.registry import read_file, read_opus
 from ftirflow.ingest.summary import describe_file
 from ftirflow.simulate.opus_file import opus_bytes
 

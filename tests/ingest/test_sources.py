@@ -7,9 +7,9 @@ import zipfile
 import pytest
 
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.ingest import content
-from ftirflow.ingest.formats import read_measurements
-from ftirflow.ingest.sources import file_source, find_sources
+from ftirflow.ingest.formats.registry import read_measurements
+from ftirflow.ingest.sources import content
+from ftirflow.ingest.sources.finding import file_source, find_sources
 from ftirflow.simulate.opus_file import opus_bytes
 
 

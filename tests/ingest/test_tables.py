@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.documents import as_number, fold_keys, read_document
-from ftirflow.ingest.tables import parse_table, read_table
+from ftirflow.ingest.text.documents import as_number, fold_keys, read_document
+from ftirflow.ingest.text.tables import parse_table, read_table
 
 CLEAN = "Time (s),Signal,Probe\n0.5,1.25,Müller\n10.5,-0.834,b 2\n1200.25,0.52,c\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")

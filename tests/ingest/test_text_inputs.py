@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.ingest.formats import TextOptions, read_file, read_measurements
-from ftirflow.ingest.sources import file_source
+from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.ingest.formats.registry import TextOptions, read_file, read_measurements
+from ftirflow.ingest.sources.finding import file_source
 from ftirflow.pipelines.commands._text_options import add_text_arguments, text_options
 
 X = np.linspace(4000.5, 600.5, 69)

@@ -13,7 +13,7 @@ from ftirflow.kinetics import fit_rate
 from ftirflow.kinetics.bands import METHODS
 from ftirflow.pipelines.cli import main
 from ftirflow.pipelines.commands.kinetics import _INTEGRALS
-from ftirflow.series.traces import read_trace
+from ftirflow.results.series.traces import read_trace
 from ftirflow.simulate.samples import write_reaction
 
 TIME = np.arange(0, 100, 5.0)

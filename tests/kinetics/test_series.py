@@ -9,11 +9,11 @@ import pytest
 from scipy.stats import binom
 
 from ftirflow import FtirflowError, open_series
-from ftirflow.fourier.options import Options
-from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.ingest.formats import read_file
+from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.ingest.formats.registry import read_file
 from ftirflow.kinetics import fit_rate, integrate_band
-from ftirflow.series.scans import LeftOutWarning
+from ftirflow.results.series.scans import LeftOutWarning
 from ftirflow.simulate.opus_file import opus_bytes
 from ftirflow.simulate.opus_xml import opus_xml_bytes
 from ftirflow.simulate.samples import ROUTINE, write_reaction

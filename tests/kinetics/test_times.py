@@ -10,7 +10,7 @@ import pytest
 
 from ftirflow import FtirflowError, open_series
 from ftirflow.pipelines.cli import main
-from ftirflow.series.traces import read_trace
+from ftirflow.results.series.traces import read_trace
 
 CASES = Path(__file__).parents[1] / "ingest" / "tables"
 X = np.arange(2000, 1399, -20)

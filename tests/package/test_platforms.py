@@ -9,7 +9,7 @@ import pytest
 from packaging.requirements import Requirement
 from support.stores import run, small_files
 
-from ftirflow.pipelines import interrupts
+from ftirflow.pipelines.cluster import interrupts
 from ftirflow.pipelines.commands import info
 
 PROJECT = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from browsing import Visit, find_chromium, serving
 
-from ftirflow.ingest.formats import read_file
+from ftirflow.ingest.formats.registry import read_file
 from ftirflow.pipelines.cli import main
 from ftirflow.simulate.faults import plant_fault
 from ftirflow.simulate.opus_file import opus_bytes

@@ -6,7 +6,8 @@ from browsing import serving
 
 from ftirflow import open_store, plots
 from ftirflow.pipelines.cli import main
-from ftirflow.plots import markup, series
+from ftirflow.plots import markup
+from ftirflow.plots.figures import series
 from ftirflow.simulate.samples import write_reaction
 
 

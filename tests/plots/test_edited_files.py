@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from support.stores import run
 
-from ftirflow.fourier.options import Options
-from ftirflow.ingest.formats import read_file
+from ftirflow.fourier.methods.options import Options
+from ftirflow.ingest.formats.registry import read_file
 from ftirflow.pipelines.single import COLUMNS
-from ftirflow.plots.spectrum import stage_figures
+from ftirflow.plots.figures.spectrum import stage_figures
 from ftirflow.plots.stages import compute_stages
 
 

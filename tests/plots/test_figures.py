@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 import ftirflow
 from ftirflow import FtirflowError, open_store, plots
-from ftirflow.plots import all_spectra, overview, series
-from ftirflow.plots.spectrum import stage_figures
+from ftirflow.plots.figures import all_spectra, overview, series
+from ftirflow.plots.figures.spectrum import stage_figures
+from ftirflow.plots.figures.style import thinned
 from ftirflow.plots.stages import chosen_options, compute_stages
-from ftirflow.plots.style import thinned
 from ftirflow.simulate.samples import REACTANT
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ftirflow import FtirflowError
-from ftirflow.ingest.recipes import read_recipe
+from ftirflow.ingest.text.recipes import read_recipe
 from ftirflow.preprocess import Recipe
 
 AXIS = np.linspace(4000, 600, 120)

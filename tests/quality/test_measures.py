@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.ingest.formats import read_file
+from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.ingest.formats.registry import read_file
 from ftirflow.measurement import Block, Measurement, Spectrum
 from ftirflow.quality.flags import flag_quality, reason_names
 from ftirflow.quality.measures import QUALITY_COLUMNS, measure_quality

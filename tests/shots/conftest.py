@@ -27,7 +27,7 @@ def simulate(tmp_path):
 @pytest.fixture
 def shots(command, tmp_path):
     """Run `shots`, check its exit status, and return the result if there is one."""
-    from ftirflow.results.shots import open_shots
+    from ftirflow.results.shots.opening import open_shots
 
     def shots(source, *options, out="out", status=0):
         assert command("shots", source, "--out", tmp_path / out, *options) == status

@@ -16,7 +16,7 @@ from ftirflow import InputError
 from ftirflow.hardware import load_setup
 from ftirflow.ingest.adc import arrays
 from ftirflow.ingest.adc.arrays import parse_array
-from ftirflow.ultrafast.records import sort_records
+from ftirflow.ultrafast.states.records import sort_records
 
 ROUNDS = int(os.environ.get("FTIRFLOW_FUZZ_ROUNDS", 400))
 WORDS = [

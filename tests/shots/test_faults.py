@@ -13,7 +13,7 @@ from support.processes import finished, sabotaged
 from ftirflow import FtirflowError, StoreError
 from ftirflow.hardware import load_setup
 from ftirflow.pipelines.cli import main
-from ftirflow.results.shots import open_raw_shots, open_shots, shots_catalog
+from ftirflow.results.shots.opening import open_raw_shots, open_shots, shots_catalog
 from ftirflow.simulate.shots_files import NAME
 
 
@@ -204,7 +204,7 @@ def test_no_usable_file_gives_a_failure_report_and_no_result(simulate, shots, tm
     ],
 )
 def test_what_stops_a_run_is_named_before_anything_is_written(simulate, tmp_path, spoil, message):
-    from ftirflow.pipelines.run import RunOptions
+    from ftirflow.pipelines.runs.run import RunOptions
     from ftirflow.pipelines.shots.job import run_shots
     from ftirflow.pipelines.shots.request import Request
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from ftirflow.plots import ultrafast as figures
-from ftirflow.plots.maps import contour_lines, heat_map, live_map
+from ftirflow.plots.figures import ultrafast as figures
+from ftirflow.plots.figures.maps import contour_lines, heat_map, live_map
 from ftirflow.ultrafast import ft2dir
 
 X, Y = np.array([9.0, 4, 2, 1]), np.array([0.0, 1, 10])

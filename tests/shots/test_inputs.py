@@ -12,7 +12,7 @@ from ftirflow.ingest.adc import parts
 from ftirflow.ingest.adc.names import parse_name
 from ftirflow.ingest.adc.runs import is_adc_source
 from ftirflow.pipelines.cli import main
-from ftirflow.results.shots import open_raw_shots, shots_catalog
+from ftirflow.results.shots.opening import open_raw_shots, shots_catalog
 from ftirflow.simulate.shots_files import NAME
 from ftirflow.ultrafast import sort_states
 
@@ -168,7 +168,7 @@ def test_a_stream_that_grows_shrinks_or_is_cut_short(simulate, shots, short_part
 
 
 def test_lazy_sorting_takes_no_more_memory_for_a_longer_stream(tmp_path, monkeypatch):
-    monkeypatch.setattr("ftirflow.results.shots.PART_BYTES", 2**20)
+    monkeypatch.setattr("ftirflow.results.shots.opening.PART_BYTES", 2**20)
     monkeypatch.setattr(parts, "PART_BYTES", 2**20)
     peaks = []
     for length in (100_000, 100_000, 1_000_000):

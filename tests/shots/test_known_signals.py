@@ -6,7 +6,7 @@ import xarray as xr
 from scipy.io import loadmat
 
 from ftirflow.hardware import load_setup
-from ftirflow.results.shots import open_raw_shots
+from ftirflow.results.shots.opening import open_raw_shots
 from ftirflow.simulate.shots_experiment import EXPERIMENTS
 from ftirflow.ultrafast import ft2dir
 

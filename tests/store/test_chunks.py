@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from ftirflow.store import shards
-from ftirflow.store.chunks import (
+from ftirflow.store.data import shards
+from ftirflow.store.data.chunks import (
     Chunk,
     DamagedChunkError,
     Family,

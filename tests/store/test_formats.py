@@ -12,7 +12,7 @@ import pytest
 from support.stores import assert_same_measurement, batch, run, table
 
 from ftirflow import open_raw_shots, open_shots, open_store
-from ftirflow.ingest.formats import read_file
+from ftirflow.ingest.formats.registry import read_file
 from ftirflow.store.root import FORMAT_VERSION
 
 

@@ -3,10 +3,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ftirflow import StoreError
-from ftirflow.ingest.sources import Source
-from ftirflow.store.ledger import COMMITS, Ledger, table_of
+from ftirflow.ingest.sources.finding import Source
+from ftirflow.store.ledger.commits import COMMITS, Ledger, table_of
+from ftirflow.store.ledger.rows import new_row, to_columns
 from ftirflow.store.location import locate
-from ftirflow.store.rows import new_row, to_columns
 
 
 def commit(ledger, sources, **columns):

@@ -22,7 +22,7 @@ from ftirflow import StoreError, open_shots, open_store
 @pytest.fixture(autouse=True)
 def inline(monkeypatch):
     run_tasks_inline(monkeypatch)
-    monkeypatch.setattr("ftirflow.store.chunks.MOST_ROWS", 4)
+    monkeypatch.setattr("ftirflow.store.data.chunks.MOST_ROWS", 4)
 
 
 @pytest.fixture
@@ -220,7 +220,7 @@ def test_a_zipped_store_is_read(packed, with_its_folder, out, truth, tmp_path, c
 
 
 def test_the_store_of_a_mixed_folder_is_not_much_larger_than_it(real_data, tmp_path, monkeypatch):
-    monkeypatch.setattr("ftirflow.store.chunks.MOST_ROWS", 100)
+    monkeypatch.setattr("ftirflow.store.data.chunks.MOST_ROWS", 100)
     batch(real_data / "opus", tmp_path)
     sizes = [
         sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())

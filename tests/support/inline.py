@@ -7,8 +7,8 @@ import shutil
 import sys
 from pathlib import Path
 
-from ftirflow.pipelines import run
-from ftirflow.pipelines.scheduling import Outcome
+from ftirflow.pipelines.cluster.scheduling import Outcome
+from ftirflow.pipelines.runs import run
 
 
 def run_tasks_inline(monkeypatch):
@@ -21,7 +21,7 @@ def run_tasks_inline(monkeypatch):
 
     monkeypatch.setattr(run.Run, "outcomes", outcomes)
     monkeypatch.setattr(run.Run, "start", lambda self, *_: self.writer.begin())
-    monkeypatch.setattr("ftirflow.pipelines.cluster.warm_up", lambda *_: None)
+    monkeypatch.setattr("ftirflow.pipelines.cluster.starting.warm_up", lambda *_: None)
 
 
 class Killed(BaseException):

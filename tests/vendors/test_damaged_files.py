@@ -18,8 +18,8 @@ import pytest
 from support import vendor_files as make
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors import agilent, jasco, jcamp, omnic, perkinelmer, spc, unsupported
-from ftirflow.store.schema import measurement_record
+from ftirflow.ingest.formats import agilent, jasco, jcamp, omnic, perkinelmer, spc, unsupported
+from ftirflow.store.data.schema import measurement_record
 
 CASES = int(os.environ.get("FTIRFLOW_FUZZ_CASES", "400"))
 FORMATS = {

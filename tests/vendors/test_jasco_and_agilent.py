@@ -5,7 +5,7 @@ import pytest
 from support.vendor_files import Given, jasco_compound, jasco_flat, only_block
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors import agilent, jasco
+from ftirflow.ingest.formats import agilent, jasco
 
 ASP = "3\n4000.5\n650.5\n1\n2\n4\n0.25\n0.5\n1E-05\n"
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from support.vendor_files import jcamp_file, only_block
 
 from ftirflow.errors import InputError
-from ftirflow.export.jcamp import jcamp_bytes
-from ftirflow.ingest.vendors.jcamp import read_jcamp_bytes, recognise
+from ftirflow.ingest.formats.jcamp import read_jcamp_bytes, recognise
+from ftirflow.results.export.jcamp import jcamp_bytes
 
 RAMP = [1, 2, 3, 3, 2, 1, 0, -1, -2, -3]
 

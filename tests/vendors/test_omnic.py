@@ -5,7 +5,7 @@ import pytest
 from support.vendor_files import Given, floats, omnic_file, omnic_header, omnic_stack, only_block
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors import omnic
+from ftirflow.ingest.formats import omnic
 from ftirflow.measurement import POST_PROCESSED
 
 ROWS = [[n, n + 0.5] for n in range(6)]

@@ -13,7 +13,7 @@ from support.vendor_files import (
 )
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors import perkinelmer
+from ftirflow.ingest.formats import perkinelmer
 
 
 def test_the_time_is_that_of_the_innermost_operation():

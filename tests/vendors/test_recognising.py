@@ -7,7 +7,7 @@ import pytest
 from support.vendor_files import Given, OnDisk, compound_file
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors import agilent, jasco, jcamp, omnic, perkinelmer, spc, unsupported
+from ftirflow.ingest.formats import agilent, jasco, jcamp, omnic, perkinelmer, spc, unsupported
 
 FORMATS = (agilent, jasco, jcamp, omnic, perkinelmer, spc, unsupported)
 PLAIN_FILES = (".csv", ".txt", ".cfg", ".bil", "uf.dat")  # tables, and values without a header

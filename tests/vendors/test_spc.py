@@ -5,7 +5,7 @@ import pytest
 from support.vendor_files import Given, floats, only_block, spc_file, spc_subheader
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors import spc
+from ftirflow.ingest.formats import spc
 
 
 def test_sixteen_bit_integers_in_micrometres():

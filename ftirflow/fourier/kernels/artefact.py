@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftirflow.fourier import geometry, phase, transform
-from ftirflow.fourier.parameters import Settings
+from ftirflow.fourier.kernels import geometry, phase, transform
+from ftirflow.fourier.methods.parameters import Settings
 
 Coefficients = tuple[float, float]  # gain and curvature: NLA and NLB
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier.parameters import Settings, bad_header
-from ftirflow.fourier.sweeps import find_burst
-from ftirflow.fourier.windows import burst_window, ramp_weights, symmetric_window
+from ftirflow.fourier.kernels.sweeps import find_burst
+from ftirflow.fourier.kernels.windows import burst_window, ramp_weights, symmetric_window
+from ftirflow.fourier.methods.parameters import Settings, bad_header
 
 MIN_SWEEP = 8
 MAX_LENGTH = 2**25  # points of one transform: about 0.6 GB while it runs

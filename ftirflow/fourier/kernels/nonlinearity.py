@@ -3,10 +3,10 @@
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier import artefact
-from ftirflow.fourier.artefact import Coefficients
-from ftirflow.fourier.parameters import Settings
-from ftirflow.fourier.sweeps import remove_offset
+from ftirflow.fourier.kernels import artefact
+from ftirflow.fourier.kernels.artefact import Coefficients
+from ftirflow.fourier.kernels.sweeps import remove_offset
+from ftirflow.fourier.methods.parameters import Settings
 
 
 def correct_nonlinearity(sweep: np.ndarray, gain: float, curvature: float) -> np.ndarray:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ftirflow.fourier.geometry import Geometry, phase_reach, power_of_two
-from ftirflow.fourier.parameters import Settings
-from ftirflow.fourier.transform import fft, pack_ends, rotate
-from ftirflow.fourier.windows import phase_window
+from ftirflow.fourier.kernels.geometry import Geometry, phase_reach, power_of_two
+from ftirflow.fourier.kernels.transform import fft, pack_ends, rotate
+from ftirflow.fourier.kernels.windows import phase_window
+from ftirflow.fourier.methods.parameters import Settings
 
 
 def _wrapped(angle: np.ndarray, period: float) -> np.ndarray:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ftirflow.fourier.reductions import highest, lowest
+from ftirflow.fourier.kernels.reductions import highest, lowest
 
 OPAQUE = 6.0  # the absorbance that OPUS writes where no light is left
 

@@ -4,8 +4,8 @@ import threading
 
 import numpy as np
 
-from ftirflow.fourier.axes import Axis
-from ftirflow.fourier.parameters import Settings
+from ftirflow.fourier.kernels.axes import Axis
+from ftirflow.fourier.methods.parameters import Settings
 
 # OPUS scales a spectrum by this over the bandwidth, so that its height does not depend on the
 # sampling. It is an eighth of the helium-neon laser's nominal wavenumber.

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ftirflow.errors import FtirflowError, unknown_choice
-from ftirflow.fourier.options import WINDOWS
+from ftirflow.fourier.methods.options import WINDOWS
 
 Shape = Callable[[np.ndarray], np.ndarray]
 

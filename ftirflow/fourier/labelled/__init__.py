@@ -2,5 +2,5 @@
 
 from ftirflow import fourier
 
-__all__ = fourier.__all__
+__all__ = dir(fourier)
 __getattr__ = fourier.__getattr__

@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from ftirflow.errors import FtirflowError
-from ftirflow.fourier.options import Options
-from ftirflow.fourier.parameters import CODES, Settings, read_settings
+from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.methods.parameters import CODES, Settings, read_settings
 
 Value = TypeVar("Value", bound=Hashable)
 

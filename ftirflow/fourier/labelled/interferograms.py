@@ -12,19 +12,20 @@ import numpy as np
 import xarray as xr
 
 from ftirflow.errors import FtirflowError
-from ftirflow.fourier import channels, geometry, nonlinearity, sweeps
-from ftirflow.fourier.lazy import kernels
-from ftirflow.fourier.lazy.header import (
+from ftirflow.fourier.kernels import geometry, nonlinearity, sweeps
+from ftirflow.fourier.labelled import kernels
+from ftirflow.fourier.labelled.header import (
     common,
     each_setting,
     require_sampling,
     settings_of,
     with_codes,
 )
-from ftirflow.fourier.lazy.rows import Operand, as_array, like, map_rows
-from ftirflow.fourier.lazy.wavenumbers import BIN, WAVENUMBER
-from ftirflow.fourier.options import Window, positive, window_name
-from ftirflow.fourier.parameters import Settings
+from ftirflow.fourier.labelled.rows import Operand, as_array, like, map_rows
+from ftirflow.fourier.labelled.wavenumbers import BIN, WAVENUMBER
+from ftirflow.fourier.methods.options import Window, positive, window_name
+from ftirflow.fourier.methods.parameters import Settings
+from ftirflow.fourier.stacks import channels
 
 SWEEP = "sweep"
 DIRECTIONS = ("forward", "backward")

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier import geometry, phase, transform
-from ftirflow.fourier.axes import values_of
-from ftirflow.fourier.parameters import Settings
-from ftirflow.fourier.windows import symmetric_window
+from ftirflow.fourier.kernels import geometry, phase, transform
+from ftirflow.fourier.kernels.axes import values_of
+from ftirflow.fourier.kernels.windows import symmetric_window
+from ftirflow.fourier.methods.parameters import Settings
 
 _NO_WEIGHT = 1e-9  # a point weighted less than this cannot be had back
 

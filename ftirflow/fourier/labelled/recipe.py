@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from ftirflow.errors import FtirflowError
-from ftirflow.fourier.lazy import interferograms as steps
-from ftirflow.fourier.lazy.header import settings_of
-from ftirflow.fourier.lazy.rows import like, map_rows
-from ftirflow.fourier.lazy.transforms import average_sweeps, correct_phase, fft
-from ftirflow.fourier.options import Window
-from ftirflow.fourier.sweeps import count_sweeps
+from ftirflow.fourier.kernels.sweeps import count_sweeps
+from ftirflow.fourier.labelled import interferograms as steps
+from ftirflow.fourier.labelled.header import settings_of
+from ftirflow.fourier.labelled.rows import like, map_rows
+from ftirflow.fourier.labelled.transforms import average_sweeps, correct_phase, fft
+from ftirflow.fourier.methods.options import Window
 
 
 def single_beam(

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from ftirflow.errors import FtirflowError
-from ftirflow.fourier import geometry, phase, sweeps
-from ftirflow.fourier.lazy import kernels
-from ftirflow.fourier.lazy.header import common, require_sampling, settings_of
-from ftirflow.fourier.lazy.interferograms import (
+from ftirflow.fourier.kernels import geometry, phase, sweeps
+from ftirflow.fourier.labelled import kernels
+from ftirflow.fourier.labelled.header import common, require_sampling, settings_of
+from ftirflow.fourier.labelled.interferograms import (
     DIRECTIONS,
     SWEEP,
     as_sweeps,
@@ -20,15 +20,15 @@ from ftirflow.fourier.lazy.interferograms import (
     placing,
     with_bursts,
 )
-from ftirflow.fourier.lazy.rows import as_array, like, map_rows, matched
-from ftirflow.fourier.lazy.wavenumbers import (
+from ftirflow.fourier.labelled.rows import as_array, like, map_rows, matched
+from ftirflow.fourier.labelled.wavenumbers import (
     BIN,
     bin_spacing,
     spectral_dim,
     wavenumbers_of,
     with_wavenumbers,
 )
-from ftirflow.fourier.options import phase_name
+from ftirflow.fourier.methods.options import phase_name
 
 
 def fft(

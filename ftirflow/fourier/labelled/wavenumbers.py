@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from ftirflow.errors import FtirflowError
-from ftirflow.fourier.axes import values_of
-from ftirflow.fourier.lazy.header import each_setting, settings_of
-from ftirflow.fourier.options import as_number
-from ftirflow.fourier.transform import transform_axis
+from ftirflow.fourier.kernels.axes import values_of
+from ftirflow.fourier.kernels.transform import transform_axis
+from ftirflow.fourier.labelled.header import each_setting, settings_of
+from ftirflow.fourier.methods.options import as_number
 
 WAVENUMBER = "wavenumber"
 _INDEX = "_index"

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier import metrics
-from ftirflow.fourier.axes import AnyAxis, Axis, axis_of, locate
-from ftirflow.fourier.columns import EDIT_SEPARATOR
-from ftirflow.fourier.results import as_absorbance, stored_result
-from ftirflow.fourier.stray_light import is_corrected
+from ftirflow.fourier.kernels.axes import AnyAxis, Axis, axis_of, locate
+from ftirflow.fourier.methods.stored_blocks import as_absorbance, stored_result
+from ftirflow.fourier.methods.stray_light import is_corrected
+from ftirflow.fourier.stacks import metrics
+from ftirflow.fourier.stacks.columns import EDIT_SEPARATOR
 from ftirflow.history import AXIS_EDITS, STRAY_LIGHT, edits_of
 from ftirflow.measurement import POST_PROCESSED, RAW, Block, Measurement, Spectrum
 

@@ -63,7 +63,7 @@ def window_name(given: Window) -> str:
     text = ":".join(map(str, given)) if isinstance(given, tuple | list) else str(given)
     if name := builtin_window(text):
         return name
-    from ftirflow.fourier.windows import checked_scipy_name
+    from ftirflow.fourier.kernels.windows import checked_scipy_name
 
     return checked_scipy_name(text)
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.fourier.options import (
+from ftirflow.fourier.methods.options import (
     Options,
     as_number,
     builtin_window,

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier.axes import Axis, axis_of, locate
-from ftirflow.fourier.beams import Plan
-from ftirflow.fourier.geometry import MIN_SWEEP, transform_length
-from ftirflow.fourier.parameters import Settings, bad_header
-from ftirflow.fourier.sweeps import count_sweeps
-from ftirflow.fourier.transform import transform_axis
+from ftirflow.fourier.kernels.axes import Axis, axis_of, locate
+from ftirflow.fourier.kernels.geometry import MIN_SWEEP, transform_length
+from ftirflow.fourier.kernels.sweeps import count_sweeps
+from ftirflow.fourier.kernels.transform import transform_axis
+from ftirflow.fourier.methods.parameters import Settings, bad_header
+from ftirflow.fourier.stacks.beams import Plan
 from ftirflow.measurement import Block
 
 MAX_SERIES_VALUES = 2**28  # scans times points of one result: 1 GB

@@ -6,11 +6,11 @@ from functools import lru_cache
 from typing import Any
 
 from ftirflow.errors import InputError
-from ftirflow.fourier.nonlinearity import applied_mode
-from ftirflow.fourier.options import TRANSFORM_OPTIONS, Options
-from ftirflow.fourier.parameters import is_given, read_settings
-from ftirflow.fourier.references import interferogram_of, own_reference
-from ftirflow.fourier.results import stored_result
+from ftirflow.fourier.kernels.nonlinearity import applied_mode
+from ftirflow.fourier.methods.options import TRANSFORM_OPTIONS, Options
+from ftirflow.fourier.methods.parameters import is_given, read_settings
+from ftirflow.fourier.methods.stored_blocks import stored_result
+from ftirflow.fourier.stacks.references import interferogram_of, own_reference
 from ftirflow.measurement import Measurement, Spectrum
 
 _SETUP = {"ins": "instrument", "dtc": "detector", "bms": "beam splitter", "res": "resolution"}

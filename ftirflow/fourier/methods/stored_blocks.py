@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ftirflow.fourier import ratio
-from ftirflow.fourier.axes import axis_of, values_of
+from ftirflow.fourier.kernels import ratio
+from ftirflow.fourier.kernels.axes import axis_of, values_of
 from ftirflow.measurement import POST_PROCESSED, RAW, Block
 
 SAMPLE_BEAM = "stored_sample_single_beam"

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier import ratio, sphere
-from ftirflow.fourier.axes import AnyAxis, axis_of, resample
-from ftirflow.fourier.options import Options
-from ftirflow.fourier.references import Reference
+from ftirflow.fourier.kernels import ratio, sphere
+from ftirflow.fourier.kernels.axes import AnyAxis, axis_of, resample
+from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.stacks.references import Reference
 from ftirflow.history import STRAY_LIGHT_STEPS, UNKNOWN_STEPS
 from ftirflow.measurement import Measurement
 

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier import geometry, nonlinearity, phase, sweeps, transform
-from ftirflow.fourier.axes import Axis, extent, locate, values_of
-from ftirflow.fourier.parameters import Settings
-from ftirflow.fourier.reductions import highest, rms
+from ftirflow.fourier.kernels import geometry, nonlinearity, phase, sweeps, transform
+from ftirflow.fourier.kernels.axes import Axis, extent, locate, values_of
+from ftirflow.fourier.kernels.reductions import highest, rms
+from ftirflow.fourier.methods.parameters import Settings
 from ftirflow.measurement import Block
 
 

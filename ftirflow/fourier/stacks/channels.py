@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from ftirflow.errors import InputError
-from ftirflow.fourier.axes import resample
-from ftirflow.fourier.remarks import add_note
-from ftirflow.fourier.results import DERIVED_KINDS, PLAIN_KINDS
-from ftirflow.fourier.stray_light import CALIBRATION
+from ftirflow.fourier.kernels.axes import resample
+from ftirflow.fourier.methods.remarks import add_note
+from ftirflow.fourier.methods.stored_blocks import DERIVED_KINDS, PLAIN_KINDS
+from ftirflow.fourier.methods.stray_light import CALIBRATION
 from ftirflow.measurement import Measurement, Spectrum
 
 SUFFIX = "_channel2"

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier import ratio
-from ftirflow.fourier.axes import AnyAxis, axis_of, extent, resample, values_of
-from ftirflow.fourier.options import as_number
-from ftirflow.fourier.reductions import highest, highest_number, lowest, rms
-from ftirflow.fourier.results import REFERENCE_BEAM, SAMPLE_BEAM, as_absorbance
+from ftirflow.fourier.kernels import ratio
+from ftirflow.fourier.kernels.axes import AnyAxis, axis_of, extent, resample, values_of
+from ftirflow.fourier.kernels.reductions import highest, highest_number, lowest, rms
+from ftirflow.fourier.methods.options import as_number
+from ftirflow.fourier.methods.stored_blocks import REFERENCE_BEAM, SAMPLE_BEAM, as_absorbance
 from ftirflow.measurement import POST_PROCESSED, Block
 
 # Below this part of its maximum a beam is noise, and OPUS does not write the plain ratio.

@@ -9,15 +9,15 @@ import numpy as np
 import xxhash
 
 from ftirflow.errors import InputError
-from ftirflow.fourier.axes import AnyAxis, Axis, axis_of, extent, locate, resample
-from ftirflow.fourier.beams import Beam, Job, Plan, single_beams
-from ftirflow.fourier.metrics import single_beam_error
-from ftirflow.fourier.options import Options
-from ftirflow.fourier.parameters import of_reference, read_settings
-from ftirflow.fourier.plans import plan_transform
-from ftirflow.fourier.results import REFERENCE_BEAM, SAMPLE_BEAM
-from ftirflow.fourier.series import series_beams
-from ftirflow.fourier.transform import transform_axis
+from ftirflow.fourier.kernels.axes import AnyAxis, Axis, axis_of, extent, locate, resample
+from ftirflow.fourier.kernels.transform import transform_axis
+from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.methods.parameters import of_reference, read_settings
+from ftirflow.fourier.methods.plans import plan_transform
+from ftirflow.fourier.methods.stored_blocks import REFERENCE_BEAM, SAMPLE_BEAM
+from ftirflow.fourier.stacks.beams import Beam, Job, Plan, single_beams
+from ftirflow.fourier.stacks.metrics import single_beam_error
+from ftirflow.fourier.stacks.series import series_beams
 from ftirflow.measurement import Block, Measurement
 
 # A reference on another grid is zero-filled this much further, and then interpolated.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier.beams import Beam, Job, single_beams
+from ftirflow.fourier.stacks.beams import Beam, Job, single_beams
 
 _SLAB_POINTS = 2**21  # transformed at a time, so that only the result grows with the run
 

@@ -7,14 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier import channels, edits, metrics, stray_light
-from ftirflow.fourier.axes import Axis, axis_of, values_of
-from ftirflow.fourier.beams import Beam, Job
-from ftirflow.fourier.nonlinearity import applied_mode
-from ftirflow.fourier.options import Options
-from ftirflow.fourier.parameters import Settings, read_settings
-from ftirflow.fourier.plans import plan_transform
-from ftirflow.fourier.references import (
+from ftirflow.fourier.kernels.axes import Axis, axis_of, values_of
+from ftirflow.fourier.kernels.nonlinearity import applied_mode
+from ftirflow.fourier.methods import edits, stray_light
+from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.methods.parameters import Settings, read_settings
+from ftirflow.fourier.methods.plans import plan_transform
+from ftirflow.fourier.methods.remarks import add_note, overrides, reference_notes
+from ftirflow.fourier.methods.stored_blocks import SAMPLE_BEAM, stored_result
+from ftirflow.fourier.stacks import channels, metrics
+from ftirflow.fourier.stacks.beams import Beam, Job
+from ftirflow.fourier.stacks.references import (
     Reference,
     ReferenceBeams,
     given_reference,
@@ -23,10 +26,8 @@ from ftirflow.fourier.references import (
     shared_range,
     stored_reference,
 )
-from ftirflow.fourier.remarks import add_note, overrides, reference_notes
-from ftirflow.fourier.results import SAMPLE_BEAM, stored_result
-from ftirflow.fourier.series import series_beams
-from ftirflow.fourier.stored import stored_spectrum
+from ftirflow.fourier.stacks.series import series_beams
+from ftirflow.fourier.stacks.stored import stored_spectrum
 from ftirflow.history import with_history_codes
 from ftirflow.measurement import Block, Measurement, Spectrum
 

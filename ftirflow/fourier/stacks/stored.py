@@ -4,12 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from ftirflow.errors import InputError
-from ftirflow.fourier import edits, metrics, stray_light
-from ftirflow.fourier.axes import Axis, axis_of, even_axis, resample, values_of
-from ftirflow.fourier.columns import EDIT_SEPARATOR
-from ftirflow.fourier.options import Options
-from ftirflow.fourier.references import Reference, ReferenceBeams, shared_range
-from ftirflow.fourier.results import (
+from ftirflow.fourier.kernels.axes import Axis, axis_of, even_axis, resample, values_of
+from ftirflow.fourier.methods import edits, stray_light
+from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.methods.stored_blocks import (
     DERIVED_KINDS,
     PLAIN_KINDS,
     REFERENCE_BEAM,
@@ -17,6 +15,9 @@ from ftirflow.fourier.results import (
     as_absorbance,
     stored_result,
 )
+from ftirflow.fourier.stacks import metrics
+from ftirflow.fourier.stacks.columns import EDIT_SEPARATOR
+from ftirflow.fourier.stacks.references import Reference, ReferenceBeams, shared_range
 from ftirflow.measurement import POST_PROCESSED, RAW, Block, Measurement, Spectrum
 
 _BEAMS = {"sample_single_beam": SAMPLE_BEAM, "reference_single_beam": REFERENCE_BEAM}

@@ -15,9 +15,9 @@ import numpy as np
 
 from ftirflow.errors import InputError
 from ftirflow.ingest.adc.streams import StreamOptions
-from ftirflow.ingest.archives import ZIP_MAGIC
-from ftirflow.ingest.decoding import naming, read_limited
-from ftirflow.ingest.sources import PathLike
+from ftirflow.ingest.sources.archives import ZIP_MAGIC
+from ftirflow.ingest.sources.finding import PathLike
+from ftirflow.ingest.text.decoding import naming, read_limited
 
 NPY_MAGIC = b"\x93NUMPY"
 HEAD_BYTES = 4096  # NumPy's own headers take 128

@@ -13,8 +13,8 @@ from ftirflow.ingest.adc import arrays
 from ftirflow.ingest.adc.arrays import Layout
 from ftirflow.ingest.adc.names import RAW, UNKNOWN, Index
 from ftirflow.ingest.adc.streams import MOST_CHANNELS
-from ftirflow.ingest.content import read_content
-from ftirflow.ingest.sources import Source
+from ftirflow.ingest.sources.content import read_content
+from ftirflow.ingest.sources.finding import Source
 
 PART_BYTES = 16 * 2**20
 _SHOT_MULTIPLE = 96  # so that no cycle of the choppers or the wobbler straddles two parts

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from ftirflow.errors import FtirflowError
 from ftirflow.ingest.adc.names import DATA_FOLDERS, MEANS, RAW, parse_name
 from ftirflow.ingest.adc.streams import StreamOptions
-from ftirflow.ingest.content import read_content
-from ftirflow.ingest.sources import PathLike, Source, file_source, find_sources
+from ftirflow.ingest.sources.content import read_content
+from ftirflow.ingest.sources.finding import PathLike, Source, file_source, find_sources
 
 if TYPE_CHECKING:
     from ftirflow.ingest.adc.parts import Part
@@ -47,7 +47,7 @@ def _some_names(place: Path) -> Iterator[str]:
 def find_parts(path: PathLike, stream: StreamOptions | None = None) -> tuple[str, list["Part"]]:
     """Return a run's name and all its parts, in the order of their paths."""
     from ftirflow.ingest.adc.parts import parts_of
-    from ftirflow.ingest.decoding import naming
+    from ftirflow.ingest.text.decoding import naming
 
     place = Path(path).expanduser()
     if place.is_file() and place.suffix.lower() != ".zip":

@@ -8,7 +8,13 @@ import numpy as np
 import orjson
 import xarray as xr
 
-from ftirflow.ingest.outlines import Dimension, Outline, Scalars, name_dimensions, outline_of
+from ftirflow.ingest.datasets.outlines import (
+    Dimension,
+    Outline,
+    Scalars,
+    name_dimensions,
+    outline_of,
+)
 from ftirflow.measurement import Measurement
 
 ROW = "spectrum"

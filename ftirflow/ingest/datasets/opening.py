@@ -11,12 +11,12 @@ import numpy as np
 import xarray as xr
 
 from ftirflow.errors import FtirflowError, InputError, unknown_choice
-from ftirflow.ingest.assembly import ROW, Take, assemble, stack_rows
-from ftirflow.ingest.formats import TABLE_SUFFIXES, read_headers, read_source, suffix_of
-from ftirflow.ingest.outlines import Outline, Scalars, outline_of, scalars_of, stacking_key
-from ftirflow.ingest.sources import PathLike, Source, find_sources
-from ftirflow.ingest.text_options import TextOptions
-from ftirflow.ingest.vendors import jcamp
+from ftirflow.ingest.datasets.assembly import ROW, Take, assemble, stack_rows
+from ftirflow.ingest.datasets.outlines import Outline, Scalars, outline_of, scalars_of, stacking_key
+from ftirflow.ingest.formats import jcamp
+from ftirflow.ingest.formats.registry import TABLE_SUFFIXES, read_headers, read_source, suffix_of
+from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.sources.finding import PathLike, Source, find_sources
 from ftirflow.measurement import Measurement
 
 _CHUNK_FILES, _CHUNK_BYTES = 100, 2**26

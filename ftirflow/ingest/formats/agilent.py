@@ -3,7 +3,7 @@
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors.common import (
+from ftirflow.ingest.formats.shared.records import (
     MOST_POINTS,
     Source,
     block_name,

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors import compound
-from ftirflow.ingest.vendors.common import (
+from ftirflow.ingest.formats.shared import compound
+from ftirflow.ingest.formats.shared.labels import likely_code_page
+from ftirflow.ingest.formats.shared.records import (
     MOST_POINTS,
     RATIOS,
     Bytes,
@@ -22,7 +23,6 @@ from ftirflow.ingest.vendors.common import (
     stated,
     truncated,
 )
-from ftirflow.ingest.vendors.labels import likely_code_page
 from ftirflow.measurement import Block, Measurement
 
 SUFFIXES = ("jws",)

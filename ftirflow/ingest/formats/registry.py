@@ -6,12 +6,12 @@ from typing import cast
 from xxhash import xxh3_128_hexdigest
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.content import NotDataError, Stream, map_content, named, read_content
-from ftirflow.ingest.opus.directory import MAGIC
-from ftirflow.ingest.opus.reader import read_opus_bytes
-from ftirflow.ingest.sources import PathLike, Source, file_source
-from ftirflow.ingest.text_options import TextOptions as TextOptions
-from ftirflow.ingest.vendors import jcamp
+from ftirflow.ingest.formats import jcamp
+from ftirflow.ingest.formats.opus.directory import MAGIC
+from ftirflow.ingest.formats.opus.reader import read_opus_bytes
+from ftirflow.ingest.formats.table.options import TextOptions as TextOptions
+from ftirflow.ingest.sources.content import NotDataError, Stream, map_content, named, read_content
+from ftirflow.ingest.sources.finding import PathLike, Source, file_source
 from ftirflow.measurement import Measurement
 
 TABLE_SUFFIXES = frozenset(("dpt", "csv", "tsv", "tab", "txt", "dat", "prn", "asc", "xy", "xlsx"))
@@ -175,14 +175,14 @@ def _load_other(
     source: Source, suffix: str, head: bytes, options: TextOptions, insist: bool
 ) -> Loaded:
     # These readers are imported only by a run that meets such a file.
-    from ftirflow.ingest.decoding import MAX_TEXT_BYTES, check_size, is_binary
+    from ftirflow.ingest.text.decoding import MAX_TEXT_BYTES, check_size, is_binary
 
     if suffix == "zip":
         raise _zip_error(source)
     if not head:
         raise _empty() if suffix == "dpt" else NotDataError("the file is empty.", "empty file")
     if suffix == "xml" or (suffix not in TABLE_SUFFIXES and b"<" in head[:8]):
-        from ftirflow.ingest.opus.xml_export import read_opus_xml
+        from ftirflow.ingest.formats.opus.xml_export import read_opus_xml
 
         stream = Stream(source)
         found = read_opus_xml(stream.pieces, options, insist)
@@ -191,7 +191,7 @@ def _load_other(
         return Loaded(found, stream.size, stream.mtime_ns, stream.content_hash)
     if suffix != "dpt" and is_binary(head):
         raise _other_format()
-    from ftirflow.ingest.table.reader import read_table_bytes
+    from ftirflow.ingest.formats.table.reader import read_table_bytes
 
     check_size(source.size, MAX_TEXT_BYTES)
     data, mtime_ns = read_content(source)
@@ -206,7 +206,7 @@ def _load_other(
 
 def _zip_error(source: Source) -> InputError:
     """A sound zip is entered when sources are listed, so this one is damaged or misplaced."""
-    from ftirflow.ingest.archives import list_members
+    from ftirflow.ingest.sources.archives import list_members
 
     if source.member:
         return InputError("a zip inside a zip is not opened. Unpack it first.", "unsupported zip")

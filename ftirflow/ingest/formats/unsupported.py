@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors import compound
-from ftirflow.ingest.vendors.common import Source
-from ftirflow.ingest.vendors.spc.layout import has_new_header
+from ftirflow.ingest.formats.shared import compound
+from ftirflow.ingest.formats.shared.records import Source
+from ftirflow.ingest.formats.spc.layout import has_new_header
 from ftirflow.measurement import Measurement
 
 _HEAD_BYTES = 4096

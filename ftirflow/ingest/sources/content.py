@@ -9,7 +9,7 @@ from contextlib import suppress
 from xxhash import xxh3_128
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.sources import Source
+from ftirflow.ingest.sources.finding import Source
 
 MAX_FILE_BYTES = 2**31 - 1  # OPUS addresses its blocks with signed 32-bit numbers
 
@@ -31,7 +31,7 @@ def read_content(source: Source, head: int = 0) -> tuple[bytes, int]:
     """Return the content, or only its first `head` bytes, and the time it was last changed."""
     try:
         if source.member:
-            from ftirflow.ingest.archives import read_member
+            from ftirflow.ingest.sources.archives import read_member
 
             return read_member(source.location, source.member, MAX_FILE_BYTES, head)
         descriptor, before = _open(source, whole=not head)

@@ -141,7 +141,7 @@ class _Search:
         return self._closed[folder]
 
     def add_zip(self, archive: Source, prefix: str) -> None:
-        from ftirflow.ingest.archives import list_members
+        from ftirflow.ingest.sources.archives import list_members
 
         try:
             members = list_members(archive.location)

@@ -11,9 +11,9 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.archives import ZIP_MAGIC, plausible_size
-from ftirflow.ingest.content import named, read_content
-from ftirflow.ingest.sources import PathLike, file_source
+from ftirflow.ingest.sources.archives import ZIP_MAGIC, plausible_size
+from ftirflow.ingest.sources.content import named, read_content
+from ftirflow.ingest.sources.finding import PathLike, file_source
 
 MAX_TEXT_BYTES = 2**30
 GZIP_MAGIC = b"\x1f\x8b"

@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 import yaml
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.decoding import naming, read_text
-from ftirflow.ingest.numerals import Notation, to_number
-from ftirflow.ingest.sources import PathLike
+from ftirflow.ingest.sources.finding import PathLike
+from ftirflow.ingest.text.decoding import naming, read_text
+from ftirflow.ingest.text.numerals import Notation, to_number
 
 MAX_DOCUMENT_BYTES = 8 * 2**20
 MAX_DEPTH = 50

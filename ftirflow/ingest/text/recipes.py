@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 
 from ftirflow.errors import FtirflowError
-from ftirflow.ingest.documents import read_document
+from ftirflow.ingest.text.documents import read_document
 from ftirflow.preprocess.recipe import Recipe
 
 

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from ftirflow.ingest.numerals import is_number
+from ftirflow.ingest.text.numerals import is_number
 
 SPACES = " "  # as a separator: any run of blanks
 SINGLE_COLUMN = "\x1f"

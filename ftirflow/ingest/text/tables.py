@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.archives import ZIP_MAGIC
-from ftirflow.ingest.decoding import (
+from ftirflow.ingest.sources.archives import ZIP_MAGIC
+from ftirflow.ingest.sources.finding import PathLike
+from ftirflow.ingest.text.decoding import (
     MAX_TEXT_BYTES,
     OLD_EXCEL_MAGIC,
     Decoded,
@@ -19,10 +20,9 @@ from ftirflow.ingest.decoding import (
     trusted,
     unpacked,
 )
-from ftirflow.ingest.numerals import Notation, find_notation, is_missing, is_number, to_number
-from ftirflow.ingest.sources import PathLike
-from ftirflow.ingest.table.layout import after_data_mark, find_layout
-from ftirflow.ingest.table.separators import (
+from ftirflow.ingest.text.layout import after_data_mark, find_layout
+from ftirflow.ingest.text.numerals import Notation, find_notation, is_missing, is_number, to_number
+from ftirflow.ingest.text.separators import (
     SINGLE_COLUMN,
     SPACES,
     find_separator,
@@ -257,7 +257,7 @@ def table_texts(
         message = "it is an old-style or password-protected workbook. Save it as .xlsx or CSV."
         raise InputError(message, "unsupported format")
     if data.startswith(ZIP_MAGIC):
-        from ftirflow.ingest.table.workbooks import sheet_texts
+        from ftirflow.ingest.text.workbooks import sheet_texts
 
         for text, left_out in sheet_texts(data, sheet):
             yield Decoded(text, False, ""), "\t", left_out

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.archives import plausible_size
-from ftirflow.ingest.decoding import MAX_TEXT_BYTES, check_size
+from ftirflow.ingest.sources.archives import plausible_size
+from ftirflow.ingest.text.decoding import MAX_TEXT_BYTES, check_size
 
 MAX_CELLS = 20_000_000
 

@@ -8,7 +8,7 @@ import orjson
 import xxhash
 
 from ftirflow.measurement import Measurement, Spectrum
-from ftirflow.store.schema import OWN_COLUMNS
+from ftirflow.store.data.schema import OWN_COLUMNS
 
 _TEXT_PARAMETERS = {
     "sample_name": "snm",

@@ -11,21 +11,21 @@ from xxhash import xxh3_128_hexdigest
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.ingest.content import read_content
-from ftirflow.ingest.sources import Source, find_sources
-from ftirflow.ingest.text_options import TextOptions
+from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.sources.content import read_content
+from ftirflow.ingest.sources.finding import Source, find_sources
 from ftirflow.pipelines.batch.describing import MEASUREMENT_COLUMNS
 from ftirflow.pipelines.batch.naming import as_known
 from ftirflow.pipelines.batch.request import TABLES, WORKER_MODULE, Processing
-from ftirflow.pipelines.ledger_tasks import LedgerTask, positions_by_source, tasks_of
-from ftirflow.pipelines.resuming import pending
-from ftirflow.pipelines.run import Run
-from ftirflow.pipelines.tasks import ByName, cut_into_tasks
+from ftirflow.pipelines.runs.ledger_tasks import LedgerTask, positions_by_source, tasks_of
+from ftirflow.pipelines.runs.resuming import pending
+from ftirflow.pipelines.runs.run import Run
+from ftirflow.pipelines.runs.tasks import ByName, cut_into_tasks
 from ftirflow.quality.measures import INTERFEROGRAM_COLUMNS
-from ftirflow.store import schema
+from ftirflow.store.data import schema
+from ftirflow.store.ledger.rows import BASE_COLUMNS, FAIL, OK
 from ftirflow.store.location import Location, locate
 from ftirflow.store.root import METADATA, Store, find_store
-from ftirflow.store.rows import BASE_COLUMNS, FAIL, OK
 
 _CARRIED_OVER = (
     *(name for name in BASE_COLUMNS if name not in ("commit", "version")),

@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow.errors import FtirflowError
-from ftirflow.fourier.options import Options, options_of
-from ftirflow.ingest.sources import Source
-from ftirflow.ingest.text_options import TextOptions
+from ftirflow.fourier.methods.options import Options, options_of
+from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.sources.finding import Source
 from ftirflow.pipelines.batch import upkeep
 from ftirflow.pipelines.batch.inputs import Archive, Files, open_inputs
 from ftirflow.pipelines.batch.reference import GivenReference, archived_place, choose_reference
@@ -27,13 +27,14 @@ from ftirflow.pipelines.batch.request import (
 )
 from ftirflow.pipelines.batch.rules import options_for
 from ftirflow.pipelines.batch.summary import summarise
-from ftirflow.pipelines.resuming import report_setbacks
-from ftirflow.pipelines.run import Run, RunOptions, open_run
-from ftirflow.pipelines.summary import count_values, plural
-from ftirflow.store import beside, schema
+from ftirflow.pipelines.runs.resuming import report_setbacks
+from ftirflow.pipelines.runs.run import Run, RunOptions, open_run
+from ftirflow.pipelines.runs.summary import count_values, plural
+from ftirflow.store import beside
+from ftirflow.store.data import schema
+from ftirflow.store.ledger.rows import FAIL, OK, SKIPPED
 from ftirflow.store.location import Folder, Location, locate
 from ftirflow.store.root import Store, read_attributes
-from ftirflow.store.rows import FAIL, OK, SKIPPED
 
 _TASKS_A_ROUND = 20  # of a watch, so that a backlog delays neither new rows nor Ctrl-C for long
 _RETRY_SECONDS = 30
@@ -161,7 +162,7 @@ class _Job:
         if not self._has_tables or beside.is_whole_beside(store):
             return
         from ftirflow.pipelines.csv_tables import csv_bytes
-        from ftirflow.results.catalog import catalog_table, input_rows
+        from ftirflow.results.spectra.catalog import catalog_table, input_rows
 
         catalog = catalog_table(input_rows(store.ledger.versions.with_warnings()))
         failures = catalog.filter(pc.equal(catalog["status"], FAIL))
@@ -232,7 +233,7 @@ def _refuse_only_skipped(run: Run, data: str, text: TextOptions) -> None:
     if counts[OK] or counts[FAIL]:
         return
     if Path(data).is_file() and counts[SKIPPED] == 1:
-        from ftirflow.ingest.formats import read_file
+        from ftirflow.ingest.formats.registry import read_file
 
         read_file(data, text)  # a file asked for by name says why it is not spectral data
     raise FtirflowError(

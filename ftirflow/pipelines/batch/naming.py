@@ -7,10 +7,10 @@ changes, since users' sheets and scripts hold it.
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 
-from ftirflow.ingest.sources import Source
-from ftirflow.pipelines.resuming import Known, is_the_same_file, known_sources
+from ftirflow.ingest.sources.finding import Source
+from ftirflow.pipelines.runs.resuming import Known, is_the_same_file, known_sources
+from ftirflow.store.ledger.rows import AUXILIARY, WITHDRAWN
 from ftirflow.store.root import Store
-from ftirflow.store.rows import AUXILIARY, WITHDRAWN
 
 ContentHash = Callable[[Source], str | None]
 

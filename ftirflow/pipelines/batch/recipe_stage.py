@@ -7,17 +7,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow.errors import FtirflowError
-from ftirflow.ingest.recipes import read_recipe
-from ftirflow.pipelines.ledger_tasks import LedgerTask, positions_by_source, tasks_of
-from ftirflow.pipelines.run import Run
-from ftirflow.pipelines.summary import count_values
-from ftirflow.pipelines.tasks import ByName
+from ftirflow.ingest.text.recipes import read_recipe
+from ftirflow.pipelines.runs.ledger_tasks import LedgerTask, positions_by_source, tasks_of
+from ftirflow.pipelines.runs.run import Run
+from ftirflow.pipelines.runs.summary import count_values
+from ftirflow.pipelines.runs.tasks import ByName
 from ftirflow.preprocess.recipe import Recipe
-from ftirflow.store import schema
-from ftirflow.store.chunks import capacity_for
+from ftirflow.store.data import schema
+from ftirflow.store.data.chunks import capacity_for
+from ftirflow.store.ledger.rows import OK
 from ftirflow.store.location import Location
 from ftirflow.store.root import read_attributes
-from ftirflow.store.rows import OK
 
 _WORKER = "ftirflow.pipelines.batch.recipe_worker"
 

@@ -9,10 +9,10 @@ import numpy as np
 from ftirflow.errors import FtirflowError, InputError
 from ftirflow.pipelines.batch.describing import axis_name
 from ftirflow.preprocess.recipe import PartialSum, Recipe
-from ftirflow.store import schema
-from ftirflow.store.chunks import MOST_ROWS, capacity_for, read_records, write_records
+from ftirflow.store.data import schema
+from ftirflow.store.data.chunks import MOST_ROWS, capacity_for, read_records, write_records
+from ftirflow.store.ledger.rows import OK, mark_failed
 from ftirflow.store.location import Location
-from ftirflow.store.rows import OK, mark_failed
 
 Row = dict[str, Any]
 Stored = dict[str, np.ndarray]

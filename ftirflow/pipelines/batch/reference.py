@@ -7,14 +7,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow._version import __version__
-from ftirflow.ingest.sources import file_source
+from ftirflow.ingest.sources.finding import file_source
 from ftirflow.measurement import Measurement
 from ftirflow.pipelines.batch.inputs import Archive, Files, content_hash
 from ftirflow.pipelines.batch.request import Request
-from ftirflow.pipelines.run import Run
-from ftirflow.store import schema
-from ftirflow.store.chunks import Chunk, write_records
-from ftirflow.store.rows import AUXILIARY, BASE_COLUMNS, new_row
+from ftirflow.pipelines.runs.run import Run
+from ftirflow.store.data import schema
+from ftirflow.store.data.chunks import Chunk, write_records
+from ftirflow.store.ledger.rows import AUXILIARY, BASE_COLUMNS, new_row
 
 _NAME = "//reference"  # no input's path has two slashes in a row
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from ftirflow.fourier.options import Options
-from ftirflow.ingest.text_options import TextOptions
+from ftirflow.fourier.methods.options import Options
+from ftirflow.ingest.formats.table.options import TextOptions
 
 METRICS_TABLE, FAILURES_TABLE = TABLES = ("batch_metrics.csv", "batch_failures.csv")
 WORKER_MODULE = "ftirflow.pipelines.batch.worker"

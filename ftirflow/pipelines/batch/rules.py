@@ -3,8 +3,8 @@
 from dataclasses import asdict
 
 from ftirflow.errors import StoreError
-from ftirflow.fourier.options import FirstRules, Options, has_first_rules, options_of
-from ftirflow.pipelines.run import RunOptions
+from ftirflow.fourier.methods.options import FirstRules, Options, has_first_rules, options_of
+from ftirflow.pipelines.runs.run import RunOptions
 from ftirflow.store.location import Location
 from ftirflow.store.root import find_store
 

@@ -4,15 +4,15 @@ import uuid
 
 import pyarrow.compute as pc
 
-from ftirflow.ingest.text_options import TextOptions
+from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.pipelines.batch.inputs import carried_over
 from ftirflow.pipelines.batch.request import WORKER_MODULE, Processing
-from ftirflow.pipelines.ledger_tasks import positions_by_source, tasks_of
-from ftirflow.pipelines.run import Run
-from ftirflow.pipelines.tasks import ByName
-from ftirflow.store import keys, schema
-from ftirflow.store.chunks import capacity_for
-from ftirflow.store.versions import chunks_of, pointing_at
+from ftirflow.pipelines.runs.ledger_tasks import positions_by_source, tasks_of
+from ftirflow.pipelines.runs.run import Run
+from ftirflow.pipelines.runs.tasks import ByName
+from ftirflow.store.data import keys, schema
+from ftirflow.store.data.chunks import capacity_for
+from ftirflow.store.ledger.versions import chunks_of, pointing_at
 
 _RUNS_BEFORE_LOOSE_CHUNKS = 3  # a few part-filled chunks do no harm
 _SPARE_LOOSE_CHUNKS = 16

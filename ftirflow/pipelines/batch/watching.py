@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, suppress
 
 from ftirflow.errors import FtirflowError
-from ftirflow.ingest.sources import Source
+from ftirflow.ingest.sources.finding import Source
 
 _POLL_SECONDS = 0.5
 # How long a file must stay unchanged. An OPUS file that is cut short shows it, and a table may not.

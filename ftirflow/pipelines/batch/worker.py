@@ -5,26 +5,26 @@ from typing import Any
 
 from ftirflow._version import __version__
 from ftirflow.errors import InputError
-from ftirflow.fourier.options import Options
-from ftirflow.fourier.spectra import compute_spectra
-from ftirflow.ingest.content import NotDataError, read_ahead
-from ftirflow.ingest.formats import read_found
-from ftirflow.ingest.sources import Source
-from ftirflow.ingest.text_options import TextOptions
+from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.ingest.formats.registry import read_found
+from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.sources.content import NotDataError, read_ahead
+from ftirflow.ingest.sources.finding import Source
 from ftirflow.measurement import Measurement, Spectrum
 from ftirflow.pipelines.batch.describing import describe_measurement, describe_spectra
 from ftirflow.pipelines.batch.request import Processing
 from ftirflow.quality.measures import measure_interferogram_quality, measure_spectrum_quality
-from ftirflow.store import schema
-from ftirflow.store.chunks import (
+from ftirflow.store.data import schema
+from ftirflow.store.data.chunks import (
     Chunk,
     DamagedChunkError,
     capacity_for,
     read_for_copying,
     write_records,
 )
+from ftirflow.store.ledger.rows import OK, SKIPPED, mark_failed, new_row
 from ftirflow.store.location import Location
-from ftirflow.store.rows import OK, SKIPPED, mark_failed, new_row
 
 Row = dict[str, Any]
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
-from ftirflow.pipelines.worker_check import WorkerCheck, can_read
+from ftirflow.pipelines.cluster.worker_check import WorkerCheck, can_read
 from ftirflow.store.location import Location
 
 if TYPE_CHECKING:

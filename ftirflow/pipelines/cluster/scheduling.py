@@ -14,9 +14,9 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ftirflow.errors import FtirflowError
-from ftirflow.pipelines.cluster import in_background
-from ftirflow.pipelines.roster import Roster, Wait, Worker
-from ftirflow.pipelines.worker_check import can_read
+from ftirflow.pipelines.cluster.roster import Roster, Wait, Worker
+from ftirflow.pipelines.cluster.starting import in_background
+from ftirflow.pipelines.cluster.worker_check import can_read
 
 if TYPE_CHECKING:
     from distributed import Client, Future

@@ -15,7 +15,7 @@ def load_dask_settings() -> dict[str, Any]:
     import dask.config
     import yaml
 
-    package = Path(__file__).parents[1]
+    package = Path(__file__).parents[2]
     # A wheel has the file inside the package; a checkout has it at the root.
     path = package / _NAME if (package / _NAME).exists() else package.parent / _NAME
     ours = yaml.safe_load(path.read_text(encoding="utf-8"))

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ftirflow.errors import FtirflowError
-from ftirflow.pipelines.dask_settings import apply_dask_settings, load_dask_settings
-from ftirflow.pipelines.interrupts import starting_processes
+from ftirflow.pipelines.cluster.interrupts import starting_processes
+from ftirflow.pipelines.cluster.settings import apply_dask_settings, load_dask_settings
 
 if TYPE_CHECKING:
     from concurrent.futures import Future
@@ -84,7 +84,7 @@ def _local(options: ClusterOptions, tasks: int) -> Iterator["Client"]:
     import distributed
     from dask.system import CPU_COUNT
 
-    from ftirflow.pipelines.dask_dashboard import serve_on_demand
+    from ftirflow.pipelines.cluster.dashboard import serve_on_demand
 
     settings = {}
     if _forks():

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ftirflow._version import __version__
 from ftirflow.errors import StoreError
-from ftirflow.pipelines.cluster import in_background
+from ftirflow.pipelines.cluster.starting import in_background
 from ftirflow.store.location import PARTIAL_SUFFIX, Location, locate
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ def _inspector() -> Callable[..., Any]:
                 return f"has ftirflow {found}, and this run has {version}", ""
             for module in modules:
                 import_module(module)
-            from ftirflow.pipelines.worker_check import reading_fault
+            from ftirflow.pipelines.cluster.worker_check import reading_fault
             from ftirflow.store.location import locate
         except (ImportError, AttributeError) as error:
             if getattr(error, "name", None) in ("ftirflow", "__version__"):

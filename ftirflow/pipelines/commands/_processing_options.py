@@ -2,7 +2,7 @@
 
 import argparse
 
-from ftirflow.fourier.options import (
+from ftirflow.fourier.methods.options import (
     METHODS,
     NONLINEARITY_MODES,
     PHASES,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ftirflow.pipelines.run import RunOptions
+    from ftirflow.pipelines.runs.run import RunOptions
 
 _MOST_WORKERS = 1024
 
@@ -32,12 +32,12 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run_options(arguments: argparse.Namespace, worker_modules: Sequence[str] = ()) -> "RunOptions":
     """Return the options. Local workers begin to import `worker_modules`, if sure to be needed."""
-    from ftirflow.pipelines.cluster import ClusterOptions, warm_up
+    from ftirflow.pipelines.cluster.starting import ClusterOptions, warm_up
 
     cluster = ClusterOptions(arguments.workers, arguments.scheduler)
     if worker_modules and not arguments.resume:
         warm_up(cluster, worker_modules)
-    from ftirflow.pipelines.run import RunOptions
+    from ftirflow.pipelines.runs.run import RunOptions
 
     return RunOptions(cluster, arguments.resume, arguments.overwrite)
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ftirflow.export.formats import SUFFIXES, choose_format
+from ftirflow.results.export.formats import SUFFIXES, choose_format
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,9 +39,9 @@ def run(arguments: argparse.Namespace) -> int:
     out = Path(arguments.out).expanduser()
     form = choose_format(out, arguments.format)
 
-    from ftirflow.pipelines.export import export_store
     from ftirflow.preprocess.resampling import even_grid
-    from ftirflow.results.reader import open_store
+    from ftirflow.results.export.writing import export_store
+    from ftirflow.results.spectra.reader import open_store
 
     grid = even_grid(*arguments.grid) if arguments.grid else None
     store = open_store(arguments.store)

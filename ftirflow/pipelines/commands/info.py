@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ftirflow.pipelines.overview import describe
+    from ftirflow.pipelines.info import describe
 
     print(describe(arguments.path, text_options(arguments)))
     return 0

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
-from ftirflow.export.staging import refuse_to_replace
-from ftirflow.fourier.options import Options
+from ftirflow.fourier.methods.options import Options
 from ftirflow.pipelines.commands._processing_options import (
     add_processing_arguments,
     processing_options,
 )
 from ftirflow.pipelines.commands._text_options import add_text_arguments, text_options
+from ftirflow.results.export.staging import refuse_to_replace
 
 if TYPE_CHECKING:
     from ftirflow.pipelines.kinetics import Measured
@@ -154,7 +154,7 @@ def _series(arguments: argparse.Namespace, out: Path) -> "Measured":
 
 def _trace(arguments: argparse.Namespace) -> "Measured":
     from ftirflow.pipelines.kinetics import Measured
-    from ftirflow.series.traces import read_trace
+    from ftirflow.results.series.traces import read_trace
 
     path = Path(arguments.src[0]).expanduser()
     if len(arguments.src) > 1 or path.suffix.lower() not in _TRACE_SUFFIXES or path.is_dir():

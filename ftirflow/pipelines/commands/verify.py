@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ftirflow.pipelines.verifying import verify
+    from ftirflow.pipelines.verify import verify
     from ftirflow.store.root import Store, find_store, find_stores
 
     stores = find_stores(arguments.store) or [Store.open(arguments.store)]

@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow.errors import FtirflowError
-from ftirflow.pipelines.summary import ALL_DONE, SOME_FAILED, plural
-from ftirflow.pipelines.tasks import AnyInput
-from ftirflow.store.ledger import Ledger
+from ftirflow.pipelines.runs.summary import ALL_DONE, SOME_FAILED, plural
+from ftirflow.pipelines.runs.tasks import AnyInput
+from ftirflow.store.ledger.commits import Ledger
+from ftirflow.store.ledger.rows import FAIL, OK, SKIPPED, WITHDRAWN, Input
+from ftirflow.store.ledger.versions import chunk_columns, pointing_at
 from ftirflow.store.root import Store
-from ftirflow.store.rows import FAIL, OK, SKIPPED, WITHDRAWN, Input
-from ftirflow.store.versions import chunk_columns, pointing_at
 from ftirflow.store.writing import Writer
 
 _EXAMPLES = 2

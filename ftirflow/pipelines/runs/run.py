@@ -11,14 +11,26 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ftirflow.errors import InputError, StoreError
-from ftirflow.pipelines import cluster
-from ftirflow.pipelines.cluster import ClusterOptions
-from ftirflow.pipelines.roster import Roster
-from ftirflow.pipelines.scheduling import Outcome, Unread, run_tasks, scheduler_loss_reported
-from ftirflow.pipelines.tasks import Assignment, Delivery, RowsOf, Work, one_new_row, run_on_worker
-from ftirflow.store import receipts
+from ftirflow.pipelines.cluster import starting as cluster
+from ftirflow.pipelines.cluster.roster import Roster
+from ftirflow.pipelines.cluster.scheduling import (
+    Outcome,
+    Unread,
+    run_tasks,
+    scheduler_loss_reported,
+)
+from ftirflow.pipelines.cluster.starting import ClusterOptions
+from ftirflow.pipelines.runs.tasks import (
+    Assignment,
+    Delivery,
+    RowsOf,
+    Work,
+    one_new_row,
+    run_on_worker,
+)
+from ftirflow.store.ledger import receipts
+from ftirflow.store.ledger.rows import mark_failed, to_columns
 from ftirflow.store.location import Location
-from ftirflow.store.rows import mark_failed, to_columns
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -172,7 +184,7 @@ class Run:
         return roster
 
     def _commit(self, parts: Sequence[Delivery]) -> None:
-        from ftirflow.store.ledger import table_of
+        from ftirflow.store.ledger.commits import table_of
 
         if parts:
             self.location.sync(key for part in parts for key in part.unsynced)

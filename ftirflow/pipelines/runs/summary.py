@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ftirflow.store.rows import FAIL, OK, SKIPPED
+from ftirflow.store.ledger.rows import FAIL, OK, SKIPPED
 
 ALL_DONE, SOME_FAILED = 0, 1
 _EXAMPLES_A_CAUSE = 2

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError, InputError, StoreError
-from ftirflow.store import receipts
+from ftirflow.store.ledger import receipts
+from ftirflow.store.ledger.rows import Input, mark_failed, new_row
 from ftirflow.store.location import Location
 from ftirflow.store.root import read_attributes
-from ftirflow.store.rows import Input, mark_failed, new_row
 
 # Reads the inputs, writes their records, and returns a ledger row for each.
 Work = Callable[[Location, Sequence[Any]], list[dict[str, Any]]]
@@ -39,7 +39,7 @@ def cut_into_tasks(inputs: Sequence[AnyInput]) -> list[list[AnyInput]]:
     Files of about one size go together, since they likely have one layout and fill one chunk.
     Among those the order is kept, since neighbours likely share a reference.
     """
-    from ftirflow.store.chunks import capacity_for
+    from ftirflow.store.data.chunks import capacity_for
 
     def size_class(source: Input) -> int:
         return int(math.log2(source.size + 1) * _SIZE_CLASSES_AN_OCTAVE)
@@ -105,7 +105,9 @@ def _isolating_faults(
     try:
         return work(location, inputs)
     except Exception as error:
-        if isinstance(error, OSError | ImportError | FtirflowError) and not isinstance(error, InputError):
+        if isinstance(error, OSError | ImportError | FtirflowError) and not isinstance(
+            error, InputError
+        ):
             raise
         if len(inputs) == 1:
             return [mark_failed(dict(row), error) for row in rows_of(inputs[0])]

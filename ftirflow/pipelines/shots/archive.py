@@ -2,16 +2,16 @@
 
 from ftirflow.ingest.adc.runs import find_parts
 from ftirflow.ingest.adc.streams import StreamOptions
-from ftirflow.pipelines.resuming import report_setbacks
-from ftirflow.pipelines.run import RunOptions, open_run
+from ftirflow.pipelines.runs.resuming import report_setbacks
+from ftirflow.pipelines.runs.run import RunOptions, open_run
+from ftirflow.pipelines.runs.summary import print_summary
+from ftirflow.pipelines.runs.tasks import ByName
 from ftirflow.pipelines.shots.request import WORKER_MODULE
 from ftirflow.pipelines.shots.tasks import must_see, pending_tasks
-from ftirflow.pipelines.summary import print_summary
-from ftirflow.pipelines.tasks import ByName
-from ftirflow.results.shots_source import RunSource
-from ftirflow.store import shots
+from ftirflow.results.shots.source import RunSource
+from ftirflow.store.data import shots
+from ftirflow.store.ledger.rows import OK
 from ftirflow.store.location import locate
-from ftirflow.store.rows import OK
 
 
 def ingest_run(source: str, address: str, stream: StreamOptions, how: RunOptions) -> int:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import prod
 from typing import TYPE_CHECKING, NamedTuple
 
-from ftirflow.store import shots
+from ftirflow.store.data import shots
 
 if TYPE_CHECKING:
     import pyarrow as pa

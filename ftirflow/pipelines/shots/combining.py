@@ -7,13 +7,13 @@ import pyarrow.compute as pc
 
 from ftirflow.errors import FtirflowError
 from ftirflow.ingest.adc.parts import file_of
-from ftirflow.pipelines.run import Run
+from ftirflow.pipelines.runs.run import Run
+from ftirflow.pipelines.runs.tasks import ByName
 from ftirflow.pipelines.shots import remarks
 from ftirflow.pipelines.shots.cells import arrange
 from ftirflow.pipelines.shots.plan import Plan
 from ftirflow.pipelines.shots.request import WORKER_MODULE
-from ftirflow.pipelines.tasks import ByName
-from ftirflow.store.rows import OK
+from ftirflow.store.ledger.rows import OK
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,7 +35,7 @@ def combine(run: Run, plan: Plan) -> "xr.Dataset | None":
         return None
     grid = None
     if plan.scheme.period:
-        from ftirflow.ultrafast.ft_scans import Grid
+        from ftirflow.ultrafast.signals.ft_scans import Grid
 
         ends = (rows[name].to_pylist() for name in ("first_position", "last_position"))
         grid = Grid.over(zip(*ends, strict=True), plan.scheme, plan.processing)

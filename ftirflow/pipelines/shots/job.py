@@ -9,8 +9,10 @@ import pyarrow.compute as pc
 
 from ftirflow.errors import FtirflowError
 from ftirflow.pipelines.csv_tables import csv_bytes
-from ftirflow.pipelines.resuming import report_setbacks
-from ftirflow.pipelines.run import Run, RunOptions, open_run
+from ftirflow.pipelines.runs.resuming import report_setbacks
+from ftirflow.pipelines.runs.run import Run, RunOptions, open_run
+from ftirflow.pipelines.runs.summary import SOME_FAILED, plural, print_summary
+from ftirflow.pipelines.runs.tasks import ByName
 from ftirflow.pipelines.shots.combining import combine
 from ftirflow.pipelines.shots.plan import Plan, make_plan
 from ftirflow.pipelines.shots.request import (
@@ -23,14 +25,13 @@ from ftirflow.pipelines.shots.request import (
 )
 from ftirflow.pipelines.shots.summary import headline, result_attributes
 from ftirflow.pipelines.shots.tasks import must_see, pending_tasks
-from ftirflow.pipelines.summary import SOME_FAILED, plural, print_summary
-from ftirflow.pipelines.tasks import ByName
-from ftirflow.results.shots_table import files_table
-from ftirflow.store import beside, shots
-from ftirflow.store.groups import delete_group, open_group, write_group
+from ftirflow.results.shots.table import files_table
+from ftirflow.store import beside
+from ftirflow.store.data import shots
+from ftirflow.store.data.groups import delete_group, open_group, write_group
+from ftirflow.store.ledger.rows import FAIL, OK
 from ftirflow.store.location import Folder, Location, locate
 from ftirflow.store.root import Store, read_attributes
-from ftirflow.store.rows import FAIL, OK
 
 if TYPE_CHECKING:
     import xarray as xr

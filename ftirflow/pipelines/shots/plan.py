@@ -15,14 +15,14 @@ from ftirflow.hardware.setup import Setup
 from ftirflow.hardware.setup_file import load_setup
 from ftirflow.ingest.adc.names import COMPANIONS, MEANS, RAW, UNKNOWN
 from ftirflow.ingest.adc.parts import Part
-from ftirflow.ingest.decoding import naming
+from ftirflow.ingest.text.decoding import naming
+from ftirflow.pipelines.runs.summary import plural
 from ftirflow.pipelines.shots.processing import processing_of
 from ftirflow.pipelines.shots.request import Request
-from ftirflow.pipelines.summary import plural
-from ftirflow.results.shots_source import PartReader, RunSource, open_source
+from ftirflow.results.shots.source import PartReader, RunSource, open_source
 from ftirflow.ultrafast.options import Processing
-from ftirflow.ultrafast.records import Scheme
-from ftirflow.ultrafast.state_means import scheme_of_means
+from ftirflow.ultrafast.states.records import Scheme
+from ftirflow.ultrafast.states.state_means import scheme_of_means
 
 _FILES_SAMPLED = 9
 _UNUSED_LINES = {

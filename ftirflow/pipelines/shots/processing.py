@@ -5,9 +5,9 @@ from dataclasses import asdict
 from typing import Any
 
 from ftirflow.errors import FtirflowError, unknown_choice
-from ftirflow.ingest.documents import as_number, fold_key, fold_keys
+from ftirflow.ingest.text.documents import as_number, fold_key, fold_keys
 from ftirflow.ultrafast.options import WEIGHTINGS, Processing, Window
-from ftirflow.ultrafast.time_domain import check_zero_fill, decay_window
+from ftirflow.ultrafast.signals.time_domain import check_zero_fill, decay_window
 
 _YES_OR_NO = {"true": True, "yes": True, "false": False, "no": False}
 

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow.ingest.adc.parts import Part, file_of
+from ftirflow.pipelines.runs.summary import plural
 from ftirflow.pipelines.shots.cells import Arrangement
 from ftirflow.pipelines.shots.request import METRICS_TABLE
-from ftirflow.pipelines.summary import plural
 
 if TYPE_CHECKING:
     import xarray as xr

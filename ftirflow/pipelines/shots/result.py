@@ -9,9 +9,9 @@ import xarray as xr
 from ftirflow.errors import FtirflowError
 from ftirflow.pipelines.shots.cells import Arrangement, Cell
 from ftirflow.pipelines.shots.plan import Plan
-from ftirflow.ultrafast.moments import divide, inverse_variance
-from ftirflow.ultrafast.scans import Combined
-from ftirflow.ultrafast.sorting import fluctuations
+from ftirflow.ultrafast.labelled.sorting import fluctuations
+from ftirflow.ultrafast.signals.scans import Combined
+from ftirflow.ultrafast.states.moments import divide, inverse_variance
 
 MOST_VALUES = 2**27  # in one variable: a gigabyte
 _MOST_SCAN_VALUES = 2**24

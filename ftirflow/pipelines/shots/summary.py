@@ -8,12 +8,12 @@ import orjson
 
 from ftirflow.errors import InputError
 from ftirflow.ingest.adc.names import MEANS, RAW, SIDE_FILES, UNKNOWN
-from ftirflow.pipelines.summary import count_values, plural
-from ftirflow.results.shots_source import PartReader, RunSource, open_source
-from ftirflow.store import shots
-from ftirflow.store.groups import group_digests
+from ftirflow.pipelines.runs.summary import count_values, plural
+from ftirflow.results.shots.source import PartReader, RunSource, open_source
+from ftirflow.store.data import shots
+from ftirflow.store.data.groups import group_digests
+from ftirflow.store.ledger.rows import FAIL, OK
 from ftirflow.store.root import METADATA, Store, find_store
-from ftirflow.store.rows import FAIL, OK
 
 _TITLES = {RAW: "Raw shots", MEANS: "State means"}
 
@@ -50,7 +50,7 @@ def _store(store: Store) -> Iterator[str]:
     if not store.is_finished:
         yield "Its last run is under way or was cut short."
     elif attributes := result_attributes(store):
-        from ftirflow.results.shots import open_shots
+        from ftirflow.results.shots.opening import open_shots
 
         result = open_shots(store.location.address)
         yield headline(attributes)

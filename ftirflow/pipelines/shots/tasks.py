@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from ftirflow.errors import InputError
 from ftirflow.ingest.adc.names import parse_name
 from ftirflow.ingest.adc.parts import Part, file_of, read_part
-from ftirflow.pipelines.resuming import pending
-from ftirflow.pipelines.run import Run
+from ftirflow.pipelines.runs.resuming import pending
+from ftirflow.pipelines.runs.run import Run
 from ftirflow.pipelines.shots.request import TASK_BYTES, capacity_for
-from ftirflow.results.shots_source import RunSource
+from ftirflow.results.shots.source import RunSource
+from ftirflow.store.ledger.rows import OK, WITHDRAWN
 from ftirflow.store.root import METADATA
-from ftirflow.store.rows import OK, WITHDRAWN
 
 _FILES_WORKERS_MUST_SEE = 16
 

@@ -12,16 +12,16 @@ from ftirflow.ingest.adc.names import RAW
 from ftirflow.ingest.adc.parts import Part, wrong_shape
 from ftirflow.pipelines.shots.cells import Cell
 from ftirflow.pipelines.shots.request import TASK_BYTES, capacity_for
-from ftirflow.results.shots_source import PartReader
-from ftirflow.store import shots
-from ftirflow.store.chunks import Record, read_records, write_records
+from ftirflow.results.shots.source import PartReader
+from ftirflow.store.data import shots
+from ftirflow.store.data.chunks import Record, read_records, write_records
+from ftirflow.store.ledger.rows import OK, mark_failed, new_row
 from ftirflow.store.location import Location
-from ftirflow.store.rows import OK, mark_failed, new_row
-from ftirflow.ultrafast import loops  # noqa: F401  (workers start with numba imported)
 from ftirflow.ultrafast.options import Processing
-from ftirflow.ultrafast.records import Fields, Scheme, Sorted, sort_records
-from ftirflow.ultrafast.scans import Combined, Scan, combine_chopped
-from ftirflow.ultrafast.state_means import record_of_means
+from ftirflow.ultrafast.signals.scans import Combined, Scan, combine_chopped
+from ftirflow.ultrafast.states import loops  # noqa: F401  (workers start with numba imported)
+from ftirflow.ultrafast.states.records import Fields, Scheme, Sorted, sort_records
+from ftirflow.ultrafast.states.state_means import record_of_means
 
 Row = dict[str, Any]
 
@@ -102,7 +102,7 @@ def combine_cells(
             combine_chopped(_scans(store, c, _RECORDS_AT_ONCE), scheme, how.weighting)
             for c in cells
         ]
-    from ftirflow.ultrafast.ft_scans import combine_interferometric
+    from ftirflow.ultrafast.signals.ft_scans import combine_interferometric
 
     return [
         combine_interferometric(_scans(store, cell, _FT_RECORDS_AT_ONCE), scheme, grid, how)

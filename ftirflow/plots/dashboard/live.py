@@ -11,7 +11,7 @@ from bokeh.events import RangesUpdate
 from bokeh.models import Range1d, TapTool
 
 from ftirflow.plots.dashboard.layout import figure_pane
-from ftirflow.plots.style import finite_range
+from ftirflow.plots.figures.style import finite_range
 
 
 @contextmanager

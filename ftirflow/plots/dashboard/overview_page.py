@@ -9,7 +9,7 @@ import pandas as pd
 import panel as pn
 from bokeh.models.widgets import NumberFormatter, ScientificFormatter
 
-from ftirflow.plots import all_spectra, markup, overview
+from ftirflow.plots import markup
 from ftirflow.plots.dashboard.layout import (
     WIDE,
     card,
@@ -21,7 +21,8 @@ from ftirflow.plots.dashboard.layout import (
     row,
 )
 from ftirflow.plots.dashboard.live import clickable, one_update, redrawn_on_zoom
-from ftirflow.results.reader import SpectraStore
+from ftirflow.plots.figures import all_spectra, overview
+from ftirflow.results.spectra.reader import SpectraStore
 
 _ALL, _ATTENTION, _FLAGGED, _FAILED, _CLEAN = _STATES = (
     "All inputs",

@@ -9,7 +9,7 @@ from bokeh.models.annotations import BoxAnnotation
 
 from ftirflow.errors import FtirflowError
 from ftirflow.kinetics.bands import METHODS
-from ftirflow.plots import markup, series
+from ftirflow.plots import markup
 from ftirflow.plots.dashboard.layout import (
     card,
     column,
@@ -20,7 +20,8 @@ from ftirflow.plots.dashboard.layout import (
     row,
 )
 from ftirflow.plots.dashboard.live import Slot, one_update, with_hook
-from ftirflow.results.reader import SpectraStore
+from ftirflow.plots.figures import series
+from ftirflow.results.spectra.reader import SpectraStore
 
 _NO_SERIES = (
     "There is no series here. A series is one file with many scans, or a folder with at least "

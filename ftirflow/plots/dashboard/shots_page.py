@@ -7,9 +7,10 @@ import panel as pn
 from bokeh.events import Tap
 from bokeh.models.annotations import Span
 
-from ftirflow.plots import markup, ultrafast
+from ftirflow.plots import markup
 from ftirflow.plots.dashboard.layout import card, column, controls, figure_pane, html, offer, row
 from ftirflow.plots.dashboard.live import Slot, one_update, with_hook
+from ftirflow.plots.figures import ultrafast
 from ftirflow.plots.palette import GREEN
 from ftirflow.plots.shots import read_shots
 from ftirflow.store.root import Store

@@ -6,14 +6,14 @@ import panel as pn
 from bokeh.models import Range1d
 
 from ftirflow.errors import FtirflowError
-from ftirflow.fourier.options import PHASES, WINDOWS, Options
+from ftirflow.fourier.methods.options import PHASES, WINDOWS, Options
 from ftirflow.measurement import Measurement
 from ftirflow.plots import markup
 from ftirflow.plots.dashboard.layout import card, column, controls, html, row
 from ftirflow.plots.dashboard.live import Slot, one_update
-from ftirflow.plots.spectrum import preprocessed_figure, stage_figures
+from ftirflow.plots.figures.spectrum import preprocessed_figure, stage_figures
 from ftirflow.plots.stages import Stages, chosen_options, compute_stages, scan_count
-from ftirflow.results.reader import SpectraStore
+from ftirflow.results.spectra.reader import SpectraStore
 
 _UNCHANGED = {"As in the batch": ""}
 _WINDOWS = {

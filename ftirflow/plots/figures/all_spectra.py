@@ -9,12 +9,12 @@ import pandas as pd
 from bokeh.models import BasicTicker, HoverTool
 
 from ftirflow.errors import FtirflowError
-from ftirflow.plots.overview import clock_times, evenly
+from ftirflow.plots.figures.overview import clock_times, evenly
+from ftirflow.plots.figures.style import empty_figure, finite_range, styled
 from ftirflow.plots.palette import DIVERGING, SEQUENTIAL, WAVENUMBER, variable_label
-from ftirflow.plots.style import empty_figure, finite_range, styled
 
 if TYPE_CHECKING:
-    from ftirflow.results.reader import SpectraStore
+    from ftirflow.results.spectra.reader import SpectraStore
 
 MOST_ROWS = 280  # no more than there are pixels, or a row could vanish unannounced
 _COLUMNS = 900

@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ftirflow.errors import FtirflowError
+from ftirflow.plots.figures.style import styled
 from ftirflow.plots.palette import DIVERGING, INK
-from ftirflow.plots.style import styled
 
 Labels = tuple[str, str, str]
 _LABELS = ("x", "y", "value")

@@ -11,12 +11,12 @@ from bokeh.models import BasicTicker, HoverTool
 
 from ftirflow.errors import unknown_choice
 from ftirflow.history import AXIS_EDITS
+from ftirflow.plots.figures.style import HEIGHT, empty_figure, styled
 from ftirflow.plots.palette import BLUE, GREY, ORANGE, RED
-from ftirflow.plots.style import HEIGHT, empty_figure, styled
 from ftirflow.quality.flags import reason_names
 
 if TYPE_CHECKING:
-    from ftirflow.results.reader import SpectraStore
+    from ftirflow.results.spectra.reader import SpectraStore
 
     Catalog: TypeAlias = SpectraStore | pd.DataFrame
 

@@ -11,15 +11,15 @@ import pandas as pd
 from bokeh.palettes import Viridis256
 
 from ftirflow.errors import FtirflowError
-from ftirflow.plots.overview import evenly
+from ftirflow.plots.figures.overview import evenly
+from ftirflow.plots.figures.style import HEIGHT, empty_figure, finite_range, line, styled, thinned
 from ftirflow.plots.palette import BLUE, GREY, ORANGE, RED, WAVENUMBER, variable_label
-from ftirflow.plots.style import HEIGHT, empty_figure, finite_range, line, styled, thinned
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from ftirflow.kinetics.result import RateFit
-    from ftirflow.results.reader import SpectraStore
+    from ftirflow.results.spectra.reader import SpectraStore
 
 MOST_VALUES = 20_000_000  # of a series that a page holds in memory
 _MOST_CURVES = 40
@@ -160,7 +160,7 @@ def candidate_runs(catalog: pd.DataFrame) -> dict[str, list[str]]:
 
 def load_run(store: "SpectraStore", paths: Sequence[str]) -> Run:
     """Read a series as the `kinetics` command would, or an even sample of a very long one."""
-    from ftirflow.series.opening import open_series
+    from ftirflow.results.series.opening import open_series
 
     catalog = store.catalog
     rows = catalog[catalog.path.isin(paths)].sort_values("acquired", kind="stable")

@@ -6,13 +6,13 @@ import holoviews as hv
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier.axes import resample
+from ftirflow.fourier.kernels.axes import resample
+from ftirflow.plots.figures.style import finite_range, line, styled, thinned
 from ftirflow.plots.palette import BLUE, GREEN, GREY, ORANGE, RED, WAVENUMBER, variable_label
 from ftirflow.plots.stages import Stages, Trace, chosen_options, compute_stages
-from ftirflow.plots.style import finite_range, line, styled, thinned
 
 if TYPE_CHECKING:
-    from ftirflow.results.reader import SpectraStore
+    from ftirflow.results.spectra.reader import SpectraStore
 
 _MOST_POINTS = 40_000  # of one curve; a browser draws these without a pause
 _LIT = 0.01  # of the reference's maximum

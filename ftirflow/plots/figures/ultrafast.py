@@ -13,9 +13,9 @@ import pandas as pd
 import xarray as xr
 
 from ftirflow.errors import FtirflowError, unknown_choice
-from ftirflow.plots.maps import contour_map
+from ftirflow.plots.figures.maps import contour_map
+from ftirflow.plots.figures.style import HEIGHT, line, styled
 from ftirflow.plots.palette import BLUE, GREEN, GREY, ORANGE, RED
-from ftirflow.plots.style import HEIGHT, line, styled
 
 _MILLI = 1000
 _PUMP_DIMS = ("pump_wavenumber", "pump")
@@ -197,7 +197,7 @@ def _pump_band(result: xr.Dataset) -> tuple[float, float] | None:
         return None
     band = result.attrs.get("pump_band")
     if band is None:
-        from ftirflow.ultrafast.pump import find_pump
+        from ftirflow.ultrafast.signals.pump import find_pump
 
         axis = result["pump_wavenumber"].values
         band = axis[find_pump(_mean_but(result["pump_spectrum"], "pump_wavenumber"), axis).full]

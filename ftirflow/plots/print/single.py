@@ -12,11 +12,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from ftirflow.fourier import ratio
-from ftirflow.fourier.axes import axis_of, even_axis, resample, values_of
-from ftirflow.fourier.edits import final_block
-from ftirflow.fourier.metrics import comparable, is_lit
-from ftirflow.fourier.results import as_absorbance
+from ftirflow.fourier.kernels import ratio
+from ftirflow.fourier.kernels.axes import axis_of, even_axis, resample, values_of
+from ftirflow.fourier.methods.edits import final_block
+from ftirflow.fourier.methods.stored_blocks import as_absorbance
+from ftirflow.fourier.stacks.metrics import comparable, is_lit
 from ftirflow.measurement import Measurement, Spectrum
 from ftirflow.plots import palette
 

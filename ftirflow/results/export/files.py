@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ftirflow.export.jcamp import jcamp_bytes
-from ftirflow.export.names import FileNames
-from ftirflow.export.selection import Selection
-from ftirflow.export.text import label_line, number_lines
+from ftirflow.results.export.jcamp import jcamp_bytes
+from ftirflow.results.export.names import FileNames
+from ftirflow.results.export.selection import Selection
+from ftirflow.results.export.text import label_line, number_lines
 
 INDEX = "index.csv"
 

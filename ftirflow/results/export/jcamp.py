@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ftirflow._version import __version__
-from ftirflow.results.variables import Variable
+from ftirflow.results.spectra.variables import Variable
 
 _LINE_LENGTH = 80
 _Y_A_LINE = 5

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from ftirflow.disk import patiently
-from ftirflow.export.selection import Axes, Selection
+from ftirflow.results.export.selection import Axes, Selection
 
 _VALUES_A_CHUNK = 2**17
 _PLAIN_NAME = "unfinished.nc"

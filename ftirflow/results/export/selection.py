@@ -12,10 +12,10 @@ import pyarrow as pa
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
 from ftirflow.preprocess.resampling import edge_remark, resample, unmeasured
-from ftirflow.results import arrays
-from ftirflow.results.catalog import COLUMNS
-from ftirflow.results.reader import SpectraStore
-from ftirflow.results.variables import WAVENUMBER, Variable, same_axis
+from ftirflow.results.spectra import arrays
+from ftirflow.results.spectra.catalog import COLUMNS
+from ftirflow.results.spectra.reader import SpectraStore
+from ftirflow.results.spectra.variables import WAVENUMBER, Variable, same_axis
 
 # These catalog columns follow path, sample_name, variable, scan and time_s.
 _COPIED = {

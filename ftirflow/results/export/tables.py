@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from ftirflow.export.selection import Axes, Selection
-from ftirflow.export.text import label_line, number_lines
+from ftirflow.results.export.selection import Axes, Selection
+from ftirflow.results.export.text import label_line, number_lines
 
 _VALUES_A_ROW_GROUP = 2**24
 

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ftirflow.errors import FtirflowError
-from ftirflow.export import files, tables
-from ftirflow.export.formats import FILE_A_SPECTRUM, SUFFIXES, format_of_name
-from ftirflow.export.selection import Selection, select
-from ftirflow.export.staging import any_length, refuse_to_replace, staged
 from ftirflow.preprocess.resampling import HELD_EDGE
-from ftirflow.results.patterns import matching_rows
-from ftirflow.results.reader import SpectraStore
-from ftirflow.results.variables import RATIOS, Variable, family_of, rows_in, stored_as
-from ftirflow.store import schema
-from ftirflow.store.rows import OK
+from ftirflow.results.export import files, tables
+from ftirflow.results.export.formats import FILE_A_SPECTRUM, SUFFIXES, format_of_name
+from ftirflow.results.export.selection import Selection, select
+from ftirflow.results.export.staging import any_length, refuse_to_replace, staged
+from ftirflow.results.spectra.patterns import matching_rows
+from ftirflow.results.spectra.reader import SpectraStore
+from ftirflow.results.spectra.variables import RATIOS, Variable, family_of, rows_in, stored_as
+from ftirflow.store.data import schema
+from ftirflow.store.ledger.rows import OK
 
 _SPREADSHEET_COLUMNS = 16_384
 _MOST_ASSUMPTIONS = 5
@@ -118,7 +118,7 @@ def _write_table(out: Path, form: str, selection: Selection, overwrite: bool) ->
     axes = selection.axes(must_share=form != "netcdf")
     with staged(out.parent) as folder:
         if form == "netcdf":
-            from ftirflow.export.netcdf import write_netcdf as write
+            from ftirflow.results.export.netcdf import write_netcdf as write
         else:
             write = tables.write_csv if form == "csv" else tables.write_parquet
         write(folder / out.name, selection, axes)

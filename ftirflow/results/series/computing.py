@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.fourier.options import Options
-from ftirflow.fourier.spectra import compute_spectra
+from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.stacks.spectra import compute_spectra
 from ftirflow.measurement import Measurement, Spectrum
 from ftirflow.preprocess.resampling import resample
-from ftirflow.series import layout, timing
-from ftirflow.series.scans import Scan, leave_out
-from ftirflow.store.schema import units_of
+from ftirflow.results.series import layout, timing
+from ftirflow.results.series.scans import Scan, leave_out
+from ftirflow.store.data.schema import units_of
 
 _FILES_A_BLOCK = 64
 _VALUES_A_BLOCK = 2**22

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ftirflow.errors import FtirflowError, unknown_choice
-from ftirflow.series.timing import Timing
+from ftirflow.results.series.timing import Timing
 
 _CURE = "Give one run's files by a folder, by a pattern such as 'run1.*', or by a store's --paths."
 

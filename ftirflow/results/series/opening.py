@@ -8,19 +8,19 @@ from pathlib import Path
 import xarray as xr
 
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.fourier.options import Options, options_of
-from ftirflow.fourier.references import own_reference
-from ftirflow.fourier.spectra import check_reference
-from ftirflow.ingest.formats import TextOptions, read_file
-from ftirflow.ingest.sources import PathLike, find_sources
+from ftirflow.fourier.methods.options import Options, options_of
+from ftirflow.fourier.stacks.references import own_reference
+from ftirflow.fourier.stacks.spectra import check_reference
+from ftirflow.ingest.formats.registry import TextOptions, read_file
+from ftirflow.ingest.sources.finding import PathLike, find_sources
 from ftirflow.measurement import Measurement
-from ftirflow.results.reader import SpectraStore, open_store
-from ftirflow.series import stored
-from ftirflow.series.computing import Processing, computed_series
-from ftirflow.series.scans import survey_files
-from ftirflow.series.timing import Clock
+from ftirflow.results.series import stored
+from ftirflow.results.series.computing import Processing, computed_series
+from ftirflow.results.series.scans import survey_files
+from ftirflow.results.series.timing import Clock
+from ftirflow.results.spectra.reader import SpectraStore, open_store
+from ftirflow.store.data.schema import STORE_NAME
 from ftirflow.store.root import find_store
-from ftirflow.store.schema import STORE_NAME
 
 _MOST_SKIPPED = 5
 

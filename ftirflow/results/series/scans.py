@@ -9,11 +9,11 @@ import numpy as np
 from xxhash import xxh3_64_hexdigest
 
 from ftirflow.errors import InputError
-from ftirflow.fourier.references import interferogram_of, own_reference
-from ftirflow.fourier.results import SAMPLE_BEAM, stored_result
-from ftirflow.ingest.content import NotDataError
-from ftirflow.ingest.formats import TextOptions, read_found, read_measurements
-from ftirflow.ingest.sources import Source
+from ftirflow.fourier.methods.stored_blocks import SAMPLE_BEAM, stored_result
+from ftirflow.fourier.stacks.references import interferogram_of, own_reference
+from ftirflow.ingest.formats.registry import TextOptions, read_found, read_measurements
+from ftirflow.ingest.sources.content import NotDataError
+from ftirflow.ingest.sources.finding import Source
 from ftirflow.measurement import Measurement
 
 

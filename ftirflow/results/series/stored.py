@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from ftirflow.results.catalog import COLUMNS
-from ftirflow.results.patterns import matching_rows
-from ftirflow.results.reader import SpectraStore
-from ftirflow.series import layout, timing
-from ftirflow.series.scans import Scan, describe, leave_out, setup_of
+from ftirflow.results.series import layout, timing
+from ftirflow.results.series.scans import Scan, describe, leave_out, setup_of
+from ftirflow.results.spectra.catalog import COLUMNS
+from ftirflow.results.spectra.patterns import matching_rows
+from ftirflow.results.spectra.reader import SpectraStore
 
 if TYPE_CHECKING:
     import pandas as pd

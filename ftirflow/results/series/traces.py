@@ -6,18 +6,18 @@ import numpy as np
 import xarray as xr
 
 from ftirflow.errors import FtirflowError
-from ftirflow.ingest.sources import PathLike
-from ftirflow.ingest.table.axes import is_count, rough_numbers
-from ftirflow.ingest.table.headings import is_only_axis, is_spectral
-from ftirflow.ingest.table.statements import read_statements
-from ftirflow.ingest.table.times import (
+from ftirflow.ingest.formats.table.axes import is_count, rough_numbers
+from ftirflow.ingest.formats.table.headings import is_only_axis, is_spectral
+from ftirflow.ingest.formats.table.statements import read_statements
+from ftirflow.ingest.formats.table.times import (
     clock_seconds,
     is_clock,
     is_time,
     name_and_units,
     suggests_time,
 )
-from ftirflow.ingest.tables import Table, read_table
+from ftirflow.ingest.sources.finding import PathLike
+from ftirflow.ingest.text.tables import Table, read_table
 
 _MAX_NOTES = 10
 

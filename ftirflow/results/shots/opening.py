@@ -10,13 +10,13 @@ from ftirflow.errors import FtirflowError, InputError, StoreError
 from ftirflow.ingest.adc.names import RAW
 from ftirflow.ingest.adc.parts import PART_BYTES, Part, shape_of
 from ftirflow.ingest.adc.streams import StreamOptions
-from ftirflow.ingest.decoding import naming
-from ftirflow.ingest.sources import PathLike
-from ftirflow.results.shots_source import PartReader, RunSource, open_source
-from ftirflow.results.shots_table import files_table
-from ftirflow.store import shots
-from ftirflow.store.chunks import Chunk
-from ftirflow.store.groups import group_digests, open_group
+from ftirflow.ingest.sources.finding import PathLike
+from ftirflow.ingest.text.decoding import naming
+from ftirflow.results.shots.source import PartReader, RunSource, open_source
+from ftirflow.results.shots.table import files_table
+from ftirflow.store.data import shots
+from ftirflow.store.data.chunks import Chunk
+from ftirflow.store.data.groups import group_digests, open_group
 from ftirflow.store.location import Location
 from ftirflow.store.root import Store, find_store
 

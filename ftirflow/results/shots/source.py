@@ -9,12 +9,12 @@ from ftirflow.ingest.adc.names import RAW, parse_name
 from ftirflow.ingest.adc.parts import Part, read_part
 from ftirflow.ingest.adc.runs import find_parts
 from ftirflow.ingest.adc.streams import StreamOptions
-from ftirflow.ingest.decoding import naming
-from ftirflow.ingest.sources import PathLike
-from ftirflow.store import shots
+from ftirflow.ingest.sources.finding import PathLike
+from ftirflow.ingest.text.decoding import naming
+from ftirflow.store.data import shots
+from ftirflow.store.ledger.rows import FAIL, OK
 from ftirflow.store.location import Location
 from ftirflow.store.root import Store, find_store
-from ftirflow.store.rows import FAIL, OK
 
 
 class PartReader:

@@ -3,8 +3,8 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ftirflow.store import shots
-from ftirflow.store.rows import BASE_COLUMNS, FAIL, OK
+from ftirflow.store.data import shots
+from ftirflow.store.ledger.rows import BASE_COLUMNS, FAIL, OK
 
 FIGURES = ("shots", "unlabelled", "dropped", "invalid")
 _FIRST = ("path", "status", "error", "cause")

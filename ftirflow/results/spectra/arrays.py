@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 
 from ftirflow.errors import FtirflowError
-from ftirflow.results.variables import WAVENUMBER, Curve, Variable, results, same_axis
-from ftirflow.store import schema
-from ftirflow.store.chunks import Chunk
+from ftirflow.results.spectra.variables import WAVENUMBER, Curve, Variable, results, same_axis
+from ftirflow.store.data import schema
+from ftirflow.store.data.chunks import Chunk
 from ftirflow.store.location import Location
 
 if TYPE_CHECKING:

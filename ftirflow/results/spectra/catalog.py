@@ -5,12 +5,12 @@ import orjson
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ftirflow.fourier.columns import EDIT_COLUMNS, METRIC_COLUMNS
+from ftirflow.fourier.stacks.columns import EDIT_COLUMNS, METRIC_COLUMNS
 from ftirflow.quality.flags import flag_quality
 from ftirflow.quality.measures import QUALITY_COLUMNS
-from ftirflow.store.ledger import ARROW_TYPES
-from ftirflow.store.rows import FAIL, OK
-from ftirflow.store.schema import OWN_COLUMNS
+from ftirflow.store.data.schema import OWN_COLUMNS
+from ftirflow.store.ledger.commits import ARROW_TYPES
+from ftirflow.store.ledger.rows import FAIL, OK
 
 # These come first, in this order, because users' scripts read them so.
 _FIGURES = ("lwn", "hfq", "lfq", "points", "mean_dnu_cm-1", "peak_cm-1", "peak_A")

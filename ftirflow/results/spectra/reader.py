@@ -10,17 +10,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow.errors import StoreError
-from ftirflow.ingest.text_options import TextOptions
+from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.measurement import Measurement
-from ftirflow.results import arrays, variables
-from ftirflow.results.catalog import catalog_table, input_rows
-from ftirflow.results.patterns import folded
-from ftirflow.results.variables import Variable
-from ftirflow.store import schema
-from ftirflow.store.chunks import Chunk, Family
-from ftirflow.store.ledger import latest_commit
+from ftirflow.results.spectra import arrays, variables
+from ftirflow.results.spectra.catalog import catalog_table, input_rows
+from ftirflow.results.spectra.patterns import folded
+from ftirflow.results.spectra.variables import Variable
+from ftirflow.store.data import schema
+from ftirflow.store.data.chunks import Chunk, Family
+from ftirflow.store.ledger.commits import latest_commit
+from ftirflow.store.ledger.rows import AUXILIARY, OK
 from ftirflow.store.root import Store, find_store
-from ftirflow.store.rows import AUXILIARY, OK
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,7 +99,7 @@ class SpectraStore:
 
     def raw(self, path: str) -> "xr.Dataset":
         """Return one input's interferograms and stored spectra, as `open_opus` would."""
-        from ftirflow.ingest.datasets import to_dataset
+        from ftirflow.ingest.datasets.opening import to_dataset
 
         return to_dataset(self.measurement(path))
 

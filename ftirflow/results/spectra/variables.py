@@ -16,10 +16,10 @@ import pyarrow.compute as pc
 
 from ftirflow.errors import InputError, StoreError
 from ftirflow.measurement import Block, Measurement
-from ftirflow.store import schema
-from ftirflow.store.chunks import Chunk, Family, read_records
+from ftirflow.store.data import schema
+from ftirflow.store.data.chunks import Chunk, Family, read_records
+from ftirflow.store.ledger.rows import OK
 from ftirflow.store.location import Location
-from ftirflow.store.rows import OK
 
 Place = tuple[str, int]
 
@@ -244,7 +244,7 @@ def _read_ratios(
 
 
 def _as_ratio(record: Mapping[str, np.ndarray], name: str, originals: list[Block]) -> np.ndarray:
-    from ftirflow.fourier.results import as_absorbance
+    from ftirflow.fourier.methods.stored_blocks import as_absorbance
 
     if name in record:
         return record[name]
@@ -345,7 +345,7 @@ def _archived_blocks(
 
 def _axis(block: Block) -> tuple[np.ndarray, str]:
     """Return a block's axis and its units. Wavelengths become wavenumbers, as in the results."""
-    from ftirflow.fourier.axes import axis_of, values_of
+    from ftirflow.fourier.kernels.axes import axis_of, values_of
 
     with suppress(InputError):
         return values_of(axis_of(block)), WAVENUMBER

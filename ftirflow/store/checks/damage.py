@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 
 import orjson
 
-from ftirflow.store import keys, publish, receipts, shards
-from ftirflow.store.chunks import Chunk, DamagedChunkError, damage_to
-from ftirflow.store.groups import compare, group_digests, group_problems, read_if_there
+from ftirflow.store import publish
+from ftirflow.store.data import keys, shards
+from ftirflow.store.data.chunks import Chunk, DamagedChunkError, damage_to
+from ftirflow.store.data.groups import compare, group_digests, group_problems, read_if_there
+from ftirflow.store.ledger import receipts
+from ftirflow.store.ledger.versions import chunks_of, pointing_at
 from ftirflow.store.location import Location
 from ftirflow.store.root import ROOTS, Store, read_root
-from ftirflow.store.versions import chunks_of, pointing_at
 
 REPORT = "ledger/damaged.json"
 

@@ -10,13 +10,21 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ftirflow.store import damage, keys, publish, receipts
-from ftirflow.store.chunks import Chunk, DamagedChunkError, damage_to
-from ftirflow.store.groups import DIGESTS_OF_FORMAT_1, delete_group, group_digests, group_problems
-from ftirflow.store.ledger import table_of
+from ftirflow.store import publish
+from ftirflow.store.checks import damage
+from ftirflow.store.data import keys
+from ftirflow.store.data.chunks import Chunk, DamagedChunkError, damage_to
+from ftirflow.store.data.groups import (
+    DIGESTS_OF_FORMAT_1,
+    delete_group,
+    group_digests,
+    group_problems,
+)
+from ftirflow.store.ledger import receipts
+from ftirflow.store.ledger.commits import table_of
+from ftirflow.store.ledger.rows import OK, to_columns
+from ftirflow.store.ledger.versions import chunk_columns, chunks_of
 from ftirflow.store.root import FORMAT_VERSION, ROOTS, Store, read_root
-from ftirflow.store.rows import OK, to_columns
-from ftirflow.store.versions import chunk_columns, chunks_of
 
 # Where a row from `_rows_from_labels` has its spectrum: nowhere, so that it is computed again.
 _NO_SPECTRUM = f"spectra/{'0' * 16}/0@{keys.LOST}"

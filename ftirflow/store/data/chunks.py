@@ -19,7 +19,8 @@ import orjson
 import xxhash
 
 from ftirflow.errors import StoreError
-from ftirflow.store import keys, receipts, shards
+from ftirflow.store.data import keys, shards
+from ftirflow.store.ledger import receipts
 from ftirflow.store.location import Location
 from ftirflow.store.root import read_attributes
 

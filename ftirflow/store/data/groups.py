@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import orjson
 
 from ftirflow.errors import StoreError
-from ftirflow.store import shards
+from ftirflow.store.data import shards
 from ftirflow.store.location import Location
 from ftirflow.store.root import METADATA, Store
 

@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 
 from ftirflow.measurement import Block, Measurement, Spectrum
-from ftirflow.store.chunks import Chunk, Family, Field, Record
+from ftirflow.store.data.chunks import Chunk, Family, Field, Record
 
 KIND = "spectra"
 STORE_NAME = "spectra.zarr"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.store.chunks import Chunk, DamagedChunkError, Family, Field, Record
+from ftirflow.store.data.chunks import Chunk, DamagedChunkError, Family, Field, Record
 from ftirflow.store.location import Location
 
 STORE_NAME = "shots.zarr"

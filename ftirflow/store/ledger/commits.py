@@ -14,11 +14,12 @@ import pyarrow.parquet as pq
 import xxhash
 
 from ftirflow.errors import StoreError
-from ftirflow.store import keys, receipts
-from ftirflow.store.chunks import damage_to
+from ftirflow.store.data import keys
+from ftirflow.store.data.chunks import damage_to
+from ftirflow.store.ledger import receipts
+from ftirflow.store.ledger.rows import BASE_COLUMNS
+from ftirflow.store.ledger.versions import Versions, chunks_of, disown_reused
 from ftirflow.store.location import Location
-from ftirflow.store.rows import BASE_COLUMNS
-from ftirflow.store.versions import Versions, chunks_of, disown_reused
 
 COMMITS = "ledger/commits"
 _NAME = re.compile(r"(\d{8})(\.snapshot)?\.parquet")

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import msgpack
 
-from ftirflow.store import keys, shards
+from ftirflow.store.data import keys, shards
+from ftirflow.store.ledger.rows import to_columns
 from ftirflow.store.location import Location
-from ftirflow.store.rows import to_columns
 
 Row = dict[str, Any]
 

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ftirflow.store import keys
-from ftirflow.store.rows import OK, WITHDRAWN
+from ftirflow.store.data import keys
+from ftirflow.store.ledger.rows import OK, WITHDRAWN
 
 _GONE_BAD = "this is the archived copy, and the file has since gone bad"
 

@@ -14,8 +14,8 @@ from ftirflow.hardware.counter import unwrap_positions
 from ftirflow.hardware.levels import UNLABELLED
 from ftirflow.hardware.setup import Setup
 from ftirflow.hardware.wobbler import MOST_STATES
-from ftirflow.ultrafast.records import transmission
-from ftirflow.ultrafast.sorting import is_lazy, on_shots
+from ftirflow.ultrafast.labelled.sorting import is_lazy, on_shots
+from ftirflow.ultrafast.states.records import transmission
 
 _SHOTS_FOR_LEVELS = 10_000
 _CONTEXT = 2 * MOST_STATES  # shots beyond a chunk's edge that the wobbler's labels depend on

@@ -9,16 +9,17 @@ import xarray as xr
 
 from ftirflow.errors import FtirflowError, unknown_choice
 from ftirflow.hardware.levels import UNLABELLED
-from ftirflow.ultrafast import averaging, cycles
-from ftirflow.ultrafast.averaging import Estimate
-from ftirflow.ultrafast.moments import Moments, inverse_variance, sort_shots
-from ftirflow.ultrafast.sorting import (
+from ftirflow.ultrafast.labelled.sorting import (
     checked_states,
     is_lazy,
     on_shots,
     reduce_moments,
     shot_labels,
 )
+from ftirflow.ultrafast.signals import averaging
+from ftirflow.ultrafast.signals.averaging import Estimate
+from ftirflow.ultrafast.states import cycles
+from ftirflow.ultrafast.states.moments import Moments, inverse_variance, sort_shots
 
 _OD = {"units": "OD"}
 _NUMBER = {"units": "1"}

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ftirflow.errors import FtirflowError
 from ftirflow.hardware.levels import UNLABELLED
-from ftirflow.ultrafast.moments import Moments, inverse_variance, sort_shots
+from ftirflow.ultrafast.states.moments import Moments, inverse_variance, sort_shots
 
 MOST_STATES = 2**24
 _MERGED_AT_ONCE = 4

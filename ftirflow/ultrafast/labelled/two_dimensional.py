@@ -7,10 +7,10 @@ import xarray as xr
 
 from ftirflow.errors import FtirflowError
 from ftirflow.hardware.stage import HENE_NM
+from ftirflow.ultrafast.labelled.sorting import labelled
 from ftirflow.ultrafast.options import PUMP_RANGE, Window
-from ftirflow.ultrafast.pump import process_interferogram, pump_axis
-from ftirflow.ultrafast.sorting import labelled
-from ftirflow.ultrafast.time_domain import decay_window, phased_spectrum, transform_length
+from ftirflow.ultrafast.signals.pump import process_interferogram, pump_axis
+from ftirflow.ultrafast.signals.time_domain import decay_window, phased_spectrum, transform_length
 
 _AXIS = "pump_wavenumber"
 

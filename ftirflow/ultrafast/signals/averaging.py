@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ftirflow.errors import unknown_choice
-from ftirflow.ultrafast.moments import divide
 from ftirflow.ultrafast.options import WEIGHTINGS
+from ftirflow.ultrafast.states.moments import divide
 
 
 class Estimate(NamedTuple):

@@ -7,14 +7,20 @@ import numpy as np
 
 from ftirflow.errors import FtirflowError
 from ftirflow.hardware.counter import unwrap_positions
-from ftirflow.ultrafast import averaging
-from ftirflow.ultrafast.averaging import Estimate
-from ftirflow.ultrafast.moments import Moments, divide
 from ftirflow.ultrafast.options import Processing
-from ftirflow.ultrafast.pump import Pump, process_interferogram, pump_axis
-from ftirflow.ultrafast.records import Fields, Scheme, moments_of
-from ftirflow.ultrafast.scans import STATE_NAMES, Combined, Scan, over_phases, with_scan_error
-from ftirflow.ultrafast.time_domain import phased_spectrum, point_weights, transform_length
+from ftirflow.ultrafast.signals import averaging
+from ftirflow.ultrafast.signals.averaging import Estimate
+from ftirflow.ultrafast.signals.pump import Pump, process_interferogram, pump_axis
+from ftirflow.ultrafast.signals.scans import (
+    STATE_NAMES,
+    Combined,
+    Scan,
+    over_phases,
+    with_scan_error,
+)
+from ftirflow.ultrafast.signals.time_domain import phased_spectrum, point_weights, transform_length
+from ftirflow.ultrafast.states.moments import Moments, divide
+from ftirflow.ultrafast.states.records import Fields, Scheme, moments_of
 
 # Scans with more empty bins than this fill each other's gaps before they are transformed.
 _MOST_EMPTY = 0.1

@@ -12,7 +12,7 @@ from scipy import fft
 from ftirflow.errors import FtirflowError
 from ftirflow.hardware.stage import HENE_NM
 from ftirflow.ultrafast.options import PUMP_RANGE
-from ftirflow.ultrafast.time_domain import fill_gaps, transform_length
+from ftirflow.ultrafast.signals.time_domain import fill_gaps, transform_length
 
 _FEWEST_BINS = 32
 # Noise alone peaks at about 3.5 times its median amplitude.

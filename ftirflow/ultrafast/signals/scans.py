@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftirflow.ultrafast import averaging
-from ftirflow.ultrafast.averaging import Estimate
-from ftirflow.ultrafast.records import Fields, Scheme, moments_of, statistics
+from ftirflow.ultrafast.signals import averaging
+from ftirflow.ultrafast.signals.averaging import Estimate
+from ftirflow.ultrafast.states.records import Fields, Scheme, moments_of, statistics
 
 STATE_NAMES = ("mean", "variance", "valid_count")
 

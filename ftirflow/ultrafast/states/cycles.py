@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ftirflow.ultrafast.averaging import chopper_signs
-from ftirflow.ultrafast.moments import Moments, sort_shots
+from ftirflow.ultrafast.signals.averaging import chopper_signs
+from ftirflow.ultrafast.states.moments import Moments, sort_shots
 
 _LONGEST_PERIOD = 32
 
@@ -13,7 +13,7 @@ def find_cycles(states: np.ndarray, kinds: int) -> np.ndarray:
 
     Cycles follow the recorded states, so a dropped shot costs one cycle and not all that follow.
     """
-    from ftirflow.ultrafast import loops
+    from ftirflow.ultrafast.states import loops
 
     cycles = np.empty((states.size // kinds + 1, kinds), np.int64)
     return cycles[: loops.find_cycles(np.require(states, np.int64, ["C", "W"]), cycles)]
@@ -21,7 +21,7 @@ def find_cycles(states: np.ndarray, kinds: int) -> np.ndarray:
 
 def cycle_signals(transmission: np.ndarray, cycles: np.ndarray) -> np.ndarray:
     """Return the difference absorbance (row, cycle) of transmissions (row, shot)."""
-    from ftirflow.ultrafast import loops
+    from ftirflow.ultrafast.states import loops
 
     ratios = np.empty((len(transmission), len(cycles)))
     signs = chopper_signs(cycles.shape[1])
@@ -39,7 +39,7 @@ def cycle_moments(transmission: np.ndarray, states: np.ndarray, kinds: int) -> M
 
 def count_dropped(states: np.ndarray, first: int = 0) -> np.ndarray:
     """Count, for each record of states (record, shot), the breaks in its repeating pattern."""
-    from ftirflow.ultrafast import loops
+    from ftirflow.ultrafast.states import loops
 
     breaks = np.empty(len(states), np.int64)
     loops.count_breaks(np.require(states, np.int64, ["C", "W"]), _LONGEST_PERIOD, first, breaks)

@@ -55,7 +55,7 @@ def sort_shots(values: np.ndarray, keys: np.ndarray, states: int) -> Moments:
 
     Negative keys and values that are not finite are skipped. Keys must be below `states`.
     """
-    from ftirflow.ultrafast import loops
+    from ftirflow.ultrafast.states import loops
 
     rows = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
     keys = np.require(keys, np.int32, ["C", "W"])

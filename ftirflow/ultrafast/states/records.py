@@ -12,8 +12,8 @@ from ftirflow.hardware.levels import UNLABELLED
 from ftirflow.hardware.setup import Setup
 from ftirflow.hardware.stage import HENE_NM
 from ftirflow.hardware.wobbler import count_slips
-from ftirflow.ultrafast import cycles
-from ftirflow.ultrafast.moments import Moments, loop_type, packed, sort_shots
+from ftirflow.ultrafast.states import cycles
+from ftirflow.ultrafast.states.moments import Moments, loop_type, packed, sort_shots
 
 # With noise that throws this many readings out of their windows, some land in a neighbour's.
 _MOST_MISFITS = 0.25
@@ -69,7 +69,7 @@ class Sorted(NamedTuple):
 
 def transmission(files: Sequence[np.ndarray], setup: Setup) -> np.ndarray:
     """Return linearised probe / reference (pixel, record, shot) of arrays (channel, shot)."""
-    from ftirflow.ultrafast import loops
+    from ftirflow.ultrafast.states import loops
 
     rows = np.array([setup.probe, setup.reference or setup.probe], np.int64)
     dark = (

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ultrafast.averaging import absorbance, chopper_signs
-from ftirflow.ultrafast.moments import divide
-from ftirflow.ultrafast.records import Scheme, Sorted, positioned
+from ftirflow.ultrafast.signals.averaging import absorbance, chopper_signs
+from ftirflow.ultrafast.states.moments import divide
+from ftirflow.ultrafast.states.records import Scheme, Sorted, positioned
 
 _MOST_BINS = 2**17
 _MOST_PIXELS = 512  # a longer second axis holds the interferometer's bins

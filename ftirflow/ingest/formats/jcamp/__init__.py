@@ -2,8 +2,8 @@
 
 import re
 
-from ftirflow.ingest.vendors.common import Source, text_bytes
-from ftirflow.ingest.vendors.jcamp.reader import read_jcamp_bytes
+from ftirflow.ingest.formats.jcamp.reader import read_jcamp_bytes
+from ftirflow.ingest.formats.shared.records import Source, text_bytes
 from ftirflow.measurement import Measurement
 
 __all__ = ["SUFFIXES", "read", "read_jcamp_bytes", "recognise"]

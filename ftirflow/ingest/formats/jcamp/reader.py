@@ -6,7 +6,10 @@ import re
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors.common import (
+from ftirflow.ingest.formats.jcamp.records import Section, acquired, read_sections
+from ftirflow.ingest.formats.jcamp.tables import Ordinates, read_ordinates, read_pairs
+from ftirflow.ingest.formats.shared.labels import kind_named, settle_units, x_units_named
+from ftirflow.ingest.formats.shared.records import (
     MOST_POINTS,
     block_name,
     check_count,
@@ -18,9 +21,6 @@ from ftirflow.ingest.vendors.common import (
     number_in,
     stated,
 )
-from ftirflow.ingest.vendors.jcamp.records import Section, acquired, read_sections
-from ftirflow.ingest.vendors.jcamp.tables import Ordinates, read_ordinates, read_pairs
-from ftirflow.ingest.vendors.labels import kind_named, settle_units, x_units_named
 from ftirflow.measurement import Block, Measurement
 
 # Repeats let a few bytes stand for any number of values. A file may expand to this many.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta, timezone
 
-from ftirflow.ingest.vendors.common import (
+from ftirflow.ingest.formats.shared.records import (
     MOST_MEMBERS,
     check_count,
     corrupt,

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftirflow.ingest.vendors.common import corrupt, numbers_in
+from ftirflow.ingest.formats.shared.records import corrupt, numbers_in
 
 _COMMENT = re.compile(rb"\$\$[^\n]*")
 _X_WITH_EXPONENT = re.compile(rb"\n *([\d.]+)[Ee]([+-]\d\d)")

@@ -13,12 +13,12 @@ transform needs:
 """
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors.common import Source
-from ftirflow.ingest.vendors.omnic import directory as keys
-from ftirflow.ingest.vendors.omnic.directory import SIGNATURES, Directory
-from ftirflow.ingest.vendors.omnic.maps import is_map, read_map
-from ftirflow.ingest.vendors.omnic.series import read_series
-from ftirflow.ingest.vendors.omnic.spectra import read_spectra
+from ftirflow.ingest.formats.omnic import directory as keys
+from ftirflow.ingest.formats.omnic.directory import SIGNATURES, Directory
+from ftirflow.ingest.formats.omnic.maps import is_map, read_map
+from ftirflow.ingest.formats.omnic.series import read_series
+from ftirflow.ingest.formats.omnic.spectra import read_spectra
+from ftirflow.ingest.formats.shared.records import Source
 from ftirflow.measurement import Measurement
 
 SUFFIXES = ("spa", "spg", "srs", "map")

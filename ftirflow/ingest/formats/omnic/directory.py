@@ -7,8 +7,8 @@ from itertools import islice
 from struct import calcsize, iter_unpack
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors.common import Bytes, corrupt
-from ftirflow.ingest.vendors.labels import likely_code_page
+from ftirflow.ingest.formats.shared.labels import likely_code_page
+from ftirflow.ingest.formats.shared.records import Bytes, corrupt
 
 SIGNATURES = (b"Spectral Data File", b"Spectral Exte File")
 

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ftirflow.ingest.vendors.common import (
+from ftirflow.ingest.formats.omnic import directory as keys
+from ftirflow.ingest.formats.omnic.directory import Directory, Place
+from ftirflow.ingest.formats.shared.records import (
     MOST_POINTS,
     RATIOS,
     Bytes,
@@ -16,8 +18,6 @@ from ftirflow.ingest.vendors.common import (
     not_optical,
     stated,
 )
-from ftirflow.ingest.vendors.omnic import directory as keys
-from ftirflow.ingest.vendors.omnic.directory import Directory, Place
 from ftirflow.measurement import POST_PROCESSED, Block
 
 VENDOR = "OMNIC"

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors.common import Source, block_name, corrupt, map_points
-from ftirflow.ingest.vendors.omnic import directory as keys
-from ftirflow.ingest.vendors.omnic.directory import Directory, Place, iso_time
-from ftirflow.ingest.vendors.omnic.headers import describe, read_header, stored_block
-from ftirflow.ingest.vendors.omnic.series import (
+from ftirflow.ingest.formats.omnic import directory as keys
+from ftirflow.ingest.formats.omnic.directory import Directory, Place, iso_time
+from ftirflow.ingest.formats.omnic.headers import describe, read_header, stored_block
+from ftirflow.ingest.formats.omnic.series import (
     EXTENT_NUMBERS,
     Stack,
     read_backgrounds,
     read_stack,
     title_of,
 )
+from ftirflow.ingest.formats.shared.records import Source, block_name, corrupt, map_points
 from ftirflow.measurement import Measurement
 
 _POSITIONS, _BACKGROUND_NUMBERS = (1, 0), (3, 0)  # places of the lists

@@ -4,10 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ftirflow.ingest.vendors.common import MOST_MEMBERS, block_name, check_count, corrupt
-from ftirflow.ingest.vendors.omnic import directory as keys
-from ftirflow.ingest.vendors.omnic.directory import Directory, Place, iso_time
-from ftirflow.ingest.vendors.omnic.headers import (
+from ftirflow.ingest.formats.omnic import directory as keys
+from ftirflow.ingest.formats.omnic.directory import Directory, Place, iso_time
+from ftirflow.ingest.formats.omnic.headers import (
     Header,
     block_of,
     describe,
@@ -17,6 +16,7 @@ from ftirflow.ingest.vendors.omnic.headers import (
     sampling,
     stored_block,
 )
+from ftirflow.ingest.formats.shared.records import MOST_MEMBERS, block_name, check_count, corrupt
 from ftirflow.measurement import Block, Measurement
 
 _FIRST_SPECTRUM, _PREAMBLE = 196, 100  # bytes before the first spectrum, and before each

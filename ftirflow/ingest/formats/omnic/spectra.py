@@ -1,19 +1,19 @@
 """A single spectrum or a group, each with the interferograms that were saved with it."""
 
-from ftirflow.ingest.vendors.common import (
-    MOST_POINTS,
-    block_name,
-    check_count,
-    name_members,
-)
-from ftirflow.ingest.vendors.omnic import directory as keys
-from ftirflow.ingest.vendors.omnic.directory import Directory, Place, iso_time
-from ftirflow.ingest.vendors.omnic.headers import (
+from ftirflow.ingest.formats.omnic import directory as keys
+from ftirflow.ingest.formats.omnic.directory import Directory, Place, iso_time
+from ftirflow.ingest.formats.omnic.headers import (
     Header,
     describe,
     read_header,
     sampling,
     stored_block,
+)
+from ftirflow.ingest.formats.shared.records import (
+    MOST_POINTS,
+    block_name,
+    check_count,
+    name_members,
 )
 from ftirflow.measurement import Block, Measurement
 

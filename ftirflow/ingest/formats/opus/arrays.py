@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from brukeropus.file.constants import STRUCT_3D_INFO_BLOCK
 
-from ftirflow.ingest.opus.block_types import type_fields
+from ftirflow.ingest.formats.opus.block_types import type_fields
 from ftirflow.measurement import Block
 
 MAX_SCANS = 10_000_000

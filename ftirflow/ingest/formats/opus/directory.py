@@ -6,7 +6,7 @@ from typing import NamedTuple
 from brukeropus.file.parse import parse_header
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.opus.block_types import label
+from ftirflow.ingest.formats.opus.block_types import label
 
 MAGIC = b"\x0a\x0a\xfe\xfe"
 HEADER_BYTES = 24

@@ -19,11 +19,16 @@ import numpy as np
 
 from ftirflow.errors import InputError
 from ftirflow.history import RESULTS, processing_states
-from ftirflow.ingest.opus import block_types as bt
-from ftirflow.ingest.opus.arrays import make_block, read_values
-from ftirflow.ingest.opus.clocks import scan_times
-from ftirflow.ingest.opus.directory import corrupt, read_directory
-from ftirflow.ingest.opus.parameters import declared_encoding, decode, iso_time, parse_parameters
+from ftirflow.ingest.formats.opus import block_types as bt
+from ftirflow.ingest.formats.opus.arrays import make_block, read_values
+from ftirflow.ingest.formats.opus.clocks import scan_times
+from ftirflow.ingest.formats.opus.directory import corrupt, read_directory
+from ftirflow.ingest.formats.opus.parameters import (
+    declared_encoding,
+    decode,
+    iso_time,
+    parse_parameters,
+)
 from ftirflow.measurement import POST_PROCESSED, RAW, UNKNOWN, Block, Measurement
 
 _VITAL_GROUPS = (bt.STATUS, bt.INSTRUMENT, bt.ACQUISITION, bt.TRANSFORM, bt.OPTICS, bt.ORIGIN)

@@ -13,15 +13,15 @@ from defusedxml import DefusedXmlException, DTDForbidden
 from defusedxml.ElementTree import ParseError, XMLParser
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.decoding import marked_encoding
-from ftirflow.ingest.opus.xml_measurement import (
+from ftirflow.ingest.formats.opus.xml_measurement import (
     Export,
     Scan,
     block_element,
     corrupt,
     to_measurement,
 )
-from ftirflow.ingest.text_options import TextOptions
+from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.text.decoding import marked_encoding
 from ftirflow.measurement import Measurement
 
 MAX_DEPTH = 100

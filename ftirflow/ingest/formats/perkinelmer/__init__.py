@@ -1,9 +1,9 @@
 """PerkinElmer: spectra in blocks or under a text header (.sp, .asc), and images (.fsm)."""
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors.common import Source
-from ftirflow.ingest.vendors.perkinelmer.blocks import MAGIC, read_blocks
-from ftirflow.ingest.vendors.perkinelmer.headed import is_headed, read_headed
+from ftirflow.ingest.formats.perkinelmer.blocks import MAGIC, read_blocks
+from ftirflow.ingest.formats.perkinelmer.headed import is_headed, read_headed
+from ftirflow.ingest.formats.shared.records import Source
 from ftirflow.measurement import Measurement
 
 SUFFIXES = ("sp", "asc", "fsm")

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors.common import (
+from ftirflow.ingest.formats.perkinelmer.units import VENDOR, labelled_block
+from ftirflow.ingest.formats.shared.records import (
     MOST_MEMBERS,
     MOST_POINTS,
     Bytes,
@@ -20,7 +21,6 @@ from ftirflow.ingest.vendors.common import (
     stated,
     truncated,
 )
-from ftirflow.ingest.vendors.perkinelmer.units import VENDOR, labelled_block
 from ftirflow.measurement import Measurement
 
 MAGIC = b"PEPE"

@@ -5,7 +5,8 @@ from datetime import datetime
 
 import numpy as np
 
-from ftirflow.ingest.vendors.common import (
+from ftirflow.ingest.formats.perkinelmer.units import VENDOR, labelled_block
+from ftirflow.ingest.formats.shared.records import (
     MOST_POINTS,
     Bytes,
     block_name,
@@ -19,7 +20,6 @@ from ftirflow.ingest.vendors.common import (
     text_bytes,
     truncated,
 )
-from ftirflow.ingest.vendors.perkinelmer.units import VENDOR, labelled_block
 from ftirflow.measurement import Block, Measurement
 
 _FIRST_LINE = re.compile(rb"\s*PE [A-Z]{2} [^\n]{0,80}?(BINARY|ASCII)")

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ftirflow.ingest.vendors.common import even_block, not_optical
-from ftirflow.ingest.vendors.labels import kind_named, settle_units, x_units_named
+from ftirflow.ingest.formats.shared.labels import kind_named, settle_units, x_units_named
+from ftirflow.ingest.formats.shared.records import even_block, not_optical
 from ftirflow.measurement import Block
 
 VENDOR = "PerkinElmer"

@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterable
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors.common import Bytes, corrupt, truncated
+from ftirflow.ingest.formats.shared.records import Bytes, corrupt, truncated
 
 MAGIC = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 

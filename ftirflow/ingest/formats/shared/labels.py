@@ -2,7 +2,7 @@
 
 import re
 
-from ftirflow.ingest.vendors.common import RATIOS, settle_percent
+from ftirflow.ingest.formats.shared.records import RATIOS, settle_percent
 from ftirflow.measurement import Block
 
 _X_UNITS = {

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors.common import (
+from ftirflow.ingest.formats.shared.labels import kind_named, settle_units, x_units_named
+from ftirflow.ingest.formats.shared.records import (
     Bytes,
     Source,
     block_name,
@@ -21,8 +22,7 @@ from ftirflow.ingest.vendors.common import (
     share_extras,
     stated,
 )
-from ftirflow.ingest.vendors.labels import kind_named, settle_units, x_units_named
-from ftirflow.ingest.vendors.spc.layout import (
+from ftirflow.ingest.formats.spc.layout import (
     LABELS,
     OWN_X,
     Header,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.vendors.common import (
+from ftirflow.ingest.formats.shared.records import (
     MOST_MEMBERS,
     MOST_POINTS,
     Bytes,

@@ -11,8 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.content import NotDataError
-from ftirflow.ingest.numerals import (
+from ftirflow.ingest.formats.table import headings
+from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.formats.table.statements import Statements, is_setting
+from ftirflow.ingest.sources.content import NotDataError
+from ftirflow.ingest.text.numerals import (
     Notation,
     find_notation,
     is_missing,
@@ -20,10 +23,7 @@ from ftirflow.ingest.numerals import (
     reads_either_way,
     to_number,
 )
-from ftirflow.ingest.table import headings
-from ftirflow.ingest.table.statements import Statements, is_setting
-from ftirflow.ingest.tables import Table
-from ftirflow.ingest.text_options import TextOptions
+from ftirflow.ingest.text.tables import Table
 
 LONGEST_MICRONS = 60  # an axis that ends below this cannot be in cm-1 or nm
 

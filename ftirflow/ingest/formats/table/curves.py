@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.numerals import Notation, is_missing, to_number
-from ftirflow.ingest.table import headings, times
-from ftirflow.ingest.table.axes import (
+from ftirflow.ingest.formats.table import headings, times
+from ftirflow.ingest.formats.table.axes import (
     AxisRow,
     check_axis,
     heading_of,
@@ -17,8 +16,9 @@ from ftirflow.ingest.table.axes import (
     is_even,
     is_strictly_ordered,
 )
-from ftirflow.ingest.table.headings import Trust
-from ftirflow.ingest.tables import Table
+from ftirflow.ingest.formats.table.headings import Trust
+from ftirflow.ingest.text.numerals import Notation, is_missing, to_number
+from ftirflow.ingest.text.tables import Table
 
 MAX_SPECTRA = 1_000_000
 

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.table import headings
-from ftirflow.ingest.table.axes import LONGEST_MICRONS, is_count, is_even
-from ftirflow.ingest.table.curves import Axis, Curve
-from ftirflow.ingest.table.headings import Trust, Values
-from ftirflow.ingest.table.statements import RATIOS, Statements
-from ftirflow.ingest.text_options import X_UNITS, TextOptions
+from ftirflow.ingest.formats.table import headings
+from ftirflow.ingest.formats.table.axes import LONGEST_MICRONS, is_count, is_even
+from ftirflow.ingest.formats.table.curves import Axis, Curve
+from ftirflow.ingest.formats.table.headings import Trust, Values
+from ftirflow.ingest.formats.table.options import X_UNITS, TextOptions
+from ftirflow.ingest.formats.table.statements import RATIOS, Statements
 from ftirflow.measurement import Block
 
 _LIGHT = 2.99792458e10  # cm/s

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ftirflow.ingest.table import headings
-from ftirflow.ingest.table.headings import Trust, Values
+from ftirflow.ingest.formats.table import headings
+from ftirflow.ingest.formats.table.headings import Trust, Values
 
 RATIOS = ("transmittance", "reflectance")
 

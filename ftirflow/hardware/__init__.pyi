@@ -1,0 +1,16 @@
+from .choppers import ChopperLine as ChopperLine
+from .counter import Counter as Counter
+from .counter import unwrap_positions as unwrap_positions
+from .lab_files import load_choppers as load_choppers
+from .lab_files import load_counter as load_counter
+from .lab_files import load_linearisation as load_linearisation
+from .pixels import Linearisation as Linearisation
+from .setup import Chopper as Chopper
+from .setup import Setup as Setup
+from .setup_file import load_setup as load_setup
+from .stage import fs_to_mm as fs_to_mm
+from .stage import interleave_delays as interleave_delays
+from .stage import mm_to_fs as mm_to_fs
+from .time_zero import find_time_zero as find_time_zero
+from .wavegen import wavegen_parameters as wavegen_parameters
+from .wobbler import wobbler_states as wobbler_states

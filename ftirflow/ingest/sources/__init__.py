@@ -1,0 +1,1 @@
+"""Where bytes come from: folders, patterns and zip files."""

@@ -1,0 +1,1 @@
+"""What all jobs that write a store share: resuming, tasks, commits and the summary."""

@@ -1,0 +1,1 @@
+from .flags import flag_quality as flag_quality

@@ -1,0 +1,1 @@
+"""Reading what `shots` wrote, and raw shots."""

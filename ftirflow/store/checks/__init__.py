@@ -1,0 +1,1 @@
+"""Finding damage, and rebuilding what describes the data."""

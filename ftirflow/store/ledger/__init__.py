@@ -1,0 +1,1 @@
+"""The record of which rows are complete, and of where their data lies."""

@@ -1,0 +1,1 @@
+"""Sorted states to signals and phased spectra, on plain arrays."""

@@ -1,0 +1,1 @@
+"""Single shots to the mean and scatter of each state, on plain arrays."""
