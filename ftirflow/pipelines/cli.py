@@ -10,7 +10,7 @@ from importlib import import_module
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
-from ftirflow.pipelines.interrupts import Interrupts
+from ftirflow.pipelines.cluster.interrupts import Interrupts
 
 COULD_NOT_RUN = 2
 INTERRUPTED = 130
@@ -24,6 +24,9 @@ COMMANDS = {
     "single": "process one file: metrics and two plots",
     "shots": "turn a run of ADC shots into sorted states and signals",
     "kinetics": "integrate a band over a series and fit a rate law",
+    "calibrate": "fit a model that predicts laboratory values from spectra",
+    "predict": "predict each sample's values with a saved model",
+    "search": "rank your own library of spectra for every spectrum",
     "ingest": "archive raw data in a Zarr store, unprocessed",
     "export": "write a store's spectra as CSV, Parquet, .dpt, JCAMP-DX or netCDF",
     "dashboard": "browse results in a web browser",
