@@ -15,6 +15,7 @@ _MODULES = (
     "ftirflow.preprocess.labelled",
     "ftirflow.kinetics.labelled",
     "ftirflow.ultrafast.labelled",
+    "ftirflow.models.labelled",
 )
 
 
