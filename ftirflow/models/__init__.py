@@ -1,14 +1,5 @@
 """Calibration, library search and PCA on plain arrays. The `.ftir` methods are alike."""
 
-from ftirflow._lazy import lazy_exports as _lazy_exports
+import lazy_loader as _lazy
 
-__getattr__, __dir__, __all__ = _lazy_exports(
-    __name__,
-    {
-        "calibration": ["calibrate"],
-        "estimators": ["PLSRegressor", "PLSRegressorCV", "LocalPLSRegressor"],
-        "library": ["Library"],
-        "model": ["Model"],
-        "saving": ["load_model", "save_model"],
-    },
-)
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier.results import as_absorbance
+from ftirflow.fourier.methods.stored_blocks import as_absorbance
 from ftirflow.measurement import Block
 from ftirflow.preprocess.arrays import is_informative
 from ftirflow.preprocess.recipe import Recipe

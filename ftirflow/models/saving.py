@@ -16,7 +16,6 @@ import numpy as np
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
-from ftirflow.export.staging import refuse_to_replace, staged
 from ftirflow.models.calibration import MAX_COMPONENTS, MAX_NEIGHBOURS, MAX_TARGETS
 from ftirflow.models.local import LocalPls
 from ftirflow.models.model import Model, Target, Validation, column_names
@@ -24,6 +23,7 @@ from ftirflow.models.pls import Pls
 from ftirflow.preprocess import parameters as check
 from ftirflow.preprocess.arrays import checked_axis
 from ftirflow.preprocess.recipe import Recipe
+from ftirflow.results.export.staging import refuse_to_replace, staged
 
 FORMAT, FORMAT_VERSION = "ftirflow model", 1
 DESCRIPTION, ARRAYS = "model.json", "arrays.npz"
