@@ -4,5 +4,3 @@ from .estimators import PLSRegressor as PLSRegressor
 from .estimators import PLSRegressorCV as PLSRegressorCV
 from .library import Library as Library
 from .model import Model as Model
-from .saving import load_model as load_model
-from .saving import save_model as save_model

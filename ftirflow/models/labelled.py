@@ -1,6 +1,5 @@
 """Predictions, searches and PCA of xarray objects: lazy on Dask, whatever the other dimensions."""
 
-import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -26,7 +25,7 @@ _MERGED_AT_ONCE = 4
 def predict(spectra: xr.DataArray | xr.Dataset, model: Any, *, dim: str = DIM) -> xr.Dataset:
     """Apply a calibration to untreated spectra (..., wavenumber), giving variables (...).
 
-    `model` is a `Model` or its folder, and the variables are those of `Model.predict`. It may also
+    `model` is a `Model`, and the variables are those of `Model.predict`. It may also
     be any fitted scikit-learn regressor, which gives the one variable `prediction`.
 
     >>> from ftirflow.models import calibrate
@@ -38,10 +37,8 @@ def predict(spectra: xr.DataArray | xr.Dataset, model: Any, *, dim: str = DIM) -
     array([[2., 3.],
            [4., 5.]])
     """
-    if isinstance(model, str | os.PathLike):
-        from ftirflow.models.saving import load_model
-
-        model = load_model(model)
+    if not hasattr(model, "predict"):
+        raise FtirflowError(f"{model!r} is no model. Open its folder with ftirflow.open_model.")
     if not isinstance(model, Model):
         array = _one_array(spectra, "absorbance", dim)
         return _each_spectrum(array, lambda rows: {"prediction": _regress(model, rows)}, dim)
@@ -201,7 +198,7 @@ def _each_spectrum(
         shaped = tuple(each.reshape(values.shape[:-1] + each.shape[1:]) for each in found)
         return shaped if len(shaped) > 1 else shaped[0]
 
-    sizes = {new_dim: each.shape[1] for each in empty.values() if each.ndim > 1}
+    sizes = {new_dim: next(iter(empty.values())).shape[1]} if new_dim else {}
     results = xr.apply_ufunc(
         on_block,
         array,

@@ -68,7 +68,7 @@ class Library:
         names: Sequence[str] | None = None,
         labels: Sequence[str] | None = None,
     ) -> "Library":
-        """Make a library from (spectra, wavenumber, kind), each with an axis and kind of its own."""
+        """Make a library from (spectra, wavenumber, kind), each with its own axis and kind."""
         library = cls.__new__(cls)
         library._fill(blocks, names, labels)
         return library

@@ -85,7 +85,7 @@ class Target:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """What `calibrate` makes and `load_model` opens: a model for each of its `targets`.
+    """What `calibrate` makes and `ftirflow.open_model` opens: a model for each of its `targets`.
 
     `wavenumber` (points,) is its axis in cm-1, and `kind` what its spectra were. `samples` names
     those that it was made from, and `folds` gives the fold of each.

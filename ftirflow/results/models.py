@@ -83,7 +83,7 @@ def write_model(model: Model, folder: Path) -> None:
     (folder / DESCRIPTION).write_text(f"{text}\n", encoding="ascii", newline="\n")
 
 
-def load_model(folder: str | os.PathLike[str]) -> Model:
+def open_model(folder: str | os.PathLike[str]) -> Model:
     """Open the folder that `ftirflow calibrate` or `save_model` wrote, checking all of it."""
     place = Path(folder).expanduser()
     place = place.parent if place.name == DESCRIPTION else place
@@ -109,7 +109,7 @@ def load_model(folder: str | os.PathLike[str]) -> Model:
     ) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise FtirflowError(
-            f"the model {place} is damaged: {cause}. Copy the whole folder again, or calibrate again."
+            f"the model {place} is damaged: {cause}. Copy its folder again, or calibrate again."
         ) from None
     raise FtirflowError(
         f"the model {place} has format {version}, and ftirflow {__version__} reads up to "
