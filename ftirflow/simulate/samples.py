@@ -22,6 +22,7 @@ _CONSTITUENTS = {
     "carbonate": (Band(2515, 0.3, 70), Band(1795, 0.2, 30), Band(1430, 0.8, 140)),
     "organic": (Band(2925, 0.4, 55), Band(2853, 0.25, 40), Band(1650, 0.5, 120)),
 }
+_SITES = {"clay": "valley", "quartz": "heath", "carbonate": "ridge"}
 _WELLS = 96
 _SECONDS_A_SAMPLE = 45
 REACTANT = Band(1780.0, 0.8, 30.0)
@@ -56,6 +57,24 @@ def write_samples(
         _save(path, measurement)
         samples.append(Sample(path, bands))
     return samples
+
+
+def write_sample_sheet(path: str | os.PathLike[str], count: int, *, seed: int = 0) -> None:
+    """Write what a laboratory would report of the first plate of `write_samples`, as CSV.
+
+    `carbon` and `clay` are in per cent, and have a laboratory's error. A soil's `site` follows from
+    its main mineral.
+    """
+    lines = ["sample,site,carbon,clay"]
+    for index in range(min(count, _WELLS)):
+        rng = np.random.default_rng(_own_seed(seed, index))
+        amounts = dict(zip(_CONSTITUENTS, _amounts(rng), strict=True))
+        site = _SITES[max(_SITES, key=amounts.__getitem__)]
+        carbon, clay = np.abs(
+            rng.normal([10 * amounts["organic"], 80 * amounts["clay"]], [0.15, 2])
+        )
+        lines.append(f"{_position(index)},{site},{carbon:.2f},{clay:.1f}")
+    Path(path).write_text("\n".join(lines) + "\n", encoding="ascii")
 
 
 def write_reaction(
@@ -111,7 +130,7 @@ def _measure(
             background = instrument.background(own_seed, stored=stored)
         bands = _soil(np.random.default_rng(own_seed), (index % per_reference + 1) / per_reference)
         plate, well = divmod(index, _WELLS)
-        position = f"{'ABCDEFGH'[well // 12]}{well % 12 + 1:02d}"
+        position = _position(well)
         measurement = instrument.measure(
             bands,
             background,
@@ -123,11 +142,18 @@ def _measure(
         yield f"plate{plate + 1}/{position}.0", bands, measurement
 
 
+def _position(well: int) -> str:
+    return f"{'ABCDEFGH'[well // 12]}{well % 12 + 1:02d}"
+
+
+def _amounts(rng: np.random.Generator) -> np.ndarray:
+    return rng.dirichlet(np.full(len(_CONSTITUENTS), 2.0))
+
+
 def _soil(rng: np.random.Generator, staleness: float) -> list[Band]:
     """Return a random mixture. The air has changed more, the staler the background is."""
     bands = [band._replace(height=0.5 * band.height) for band in SOIL]
-    amounts = rng.dirichlet(np.full(len(_CONSTITUENTS), 2.0))
-    for amount, constituent in zip(amounts, _CONSTITUENTS.values(), strict=True):
+    for amount, constituent in zip(_amounts(rng), _CONSTITUENTS.values(), strict=True):
         shift = rng.normal(0, 1.5)
         bands += [Band(b.centre + shift, 1.5 * amount * b.height, b.width) for b in constituent]
     bands.append(Band(rng.uniform(3000, 5000), rng.uniform(0.1, 0.3), 6000))  # scattering

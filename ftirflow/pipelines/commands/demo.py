@@ -20,18 +20,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     out = Path(arguments.out).expanduser().resolve()
     data, shots, results = out / "Data", out / "Shots", out / "Results"
-    for folder in (data, shots, results):
-        if folder.exists() and not arguments.overwrite:
-            raise FtirflowError(f"{folder} exists. Choose another --out, or add --overwrite.")
+    sheet = out / "samples.csv"
+    for place in (data, shots, results, sheet):
+        if place.exists() and not arguments.overwrite:
+            raise FtirflowError(f"{place} exists. Choose another --out, or add --overwrite.")
     options = ["--out", str(results)]
     options += ["--workers", str(arguments.workers)] if arguments.workers else []
     options += ["--overwrite"] if arguments.overwrite else []
 
-    from ftirflow.simulate.samples import write_reaction, write_samples
+    from ftirflow.simulate.samples import write_reaction, write_sample_sheet, write_samples
     from ftirflow.simulate.shots_files import write_run
 
     print(f"Simulating {_SOILS} soils and a reaction as OPUS files, and an FT-2D-IR run, in {out}")
     write_samples(data, _SOILS)
+    write_sample_sheet(sheet, _SOILS)
     write_reaction(data / "reaction.0")
     run = write_run(shots, "ft-2dir")
     for words in (
