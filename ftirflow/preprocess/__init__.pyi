@@ -1,3 +1,5 @@
+from .peaks import Peaks as Peaks
+from .peaks import find_peaks as find_peaks
 from .recipe import Recipe as Recipe
 from .transformers import BaselineCorrector as BaselineCorrector
 from .transformers import DetrendTransformer as DetrendTransformer

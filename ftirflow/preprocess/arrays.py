@@ -1,6 +1,7 @@
 """What all kernels share: checks of the axis, and keeping a bad row away from the others."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,8 @@ from ftirflow.errors import InputError
 
 # Two axes are the same if they differ by no more than storing them as float32 would cause.
 AXIS_TOLERANCE = 2e-7
+# A step this many times its neighbours is a gap. Rounding an axis can double a step, but no more.
+_GAP_RATIO = 2.5
 
 
 def as_floats(values: ArrayLike) -> np.ndarray:
@@ -52,6 +55,30 @@ def even_step(axis: np.ndarray) -> float | None:
     """Return the signed distance between points, or None if it varies by more than rounding."""
     even, step = np.linspace(axis[0], axis[-1], axis.size, retstep=True)
     return None if np.abs(axis - even).max() > 0.1 * abs(step) else float(step)
+
+
+def pieces(axis: np.ndarray) -> list[slice]:
+    """Return the stretches of an axis between its gaps, such as `cut_out` leaves."""
+    steps = np.abs(np.diff(axis))
+    if steps.size < 3 or steps.max() <= _GAP_RATIO * steps.min():
+        return [slice(0, axis.size)]
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(steps, 3, "reflect"), 7)
+    excess = np.log(steps / np.median(around, axis=1))
+    # Where all steps scatter, as in a digitised chart, only a far longer one is a gap.
+    is_gap = excess > np.log(_GAP_RATIO) + 4 * np.median(np.abs(excess))
+    return [slice(*ends) for ends in pairwise([0, *(np.flatnonzero(is_gap) + 1), axis.size])]
+
+
+def gaps(axis: np.ndarray) -> list[tuple[float, float]]:
+    """Return the wavenumbers (low, high) on both sides of each gap."""
+    sides = (axis[piece.start - 1 : piece.start + 1] for piece in pieces(axis)[1:])
+    return [(float(pair.min()), float(pair.max())) for pair in sides]
+
+
+def within(axis: np.ndarray, limits: ArrayLike) -> np.ndarray:
+    """Say of each point whether it lies between two limits, both included, in either order."""
+    slack = AXIS_TOLERANCE * np.abs(axis).max()
+    return (axis >= np.min(limits) - slack) & (axis <= np.max(limits) + slack)
 
 
 def matching_order(axis: np.ndarray, other: np.ndarray) -> slice | None:

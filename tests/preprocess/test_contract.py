@@ -108,7 +108,7 @@ def test_float32_stays_float32(name, kind, arguments):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", [name for name in pp.__all__ if name != "Recipe"])
+@pytest.mark.parametrize("name", step.TRANSFORMERS)
 def test_estimator_checks(name):
     check_estimator(getattr(pp, name)())
 
@@ -163,7 +163,7 @@ def test_a_dataset_keeps_its_other_variables():
 
 def test_every_step_is_listed_and_under_contract():
     assert {name for name, _, _ in STEPS} == set(step.STEPS)
-    assert {"Recipe", *step.TRANSFORMERS} == set(pp.__all__)
+    assert {"Recipe", "Peaks", "find_peaks", *step.TRANSFORMERS} == set(pp.__all__)
 
 
 def test_every_public_name_has_an_example_that_runs():
