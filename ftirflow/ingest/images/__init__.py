@@ -1,0 +1,1 @@
+"""Images: which files make one, and where its pixels lie in them."""
