@@ -77,7 +77,7 @@ def gaps(axis: np.ndarray) -> list[tuple[float, float]]:
 
 def within(axis: np.ndarray, limits: ArrayLike) -> np.ndarray:
     """Say of each point whether it lies between two limits, both included, in either order."""
-    slack = AXIS_TOLERANCE * np.abs(axis).max()
+    slack = AXIS_TOLERANCE * np.abs(axis).max(initial=0)
     return (axis >= np.min(limits) - slack) & (axis <= np.max(limits) + slack)
 
 

@@ -1,6 +1,7 @@
 """What a batch is asked to do. Light, so that workers can start before the client's imports."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from ftirflow.fourier.methods.options import Options
 from ftirflow.ingest.formats.table.options import TextOptions
@@ -17,6 +18,7 @@ class Request:
     text: TextOptions = field(default_factory=TextOptions)
     reference: str | None = None
     recipe: str | None = None
+    atmosphere: Any = None  # how to compensate it, as `atmosphere.setting_for` gives it
 
 
 @dataclass(frozen=True)
@@ -25,3 +27,4 @@ class Processing:
 
     options: Options
     reference: tuple[str, int] | None = None  # where the store holds the given reference
+    atmosphere: Any = None  # the store's setting of that name

@@ -1,6 +1,7 @@
 """The options of every command that transforms interferograms."""
 
 import argparse
+from typing import TYPE_CHECKING, Any
 
 from ftirflow.fourier.methods.options import (
     METHODS,
@@ -11,6 +12,9 @@ from ftirflow.fourier.methods.options import (
     WINDOWS,
     Options,
 )
+
+if TYPE_CHECKING:
+    from ftirflow.ingest.formats.table.options import TextOptions
 
 
 def add_processing_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,6 +57,36 @@ def add_processing_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--reference", metavar="FILE", help="a background to use in place of each file's own"
     )
+
+
+def add_atmosphere_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `atmosphere_setting` reads."""
+    group = parser.add_argument_group("water vapour and carbon dioxide")
+    group.add_argument(
+        "--compensate-atmosphere",
+        action="store_true",
+        help="remove their lines, as each file's background shows them. It starts from the plain "
+        "ratio, as --stored raw does",
+    )
+    group.add_argument(
+        "--vapour",
+        "--vapor",
+        metavar="FILE",
+        help="compensate with the lines in this spectrum of air, or background, from the same "
+        "instrument",
+    )
+
+
+def atmosphere_setting(arguments: argparse.Namespace, text: "TextOptions") -> Any:
+    """Return the setting, or None. It may set `--stored`, so call it before reading that."""
+    if not (arguments.compensate_atmosphere or arguments.vapour):
+        return None
+    from ftirflow.pipelines.batch.atmosphere import setting_for
+
+    # OPUS's final result may be compensated or smoothed, and its lines then fit no background.
+    if arguments.stored is None and processing_options(arguments).method != "stored":
+        arguments.stored = "raw"
+    return setting_for(arguments.vapour, processing_options(arguments), text)
 
 
 def processing_options(arguments: argparse.Namespace) -> Options:
