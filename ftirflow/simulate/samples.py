@@ -45,14 +45,17 @@ def write_samples(
     per_reference: int = 24,
     seed: int = 0,
     stored: bool = True,
+    replicates: int = 1,
 ) -> list[Sample]:
     """Write `count` different soils as `plate1/A01.0`, `plate1/A02.0`, ..., 96 to a plate.
 
     A new background is measured every `per_reference` samples. Without `stored`, the files hold
-    interferograms only. A sample does not depend on `count`.
+    interferograms only. A sample does not depend on `count`. Further `replicates` of a soil are
+    `A01.1`, `A01.2`, ...: each is packed anew, and so scatters a little differently.
     """
     samples = []
-    for name, bands, measurement in _measure(count, instrument, per_reference, seed, stored):
+    measured = _measure(count, instrument, per_reference, seed, stored, replicates)
+    for name, bands, measurement in measured:
         path = Path(folder, name)
         _save(path, measurement)
         samples.append(Sample(path, bands))
@@ -122,24 +125,34 @@ def reaction_bands(time: float, rate: float) -> list[Band]:
 
 
 def _measure(
-    count: int, instrument: Spectrometer, per_reference: int, seed: int, stored: bool
+    count: int,
+    instrument: Spectrometer,
+    per_reference: int,
+    seed: int,
+    stored: bool,
+    replicates: int,
 ) -> Iterator[tuple[str, list[Band], Measurement]]:
     for index in range(count):
         own_seed = _own_seed(seed, index)
         if index % per_reference == 0:
             background = instrument.background(own_seed, stored=stored)
-        bands = _soil(np.random.default_rng(own_seed), (index % per_reference + 1) / per_reference)
+        rng = np.random.default_rng(own_seed)
+        soil = _soil(rng, (index % per_reference + 1) / per_reference)
         plate, well = divmod(index, _WELLS)
         position = _position(well)
-        measurement = instrument.measure(
-            bands,
-            background,
-            seed=own_seed,
-            name=f"soil {plate + 1}-{position}",
-            acquired=START + timedelta(seconds=_SECONDS_A_SAMPLE * index),
-            stored=stored,
-        )
-        yield f"plate{plate + 1}/{position}.0", bands, measurement
+        for replicate in range(replicates):
+            packing = [Band(rng.uniform(3000, 5000), rng.uniform(0, 0.02), 6000)]
+            bands = soil + packing if replicate else soil
+            seconds = _SECONDS_A_SAMPLE * (index + replicate / replicates)
+            measurement = instrument.measure(
+                bands,
+                background,
+                seed=own_seed | replicate << 24,
+                name=f"soil {plate + 1}-{position}",
+                acquired=START + timedelta(seconds=seconds),
+                stored=stored,
+            )
+            yield f"plate{plate + 1}/{position}.{replicate}", bands, measurement
 
 
 def _position(well: int) -> str:

@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ftirflow.simulate.shots_files import write_run
 
     print(f"Simulating {_SOILS} soils and a reaction as OPUS files, and an FT-2D-IR run, in {out}")
-    write_samples(data, _SOILS)
+    write_samples(data, _SOILS, replicates=2)
     write_sample_sheet(sheet, _SOILS)
     write_reaction(data / "reaction.0")
     run = write_run(shots, "ft-2dir")
