@@ -54,7 +54,7 @@ def main():
     arguments = parser.parse_args()
     for suffixes, ours, theirs, baseline in (
         (("spa",), omnic.read, OMNICReader, "spectrochempy-omnic"),
-        (our_jcamp.SUFFIXES, our_jcamp.read, jcamp.readfile, "jcamp"),
+        (our_jcamp.FORMAT.suffixes, our_jcamp.read, jcamp.readfile, "jcamp"),
     ):
         paths = sorted(p for p in arguments.data.rglob("*") if p.suffix[1:].lower() in suffixes)
         compare(paths, ours, theirs, baseline, arguments.repeats)

@@ -1,1 +1,5 @@
-"""Files to labelled arrays: OPUS, OPUS XML, text tables and ADC runs."""
+"""Files to measurements. A `Format` teaches every command to read another kind of file."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -2,9 +2,11 @@
 
 import struct
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
+
+from ftirflow.ingest import InputFile
+from ftirflow.ingest.sources.finding import file_source
 
 
 @dataclass
@@ -15,6 +17,13 @@ class Given:
     path: str = "sample"
     sisters: dict = field(default_factory=dict)
 
+    @property
+    def name(self):
+        return self.path.rpartition("/")[2]
+
+    def head(self):
+        return self.data[:4096]
+
     def read_bytes(self):
         return self.data
 
@@ -22,19 +31,10 @@ class Given:
         return Given(self.sisters[name], name) if name in self.sisters else None
 
 
-@dataclass
-class OnDisk:
-    file: Path
-
-    @property
-    def path(self):
-        return self.file.name
-
-    def read_bytes(self):
-        return self.file.read_bytes()
-
-    def sister(self, name):
-        return OnDisk(self.file.with_name(name)) if self.file.with_name(name).exists() else None
+class OnDisk(InputFile):
+    def __init__(self, file):
+        super().__init__(file_source(file))
+        self.file = file
 
 
 def only_block(measurements):

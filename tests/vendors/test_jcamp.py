@@ -1,4 +1,5 @@
 from itertools import groupby
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -180,7 +181,8 @@ def test_our_own_export(variable, gap):
         "resolution": 4.0,
         "time_s": None,
     }
-    (measurement,) = read_jcamp_bytes(jcamp_bytes(labels, x, y))
+    source = SimpleNamespace(kind=variable.removeprefix("reference_"), units="1", x_units="cm-1")
+    (measurement,) = read_jcamp_bytes(jcamp_bytes(labels, source, x, y))
     block = measurement.blocks[f"stored_{variable}"]
     np.testing.assert_allclose(block.axis(), x[np.isfinite(y)], rtol=1e-11)
     np.testing.assert_allclose(block.scaled(), y[np.isfinite(y)], atol=1e-8)

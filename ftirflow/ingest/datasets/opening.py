@@ -13,10 +13,11 @@ import xarray as xr
 from ftirflow.errors import FtirflowError, InputError, unknown_choice
 from ftirflow.ingest.datasets.assembly import ROW, Take, assemble, stack_rows
 from ftirflow.ingest.datasets.outlines import Outline, Scalars, outline_of, scalars_of, stacking_key
-from ftirflow.ingest.formats import jcamp
-from ftirflow.ingest.formats.registry import TABLE_SUFFIXES, read_headers, read_source, suffix_of
+from ftirflow.ingest.formats import jcamp, table
+from ftirflow.ingest.formats.interface import suffix_of
+from ftirflow.ingest.formats.registry import find_inputs, read_headers, read_source
 from ftirflow.ingest.formats.table.options import TextOptions
-from ftirflow.ingest.sources.finding import PathLike, Source, find_sources
+from ftirflow.ingest.sources.finding import PathLike, Source
 from ftirflow.measurement import Measurement
 
 _CHUNK_FILES, _CHUNK_BYTES = 100, 2**26
@@ -57,8 +58,8 @@ def open_opus(
     if files_per_chunk < 1:
         raise FtirflowError(f"files_per_chunk must be 1 or more, not {files_per_chunk}.")
     options = text_options_from(text_options)
-    sources = find_sources(src)
-    survey, exports = _Survey(options), {*TABLE_SUFFIXES, *jcamp.SUFFIXES}
+    sources = find_inputs(src)
+    survey, exports = _Survey(options), {*table.FORMAT.suffixes, *jcamp.FORMAT.suffixes}
     survey.add([source for source in sources if suffix_of(source) not in exports])
     survey.add([source for source in sources if suffix_of(source) in exports], tables=True)
     if not survey.groups and not survey.failures:

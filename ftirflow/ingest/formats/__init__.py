@@ -1,6 +1,6 @@
-"""Other vendors' files to `Measurement`s: a module or folder a format.
+"""Files to `Measurement`s: a module or folder a format.
 
-Each gives `SUFFIXES`, `recognise(head)` on a file's first 4096 bytes, and `read(source)`.
+Each gives one `FORMAT` (see `interface`), and has a line in `known.OWN_FORMATS`.
 Values are as the file holds them. A factor is a block's `scale`, and percent is its unit "%".
 
 `extras` holds, where the file has them:

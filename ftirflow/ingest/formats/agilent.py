@@ -3,6 +3,7 @@
 import numpy as np
 
 from ftirflow.errors import InputError
+from ftirflow.ingest.formats.interface import Format
 from ftirflow.ingest.formats.shared.records import (
     MOST_POINTS,
     Source,
@@ -16,8 +17,6 @@ from ftirflow.ingest.formats.shared.records import (
     truncated,
 )
 from ftirflow.measurement import Measurement
-
-SUFFIXES = ("asp",)
 
 _HEADER_LINES = 6
 _HIGHEST_ABSORBANCE = 10
@@ -60,3 +59,6 @@ def read(source: Source) -> list[Measurement]:
 
 def _numbers(text: bytes) -> np.ndarray | None:
     return numbers_in(text.replace(b",", b"."))
+
+
+FORMAT = Format("Agilent MicroLab", ("asp",), recognise, read, by_suffix=True)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ftirflow.errors import InputError
+from ftirflow.ingest.formats.interface import Format
 from ftirflow.ingest.formats.shared import compound
 from ftirflow.ingest.formats.shared.labels import likely_code_page
 from ftirflow.ingest.formats.shared.records import (
@@ -24,8 +25,6 @@ from ftirflow.ingest.formats.shared.records import (
     truncated,
 )
 from ftirflow.measurement import Block, Measurement
-
-SUFFIXES = ("jws",)
 
 _FLAT_MAGIC = b"L~S "
 _FLAT_HEADER = 0x740
@@ -180,3 +179,6 @@ def _records(stream: Bytes, at: int) -> dict[int, Any]:
                 layout, size = _NUMBERS[code]
                 (records[key],), at = stream.unpack(layout, at + 6), at + 6 + size
     return records
+
+
+FORMAT = Format("JASCO", ("jws",), recognise, read, by_suffix=True)

@@ -1,45 +1,47 @@
-"""Telling what a file is, and handing it to its reader."""
+"""Telling what a file is, and handing it to its format.
 
+A file goes by its content first, and by its extension second. OPUS is asked before any other format
+is imported, so bytes that start as OPUS's do are always OPUS's, and have no sisters.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import cast
 
 from xxhash import xxh3_128_hexdigest
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.formats import jcamp
-from ftirflow.ingest.formats.opus.directory import MAGIC
-from ftirflow.ingest.formats.opus.reader import read_opus_bytes
+from ftirflow.ingest.formats import opus
+from ftirflow.ingest.formats.interface import Format, InputFile, suffix_of
+from ftirflow.ingest.formats.known import OTHER_FORMAT, all_formats, other_format, own_format
 from ftirflow.ingest.formats.table.options import TextOptions as TextOptions
-from ftirflow.ingest.sources.content import NotDataError, Stream, map_content, named, read_content
-from ftirflow.ingest.sources.finding import PathLike, Source, file_source
+from ftirflow.ingest.sources.content import NotDataError, map_content, named
+from ftirflow.ingest.sources.finding import PathLike, Source, file_source, find_sources
 from ftirflow.measurement import Measurement
 
-TABLE_SUFFIXES = frozenset(("dpt", "csv", "tsv", "tab", "txt", "dat", "prn", "asc", "xy", "xlsx"))
-
 _MAC_COMPANION = b"\x00\x05\x16\x07"  # "._a.0", which macOS leaves beside "a.0"
-_HEAD_BYTES = 4096
 _READ_UNSEEN_BYTES = 2**24  # a larger file must first show the right opening bytes
+_NUMBERED = opus.FORMAT.suffixes[0]
 
 
 @dataclass(slots=True)
 class Loaded:
-    """A source's measurements, and the state of the file that they were read from."""
+    """A source's measurements, and the state of the files that they were read from."""
 
     measurements: list[Measurement]
     size: int
     mtime_ns: int
     content_hash: str
+    format: str = opus.FORMAT.name
 
 
 def read_found(source: Source, text_options: TextOptions | None = None) -> Loaded:
     """Read a source found in a folder. If it is no spectral data, NotDataError says why.
 
-    A file that should be, a .dpt or one with a numbered extension, raises another InputError.
+    A file that should be, by its extension, raises another InputError.
     """
-    try:
-        return _load(source, text_options, insist=False)
-    except InputError as error:
-        raise named(error, source.path) from None
+    return load(InputFile(source, text_options))
 
 
 def read_measurements(source: Source, text_options: TextOptions | None = None) -> Loaded | None:
@@ -51,29 +53,26 @@ def read_measurements(source: Source, text_options: TextOptions | None = None) -
 
 
 def read_file(path: PathLike, text_options: TextOptions | None = None) -> list[Measurement]:
-    """Return the measurements in an OPUS, OPUS XML, JCAMP-DX, .dpt, CSV or xlsx file."""
-    return read_source(file_source(path), text_options).measurements
+    """Return the measurements in a file of any format."""
+    return load(InputFile(file_source(path), text_options, by_name=True), False).measurements
 
 
 def read_source(source: Source, text_options: TextOptions | None = None) -> Loaded:
     """Read a source that was asked for by name, whatever its extension."""
-    try:
-        return _load(source, text_options, insist=True)
-    except InputError as error:
-        raise named(error, source.path) from None
+    return load(InputFile(source, text_options, by_name=True))
 
 
 def read_headers(source: Source, options: TextOptions, only_opus: bool) -> Loaded | None:
-    """Like `read_measurements`, but an OPUS file's values stay on disk and it is not hashed."""
-    mapped = map_content(source)
+    """Like `read_measurements`, but an OPUS file's values stay on disk and nothing is hashed."""
+    mapped, file = map_content(source), InputFile(source, options)
     try:
-        if mapped is not None and mapped[: len(MAGIC)] == MAGIC:
-            measurement = _read_opus_file(cast(bytes, mapped), suffix_of(source))
+        if mapped is not None and opus.recognise(mapped[:4]):
+            measurement = opus.read_named(cast(bytes, mapped), suffix_of(source))
             options.complete(measurement)
             return Loaded([measurement], len(mapped), source.mtime_ns, "")
-        if only_opus and (not source.member or read_content(source, len(MAGIC))[0] != MAGIC):
+        if only_opus and not (source.member and opus.recognise(file.head())):
             return None
-        return _load(source, options, insist=False)
+        return _load(file, hashed=False)
     except NotDataError:
         return None
     except InputError as error:
@@ -82,126 +81,175 @@ def read_headers(source: Source, options: TextOptions, only_opus: bool) -> Loade
 
 def read_opus(data: bytes) -> Measurement:
     """Return the measurement in bytes that should be a binary OPUS file."""
-    if not data.startswith(MAGIC):
-        raise _not_opus(data)
-    return read_opus_bytes(data)
+    opus.check_start(data)
+    return opus.read_named(data, "")
 
 
-def suffix_of(source: Source) -> str:
-    """Return the extension in lower case, without the dot and any ".gz"."""
-    name = source.path.rpartition("/")[2].lower().removesuffix(".gz")
-    return name.rpartition(".")[2] if "." in name else ""
-
-
-def _load(source: Source, options: TextOptions | None, insist: bool) -> Loaded:
-    suffix = suffix_of(source)
-    numbered = suffix.isdecimal() and source.path.endswith(suffix)
-    if not numbered or source.size > _READ_UNSEEN_BYTES:
-        known = insist or numbered or suffix in TABLE_SUFFIXES or suffix in ("xml", "zip")
-        try:
-            head = read_content(source, _HEAD_BYTES)[0]
-        except InputError:
-            if known or source.path.endswith("/"):
-                raise
-            raise _other_format() from None
-        if not head.startswith(MAGIC):
-            _refuse_companion(head)
-            if jcamp.recognise(head):
-                return _load_jcamp(source)
-            if not known:
-                raise _other_format()
-            if numbered:
-                raise _not_opus(head)
-            return _load_other(source, suffix, head, options or TextOptions(), insist)
-    data, mtime_ns = read_content(source)
-    if not data.startswith(MAGIC):
-        _refuse_companion(data)
-        if jcamp.recognise(data[:_HEAD_BYTES]):
-            return _load_jcamp(source)
-        raise _not_opus(data)
-    measurement = _read_opus_file(data, suffix)
-    if options and options.hfl:
-        options.complete(measurement)
-    return Loaded([measurement], len(data), mtime_ns, xxh3_128_hexdigest(data))
-
-
-def _load_jcamp(source: Source) -> Loaded:
-    data, mtime_ns = read_content(source)
-    return Loaded(jcamp.read_jcamp_bytes(data), len(data), mtime_ns, xxh3_128_hexdigest(data))
-
-
-def _read_opus_file(data: bytes, suffix: str) -> Measurement:
-    """Only its name tells an experiment file from a measurement that was stopped."""
+def load(file: InputFile, hashed: bool = True) -> Loaded:
+    """Read a file with its sisters. Errors name the file."""
     try:
-        return read_opus_bytes(data)
+        return _load(file, hashed)
     except InputError as error:
-        if suffix == "xpm" and error.cause == "no data":
-            message = "it is an OPUS experiment file, which holds settings and no measurement."
-            raise NotDataError(message, "OPUS experiment file") from None
-        raise
+        raise named(error, file.path) from error.__cause__
 
 
-def _refuse_companion(head: bytes) -> None:
+def find_inputs(
+    src: PathLike | Iterable[PathLike], exclude: PathLike | Iterable[PathLike] | None = None
+) -> list[Source]:
+    """Like `find_sources`, but a file and its sisters are one input."""
+    return with_sisters_joined(find_sources(src, exclude))
+
+
+def with_sisters_joined(sources: Sequence[Source]) -> list[Source]:
+    """Leave out the files that belong to another, which gets the size and time of them all."""
+    families = {}
+    for source in sources:
+        if not source.path.rpartition(".")[2].isdecimal() and len(family := _family(source)) > 1:
+            families[source] = family
+    if not families:
+        return list(sources)
+    # Windows and macOS find a sister under any letter case, and not only as it was listed.
+    listed = {_place(source).lower(): _place(source) for source in sources}
+    exact, taken = set(map(_place, sources)), set()
+    joined = {}
+    # The larger family first: a header may belong to an image and yet claim that image's data.
+    for source, family in sorted(families.items(), key=lambda item: -len(item[1])):
+        if _place(source) not in taken:
+            places = [_place(sister.source) for sister in family[1:]]
+            taken.update(each if each in exact else listed.get(each.lower()) for each in places)
+            size, mtime_ns = _stamp(family)
+            joined[source] = source._replace(size=size, mtime_ns=mtime_ns)
+    return [joined.get(s, s) for s in sources if s in joined or _place(s) not in taken]
+
+
+def files_of(source: Source) -> list[Source]:
+    """Return an input's own file and then its sisters, each with its present size and time."""
+    stamps = [(file.source, file.stamp()) for file in _family(source)]
+    return [each._replace(size=size, mtime_ns=mtime_ns) for each, (size, mtime_ns) in stamps]
+
+
+def stamp_of(source: Source) -> tuple[int, int]:
+    """Return the size and time that `find_inputs` would now give an input."""
+    return _stamp(_family(source))
+
+
+def content_hash(source: Source) -> str | None:
+    """Return the hash that reading an input would give, or None if it cannot be read."""
+    try:
+        return _hash(_family(source))
+    except InputError:
+        return None
+
+
+def may_be_read_now(path: str, cause: str) -> bool:
+    """Say whether a file that was skipped for this cause has a format that was added since."""
+    takers = _with_suffix(suffix_of(Source(path, "", "", 0, 0))) if cause == OTHER_FORMAT else ()
+    return any(each is not own_format("table") for each in takers)
+
+
+def format_of(file: InputFile) -> Format:
+    """Return the format that takes a file. If none does, raise the reason, without the name."""
+    suffix = suffix_of(file)
+    if suffix.isdecimal() and file.path.endswith(suffix):
+        suffix = _NUMBERED
+        if file.source.size <= _READ_UNSEEN_BYTES:
+            file.read_bytes()  # one read, and not two
+    elif suffix.isdecimal():
+        suffix = ""
+    try:
+        head = file.head()
+    except InputError:
+        if file.by_name or _with_suffix(suffix) or suffix == "zip" or file.path.endswith("/"):
+            raise
+        raise other_format() from None
+    if opus.recognise(head):
+        return opus.FORMAT
     if head.startswith(_MAC_COMPANION):
         message = "it holds only what macOS notes about the file of the same name."
         raise NotDataError(message, "macOS companion file")
+    return _recognised(head, suffix) or _by_name(file, head, suffix)
 
 
-def _other_format() -> NotDataError:
-    message = (
-        "it is not an OPUS file, an OPUS XML export or a table of spectra. A table must be text "
-        "or a workbook, with an extension such as .csv, .txt or .xlsx."
-    )
-    return NotDataError(message, "not a format that is read")
+def _load(file: InputFile, hashed: bool) -> Loaded:
+    chosen = format_of(file)
+    measurements = chosen.read(file)
+    if file.options and file.options.hfl:
+        for measurement in measurements:
+            file.options.complete(measurement)
+    family = _with_sisters(file, chosen)
+    return Loaded(measurements, *_stamp(family), _hash(family) if hashed else "", chosen.name)
 
 
-def _empty() -> InputError:
-    return InputError("the file is empty. Copy it again, or measure again.", "empty file")
+@lru_cache(maxsize=256)
+def _with_suffix(suffix: str) -> tuple[Format, ...]:
+    return tuple(each for each in all_formats() if suffix in each.suffixes)
 
 
-def _not_opus(data: bytes) -> InputError:
-    if not data:
-        return _empty()
-    if MAGIC.startswith(data):
-        return InputError(f"the file ends at byte {len(data)}. Copy it again.", "truncated file")
-    return InputError(
-        f"it starts with {data[:4].hex(' ')}, not with OPUS's "
-        f"{MAGIC.hex(' ')}. If it is a measurement it is damaged; copy it again.",
-        "not an OPUS file",
-    )
+def _recognised(head: bytes, suffix: str) -> Format | None:
+    """Where several formats recognise a file, its extension decides."""
+    refusing = all_formats()[-1]
+    for each in _with_suffix(suffix):
+        if each is not refusing and each.recognise(head):
+            return each
+    return next((each for each in all_formats() if each.recognise(head)), None)
 
 
-def _load_other(
-    source: Source, suffix: str, head: bytes, options: TextOptions, insist: bool
-) -> Loaded:
-    # These readers are imported only by a run that meets such a file.
-    from ftirflow.ingest.text.decoding import MAX_TEXT_BYTES, check_size, is_binary
-
+def _by_name(file: InputFile, head: bytes, suffix: str) -> Format:
+    """Return the format for content that none recognises."""
     if suffix == "zip":
-        raise _zip_error(source)
-    if not head:
-        raise _empty() if suffix == "dpt" else NotDataError("the file is empty.", "empty file")
-    if suffix == "xml" or (suffix not in TABLE_SUFFIXES and b"<" in head[:8]):
-        from ftirflow.ingest.formats.opus.xml_export import read_opus_xml
+        raise _zip_error(file.source)
+    takers = _with_suffix(suffix)
+    if takers and not head and takers[0] not in map(own_format, ("table", "opus_xml")):
+        raise InputError("the file is empty. Copy it again, or measure again.", "empty file")
+    if trusting := [each for each in takers if each.by_suffix]:
+        return trusting[0]
+    if takers:
+        raise InputError(
+            f"it has the extension of the format {takers[0].name}, but does not start as such "
+            "files do. If it is a measurement it is damaged; copy it again.",
+            "not spectral data",
+        )
+    if not file.by_name:
+        raise other_format()
+    return own_format("opus_xml" if b"<" in head[:8] else "table")
 
-        stream = Stream(source)
-        found = read_opus_xml(stream.pieces, options, insist)
-        if not found:
-            raise NotDataError("it is XML, but no export of OPUS.", "other XML")
-        return Loaded(found, stream.size, stream.mtime_ns, stream.content_hash)
-    if suffix != "dpt" and is_binary(head):
-        raise _other_format()
-    from ftirflow.ingest.formats.table.reader import read_table_bytes
 
-    check_size(source.size, MAX_TEXT_BYTES)
-    data, mtime_ns = read_content(source)
-    found = read_table_bytes(data, options, expected=suffix == "dpt")
-    if suffix not in TABLE_SUFFIXES:
-        remark = "read as a table, which `batch` does only with an extension such as .txt"
-        for measurement in found:
-            assumed = [*measurement.extras.get("assumed", ()), remark]
-            measurement.extras = measurement.extras | {"assumed": assumed}
-    return Loaded(found, len(data), mtime_ns, xxh3_128_hexdigest(data))
+def _family(source: Source) -> list[InputFile]:
+    """Return a file and its sisters. It is opened only if there are files that it could claim."""
+    file = InputFile(source)
+    file.path = file.name  # a row's path may be spelt otherwise
+    for each in _with_suffix(suffix_of(file)):
+        if len(family := _with_sisters(file, each)) > 1:
+            try:
+                if format_of(file) is each:
+                    return family
+            except InputError:  # reading it reports the cause
+                break
+    return [file]
+
+
+def _with_sisters(file: InputFile, chosen: Format) -> list[InputFile]:
+    if chosen.sisters is None or suffix_of(file) not in chosen.suffixes:
+        return [file]
+    sisters = {each.name: each for name in chosen.sisters(file) if (each := file.sister(name))}
+    return [file, *(sisters[name] for name in sorted(sisters) if name != file.name)]
+
+
+def _place(source: Source) -> str:
+    return f"{source.location}/{source.member}"
+
+
+def _stamp(family: list[InputFile]) -> tuple[int, int]:
+    """The time is the newest file's, with a fraction that reveals a change in any other."""
+    if len(family) == 1:
+        return family[0].stamp()
+    sizes, times = zip(*(file.stamp() for file in family), strict=True)
+    return sum(sizes), max(times) // 10**9 * 10**9 + sum(times) % (10**9 - 63)  # a prime
+
+
+def _hash(family: list[InputFile]) -> str:
+    hashes = [file.content_hash() for file in family]
+    return hashes[0] if len(hashes) == 1 else xxh3_128_hexdigest("".join(hashes).encode())
 
 
 def _zip_error(source: Source) -> InputError:

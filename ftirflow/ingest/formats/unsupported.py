@@ -4,12 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ftirflow.errors import InputError
+from ftirflow.ingest.formats.interface import Format, InputFile
 from ftirflow.ingest.formats.shared import compound
-from ftirflow.ingest.formats.shared.records import Source
 from ftirflow.ingest.formats.spc.layout import has_new_header
 from ftirflow.measurement import Measurement
 
-_HEAD_BYTES = 4096
 _NOT_OPTICAL = "ftirflow reads only optical spectra, so leave it out"
 
 
@@ -75,8 +74,6 @@ _KNOWN = (
     _Known("JEOL's NMR data", _NOT_OPTICAL, recognise=_starts(b"JEOL.NMR")),
 )
 
-SUFFIXES = tuple(suffix for known in _KNOWN for suffix in known.suffixes)
-
 
 def recognise(head: bytes) -> bool:
     """Say whether a file's first bytes are those of one of these formats."""
@@ -93,6 +90,15 @@ def refusal(head: bytes, path: str) -> InputError:
     return InputError(f"it is {name}, which cannot be read. {cure}.", cause)
 
 
-def read(source: Source) -> list[Measurement]:
+def read(source: InputFile) -> list[Measurement]:
     """Raise the InputError that names the format."""
-    raise refusal(source.read_bytes()[:_HEAD_BYTES], source.path)
+    raise refusal(source.head(), source.path)
+
+
+FORMAT = Format(
+    "unsupported",
+    tuple(suffix for known in _KNOWN for suffix in known.suffixes),
+    recognise,
+    read,
+    by_suffix=True,
+)

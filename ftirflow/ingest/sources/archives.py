@@ -2,10 +2,12 @@
 
 import calendar
 import os
+import sys
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
+from typing import IO
 
 from ftirflow.disk import UnheldFile
 from ftirflow.errors import InputError
@@ -69,8 +71,43 @@ def list_members(location: str) -> list[tuple[str, int, int]]:
     return [(name, info.file_size, _stamp(info)) for name, info in _open(location)[1].items()]
 
 
+def members_beside(location: str, member: str) -> dict[str, tuple[str, int, int]]:
+    """Return what `list_members` does for one member's folder, by the names within that folder."""
+    folder = member.replace("\\", "/").rpartition("/")[0]
+    return _by_folder(_open(location)[0], location).get(folder, {})
+
+
+@lru_cache(maxsize=4)
+def _by_folder(
+    archive: zipfile.ZipFile, location: str
+) -> dict[str, dict[str, tuple[str, int, int]]]:
+    """`archive` is the key of the cache: it is another object once the zip has changed."""
+    folders: dict[str, dict[str, tuple[str, int, int]]] = {}
+    for listed in list_members(location):
+        folder, _, name = listed[0].replace("\\", "/").rpartition("/")
+        folders.setdefault(folder, {})[name] = listed
+    return folders
+
+
 def read_member(location: str, member: str, limit: int, head: int = 0) -> tuple[bytes, int]:
     """Return a member's bytes, or only the first `head` of them, and its time."""
+    archive, info = _checked(location, member, None if head else limit)
+    with _zip_errors("this member"), archive.open(info) as file:
+        # With a size, a member that holds more than it claims is not unpacked beyond its claim.
+        return file.read(head or info.file_size + 1), _stamp(info)
+
+
+@contextmanager
+def opened_member(location: str, member: str) -> Iterator[IO[bytes]]:
+    """Give a member as a file object. Seeking unpacks all that lies before the place."""
+    archive, info = _checked(location, member, sys.maxsize)
+    with _zip_errors("this member"), archive.open(info) as file:
+        yield file
+
+
+def _checked(
+    location: str, member: str, limit: int | None
+) -> tuple[zipfile.ZipFile, zipfile.ZipInfo]:
     archive, members = _open(location)
     if member not in members:
         raise FileNotFoundError(member)
@@ -81,12 +118,10 @@ def read_member(location: str, member: str, limit: int, head: int = 0) -> tuple[
             "unsupported zip",
         )
     plausible = plausible_size(info.compress_size)
-    if not head and info.file_size > min(limit, plausible):
+    if limit and info.file_size > min(limit, plausible):
         raise InputError(
             f"it claims to unpack from {info.compress_size} to {info.file_size} bytes, over the "
             f"limit of {min(limit, plausible)}. If it is genuine, unpack the zip first.",
             "file too large",
         )
-    with _zip_errors("this member"), archive.open(info) as file:
-        # With a size, a member that holds more than it claims is not unpacked beyond its claim.
-        return file.read(head or info.file_size + 1), _stamp(info)
+    return archive, info

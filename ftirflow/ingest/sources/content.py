@@ -4,7 +4,8 @@ import mmap
 import os
 import stat
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from typing import IO
 
 from xxhash import xxh3_128
 
@@ -44,6 +45,22 @@ def read_content(source: Source, head: int = 0) -> tuple[bytes, int]:
             return data, before.st_mtime_ns
         finally:
             os.close(descriptor)
+    except OSError as error:
+        raise _unreadable(source, error) from None
+
+
+@contextmanager
+def opened(source: Source) -> Iterator[IO[bytes]]:
+    """Give a file object for content of any length."""
+    try:
+        if source.member:
+            from ftirflow.ingest.sources.archives import opened_member
+
+            with opened_member(source.location, source.member) as member:
+                yield member
+        else:
+            with os.fdopen(_open(source, whole=False)[0], "rb") as file:
+                yield file
     except OSError as error:
         raise _unreadable(source, error) from None
 

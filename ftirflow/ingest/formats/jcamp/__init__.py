@@ -2,13 +2,12 @@
 
 import re
 
+from ftirflow.ingest.formats.interface import Format
 from ftirflow.ingest.formats.jcamp.reader import read_jcamp_bytes
 from ftirflow.ingest.formats.shared.records import Source, text_bytes
 from ftirflow.measurement import Measurement
 
-__all__ = ["SUFFIXES", "read", "read_jcamp_bytes", "recognise"]
-
-SUFFIXES = ("jdx", "dx", "jcm", "jcamp")
+__all__ = ["FORMAT", "read", "read_jcamp_bytes", "recognise"]
 
 _FIRST_RECORD = re.compile(rb"\s*(?:\$\$[^\n]*\n\s*)*##")
 # Shimadzu's text export starts alike, but has none of these and is a plain table.
@@ -28,3 +27,6 @@ def recognise(head: bytes) -> bool:
 def read(source: Source) -> list[Measurement]:
     """Return a measurement for each spectrum in the file."""
     return read_jcamp_bytes(source.read_bytes())
+
+
+FORMAT = Format("JCAMP-DX", ("jdx", "dx", "jcm", "jcamp"), recognise, read, by_suffix=True)

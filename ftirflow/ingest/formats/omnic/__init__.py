@@ -13,15 +13,14 @@ transform needs:
 """
 
 from ftirflow.errors import InputError
+from ftirflow.ingest.formats.interface import Format
 from ftirflow.ingest.formats.omnic import directory as keys
 from ftirflow.ingest.formats.omnic.directory import SIGNATURES, Directory
-from ftirflow.ingest.formats.omnic.maps import is_map, read_map
+from ftirflow.ingest.formats.omnic.maps import is_map, read_map, sisters
 from ftirflow.ingest.formats.omnic.series import read_series
 from ftirflow.ingest.formats.omnic.spectra import read_spectra
 from ftirflow.ingest.formats.shared.records import Source
 from ftirflow.measurement import Measurement
-
-SUFFIXES = ("spa", "spg", "srs", "map")
 
 
 def recognise(head: bytes) -> bool:
@@ -38,3 +37,6 @@ def read(source: Source) -> list[Measurement]:
     if is_map(file):
         return read_map(file, source)
     return [read_series(file)] if file.all(keys.STACK) else read_spectra(file)
+
+
+FORMAT = Format("OMNIC", ("spa", "spg", "srs", "map"), recognise, read, sisters, by_suffix=True)

@@ -37,6 +37,12 @@ def is_map(file: Directory) -> bool:
     )
 
 
+def sisters(source: Source) -> list[str]:
+    """Return the name of the file in which OMNIC keeps a map's interferograms."""
+    stem, _, suffix = source.name.rpartition(".")
+    return [f"{stem}_Ifg.{suffix}"] if suffix.lower() == "map" else []
+
+
 def read_map(file: Directory, source: Source) -> list[Measurement]:
     """Return the points, with their interferograms if the file that holds those is beside it."""
     if not file.all(keys.STACK):
@@ -77,9 +83,8 @@ def _add_blocks(points: list[Measurement], file: Directory, stack: Stack) -> Non
 
 def _add_interferograms(points: list[Measurement], stack: Stack, source: Source) -> list[str]:
     """Return a warning if the sister file cannot be used; the spectra are good without it."""
-    stem, dot, suffix = source.path.rpartition("/")[2].rpartition(".")
-    name = f"{stem}_Ifg.{suffix}"
-    sister = source.sister(name) if dot else None
+    name = next(iter(sisters(source)), "")
+    sister = source.sister(name) if name else None
     if sister is None:
         return []
     try:

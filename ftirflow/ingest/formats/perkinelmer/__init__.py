@@ -1,12 +1,11 @@
 """PerkinElmer: spectra in blocks or under a text header (.sp, .asc), and images (.fsm)."""
 
 from ftirflow.errors import InputError
+from ftirflow.ingest.formats.interface import Format
 from ftirflow.ingest.formats.perkinelmer.blocks import MAGIC, read_blocks
 from ftirflow.ingest.formats.perkinelmer.headed import is_headed, read_headed
 from ftirflow.ingest.formats.shared.records import Source
 from ftirflow.measurement import Measurement
-
-SUFFIXES = ("sp", "asc", "fsm")
 
 
 def recognise(head: bytes) -> bool:
@@ -22,3 +21,6 @@ def read(source: Source) -> list[Measurement]:
     if is_headed(data):
         return [read_headed(data)]
     raise InputError("it does not start as PerkinElmer's files do.", "not spectral data")
+
+
+FORMAT = Format("PerkinElmer", ("sp", "asc", "fsm"), recognise, read, by_suffix=True)

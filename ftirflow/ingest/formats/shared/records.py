@@ -24,10 +24,13 @@ _BULKY = ("history", "header", "notes")
 
 
 class Source(Protocol):
-    """A file to read, and the way to the files beside it."""
+    """What the vendors' readers use of an `InputFile`."""
 
     @property
     def path(self) -> str: ...
+
+    @property
+    def name(self) -> str: ...
 
     def read_bytes(self) -> bytes: ...
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ftirflow.errors import InputError
+from ftirflow.ingest.formats.interface import Format
 from ftirflow.ingest.formats.shared.labels import kind_named, settle_units, x_units_named
 from ftirflow.ingest.formats.shared.records import (
     Bytes,
@@ -34,9 +35,7 @@ from ftirflow.ingest.formats.spc.layout import (
 )
 from ftirflow.measurement import Block, Measurement
 
-__all__ = ["SUFFIXES", "read", "recognise"]
-
-SUFFIXES = ("spc",)
+__all__ = ["FORMAT", "read", "recognise"]
 
 _WAVENUMBER, _MICROMETRES, _RAMAN_SHIFT = 1, 2, 13  # codes of an axis
 _X_UNITS = {_WAVENUMBER: "cm-1", _MICROMETRES: "um", 3: "nm", _RAMAN_SHIFT: "cm-1"}
@@ -167,3 +166,6 @@ def _iso_time(date: tuple[int, ...]) -> str:
         return datetime(year, month, day, hour, minute).isoformat() if year > 1900 else ""
     except ValueError:
         return ""
+
+
+FORMAT = Format("Galactic SPC", ("spc",), recognise, read, by_suffix=True)
