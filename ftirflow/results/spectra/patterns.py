@@ -6,9 +6,15 @@ from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
 from ftirflow.errors import FtirflowError
+from ftirflow.store.ledger.rows import OK
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def has_spectrum(catalog: "pd.DataFrame") -> "pd.Series":
+    """Say of each row whether the batch made a spectrum of it, or a series of them."""
+    return (catalog["status"] == OK) & catalog["kind"].notna() & (catalog["kind"] != "image")
 
 
 def matching_rows(catalog: "pd.DataFrame", patterns: Iterable[str] | str | None) -> "pd.DataFrame":

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from ftirflow.preprocess.recipe import Recipe
+    from ftirflow.results.samples.grouping import Samples
 
 
 def open_store(path: "str | os.PathLike[str]", *, earlier: bool = False) -> "SpectraStore":
@@ -140,6 +141,47 @@ class SpectraStore:
         if self._store.settings.get("recipe"):
             dataset = arrays.with_preprocessed(dataset, self._location, rows, grid, hold_edges)
         return dataset
+
+    def samples(
+        self,
+        sheet: "str | os.PathLike[str] | pd.DataFrame | None" = None,
+        *,
+        by: str | None = None,
+        pattern: str | None = None,
+        column: str | None = None,
+        key: str | None = None,
+        worksheet: str | None = None,
+        skip_flagged: bool = False,
+        paths: Iterable[str] | str | None = None,
+    ) -> "Samples":
+        """Group the files into samples, and join a sheet of values: CSV, xlsx or a data frame.
+
+        A file's sample is its name without the extension, unless one of three arguments is given.
+        `by` is "name", "path" (the name with its folder), "folder", "header" or "file".
+        `pattern` is a regular expression, with brackets round the sample's part of the name.
+        `column` is the sheet's column that gives each file's sample.
+
+        The sheet's `key` column, and its `worksheet`, are found by matching unless they are given.
+        `paths` keeps some inputs, folders or patterns. Print the result to see what was unmatched.
+
+        >>> import ftirflow
+        >>> samples = ftirflow.open_store(example / "Results").samples(example / "samples.csv")
+        >>> samples.columns
+        ('site', 'carbon', 'clay')
+        """
+        from ftirflow.results.samples.grouping import group_samples
+
+        return group_samples(
+            self,
+            sheet,
+            by=by,
+            pattern=pattern,
+            column=column,
+            key=key,
+            worksheet=worksheet,
+            skip_flagged=skip_flagged,
+            paths=paths,
+        )
 
     def blocks(
         self, variable: str = "absorbance", paths: Iterable[str] | None = None

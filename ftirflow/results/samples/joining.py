@@ -1,0 +1,105 @@
+"""A sheet's values for each file, and what had no partner on either side."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ftirflow.ingest.text.numerals import is_number
+from ftirflow.results.samples.matching import NO_ROW, Match
+from ftirflow.results.samples.names import listed
+from ftirflow.results.samples.sheets import notation_of, typed
+
+
+class Joined(NamedTuple):
+    values: pd.DataFrame  # a row a file, typed
+    texts: dict[str, list[str]]  # the same as they were written, by the sheet's own headings
+    key: str  # the key's name in `values`
+    without_spectra: list[str]
+    notes: list[str]
+
+
+def join(match: Match, taken: Collection[str]) -> Joined:
+    """Return each file's row of the sheet. No column gets a name that is `taken`."""
+    grid = match.grid
+    header = grid.header_row(match.first_row)
+    headings = grid.headings(header)
+    used, of_file = np.unique(match.rows, return_inverse=True)
+    if used[0] == NO_ROW:
+        used, of_file = used[1:], of_file - 1
+    rows = used.tolist()
+    grid.check_widths(header, rows)
+    _refuse_repeats(match)
+
+    body = range(header + 1, len(grid.rows))
+    notation = notation_of(grid, body, match.key)
+    columns: dict[str, np.ndarray] = {}
+    texts, notes, renamed, with_text = {}, [], [], []
+
+    def add(wanted: str, values: np.ndarray) -> str:
+        name = f"sheet_{wanted}" if is_number(wanted) else wanted  # or it passes for a wavenumber
+        while name in taken or name in columns or (name != heading and name in headings):
+            name = f"sheet_{name}"
+        columns[name] = values
+        return name
+
+    for index, heading in enumerate(headings):
+        cells = [grid.rows[at][index] for at in rows]
+        if not grid.rows[header][index] and not any(cells):
+            continue
+        texts[heading] = np.array([*cells, ""], object)[of_file].tolist()
+        values, odd = np.array([cell or None for cell in cells], object), list[str | None]()
+        if index == match.key:
+            key = add(heading, values)
+            continue
+        try:
+            values, odd = typed(cells, notation)
+        except ValueError as error:
+            notes.append(f"The column {heading} is kept as text, because {error}.")
+        if (name := add(heading, values)) != heading:
+            renamed.append(f"{heading} as {name}")
+        if odd:
+            with_text.append(f"{next(filter(None, odd))} in {add(f'{name}_text', np.array(odd))}")
+    if renamed:
+        notes.append(f"Columns renamed, since their names are in use: {listed(renamed)}.")
+    if with_text:
+        notes.append(
+            "Columns of numbers with some text, which is no value and is kept in a column of its "
+            f"own: {listed(with_text)}."
+        )
+    if match.respelt:
+        notes.append(
+            f"Names matched despite letter case, spaces or zeros: {listed(match.respelt)}."
+        )
+    if grid.remark:
+        notes.append(f"Of the workbook, {grid.remark}. Choose with --sample-worksheet.")
+    values_of_files = pd.DataFrame(columns).reindex(of_file).reset_index(drop=True)
+    return Joined(values_of_files, texts, key, _unused(match, header, rows), notes)
+
+
+def _refuse_repeats(match: Match) -> None:
+    grid, key = match.grid, match.key
+    for name, rows in match.repeats.items():
+        first = grid.rows[rows[0]]
+        for at in rows[1:]:
+            row = grid.rows[at]
+            if row[:key] != first[:key] or row[key + 1 :] != first[key + 1 :]:
+                raise grid.error(
+                    f"lines {grid.lines[rows[0]]} and {grid.lines[at]} are both {name}, and they "
+                    "differ. Keep one row for each sample, or name another column with "
+                    "--sample-key."
+                )
+
+
+def _unused(match: Match, header: int, used: list[int]) -> list[str]:
+    """Return the keys of rows that no file has; a row of values without a key gives its line."""
+    grid = match.grid
+    spoken_for = {*used, *(at for rows in match.repeats.values() for at in rows)}
+    return [
+        row[match.key] or f"line {grid.lines[at]}"
+        for at, row in enumerate(grid.rows[header + 1 :], header + 1)
+        if at not in spoken_for
+        and row != grid.rows[header]
+        and (row[match.key] or any(map(is_number, row)))
+    ]

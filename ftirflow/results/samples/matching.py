@@ -1,0 +1,163 @@
+"""Finding which column of a sheet names the files, and so which row belongs to each file."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ftirflow.results.samples.names import loosely
+from ftirflow.results.samples.sheets import Grid
+
+NO_ROW = -1
+_ROWS_TRIED = 2000  # enough to see that a column holds no names
+_TITLE_ROWS = 100
+
+
+class Names:
+    """One name for each file, and the cells that stand for each name."""
+
+    def __init__(self, way: str, names: Sequence[str]) -> None:
+        self.way, self.names = way, names
+        self._exact = set(names) - {""}
+        # With its extension, the file 7.0 is not the number 7.
+        self._as_number = way not in ("file", "file name")
+        self._loose: dict[str, str | None] = {}
+        for name in self._exact:
+            loose = loosely(name, self._as_number)
+            self._loose[loose] = None if loose in self._loose else name
+
+    def meant_by(self, cell: str) -> str | None:
+        """Return the name that a cell spells. If it could be either of two, it is neither."""
+        if cell in self._exact:
+            return cell
+        return self._loose.get(loosely(cell, self._as_number)) if cell else None
+
+
+class Match(NamedTuple):
+    grid: Grid
+    names: Names
+    key: int  # the column
+    rows: np.ndarray  # each file's row in the grid, or NO_ROW
+    repeats: dict[str, list[int]]  # the rows of each name that has several
+    respelt: list[str]  # "cell for name", where the two are not spelt alike
+
+    @property
+    def count(self) -> int:
+        return int((self.rows != NO_ROW).sum())
+
+    @property
+    def first_row(self) -> int:
+        return int(self.rows[self.rows != NO_ROW].min())
+
+    @property
+    def merit(self) -> tuple[int, int]:
+        """How many files have one row only, and how many have any."""
+        doubtful = sum(name in self.repeats for name in self.names.names) if self.repeats else 0
+        return self.count - doubtful, self.count
+
+
+def find_match(
+    grids: Iterable[Grid], tiers: Sequence[Sequence[Callable[[], Names]]], key: str | None
+) -> Match:
+    """Return the best match in the first worksheet that has one.
+
+    Each tier holds ways to name the files. A later tier is tried only if the earlier match nothing.
+    """
+    seen = []
+    for grid in grids:
+        if not grid.rows:
+            continue
+        seen.append(grid)
+        header, columns = _columns(grid, key)
+        for tier in tiers if columns else ():
+            matches: list[Match] = []
+            for names in tier:
+                matches += _matches(grid, names(), header, columns)
+                if any(match.merit[0] == len(match.rows) for match in matches):
+                    break
+            if matches:
+                best = max(matches, key=lambda match: match.merit)
+                if key is None:
+                    _refuse_doubt(best, matches)
+                return best
+    if not seen:
+        raise grid.error("it is empty. Check that it is the right file.")
+    raise _no_match(seen, tiers[0][0](), key)
+
+
+def _columns(grid: Grid, key: str | None) -> tuple[int, list[int]]:
+    """Return the row of the key's heading, if one is given, and the columns that may be the key."""
+    if key is None:
+        return NO_ROW, list(range(len(grid.rows[0])))
+    for spelling in (str.strip, loosely):
+        for at, row in enumerate(grid.rows[:_TITLE_ROWS]):
+            if found := [i for i, cell in enumerate(row) if spelling(cell) == spelling(key)]:
+                return at, found
+    number = key.removeprefix("column_")  # what a column without a heading is called
+    is_place = number != key and number.isdecimal() and 0 < int(number) <= len(grid.rows[0])
+    return NO_ROW, [int(number) - 1] if is_place else []
+
+
+def _matches(grid: Grid, names: Names, header: int, columns: Sequence[int]) -> list[Match]:
+    # A long sheet may serve a few files, so only many files allow a look at part of it.
+    step = 1 + min(len(grid.rows), len(names.names) // 20) // _ROWS_TRIED
+    tried = grid.rows[header + 1 :: step]
+    likely = [i for i in columns if any(map(names.meant_by, {row[i] for row in tried}))]
+    matches = [_match(grid, names, header, column) for column in likely]
+    # A file may be called like a column, as C is.
+    top = grid.header_row(min(len(grid.rows), _TITLE_ROWS)) if matches else NO_ROW
+    return [match for match in matches if not np.isin(match.rows, (NO_ROW, top)).all()]
+
+
+def _match(grid: Grid, names: Names, header: int, key: int) -> Match:
+    cells = grid.column(key)
+    meanings = {cell: names.meant_by(cell) for cell in set(cells[header + 1 :])}
+    rows: dict[str, list[int]] = {}
+    respelt = []
+    for at, cell in enumerate(cells[header + 1 :], header + 1):
+        # Where a sheet has both "007" and "7", the file 007 has only the first.
+        if (name := meanings[cell]) and (name == cell or name not in meanings):
+            rows.setdefault(name, []).append(at)
+            respelt += [f"{cell} for {name}"] if name != cell else []
+    own = np.array([rows[name][0] if name in rows else NO_ROW for name in names.names])
+    repeats = {name: found for name, found in rows.items() if len(found) > 1}
+    return Match(grid, names, key, own, repeats, respelt)
+
+
+def _refuse_doubt(best: Match, matches: Sequence[Match]) -> None:
+    """Files called 1, 2, 3 match a column of row numbers too, and some measured values."""
+    grid = best.grid
+    for other in matches:
+        both = (best.rows != NO_ROW) & (other.rows != NO_ROW)
+        is_rival = other.key != best.key and 2 * other.merit[0] >= best.merit[0] > 0
+        if is_rival and (best.rows != other.rows)[both].any():
+            headings = grid.headings(grid.header_row(min(best.first_row, other.first_row)))
+            raise grid.error(
+                f"both {headings[best.key]} and {headings[other.key]} hold the files' names, but "
+                "in different rows. Say which is right with --sample-key."
+            )
+    found = {best.names.names[at] for at in np.flatnonzero(best.rows != NO_ROW)}
+    possible = min(len(set(best.names.names)), len(grid.rows) - 1)
+    if 2 * len(found) < possible and all(name.replace(".", "").isdecimal() for name in found):
+        raise grid.error(
+            f"only {len(found)} of its numbers are also names of files, which may be chance. "
+            "Name the column of sample names with --sample-key."
+        )
+
+
+def _no_match(grids: Sequence[Grid], names: Names, key: str | None) -> Exception:
+    grid = next((each for each in grids if _columns(each, key)[1]), None)
+    if grid is None:
+        top = grids[0].headings(grids[0].header_row(min(len(grids[0].rows), _TITLE_ROWS)))
+        return grids[0].error(f"no column is called {key}. It has: {', '.join(top[:30])}.")
+    columns = _columns(grid, key)[1]
+    likeliest = max(
+        columns[:3], key=lambda i: sum(not c[:1].isdigit() for c in set(grid.column(i)))
+    )
+    theirs = ", ".join(list(filter(None, grid.column(likeliest)))[-3:])
+    ours = ", ".join(list(dict.fromkeys(filter(None, names.names)))[:3])
+    return grid.error(
+        f"{f'its column {key} holds none of' if key else 'no column holds'} the samples' names. "
+        f"They are such as {ours}; the sheet has such as {theirs}. If a sample's name is only "
+        "part of a file's, pick it out with --sample-pattern."
+    )

@@ -1,0 +1,89 @@
+"""The names by which a spectrum may be known, and when two spellings are one name."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+from ftirflow.errors import FtirflowError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The ways to say which files are one sample.
+WAYS = ("name", "path", "folder", "header", "file")
+
+_EXTENSION = re.compile(r"(?<=[^/])\.\w{1,8}(?:\.gz)?$", re.IGNORECASE)
+_REPEATED = re.compile(r" \(\d+\)$")  # what a file's second spectrum of the same name is given
+_NUMBER = re.compile(r"\d{1,30}(?:[.,]\d{1,30})?")
+_MOST_LISTED = 5
+
+
+def names_of(rows: "pd.DataFrame", way: str) -> list[str]:
+    """Return a name for each row of a catalog, in one of the `WAYS`; "" where it has none."""
+    if way == "header":
+        return rows["sample_name"].fillna("").str.strip().tolist()
+    paths, sources = rows["path"].tolist(), rows["source"].tolist()
+    if way == "file":
+        return paths
+    if way == "folder":
+        return [source.rpartition("/")[0] for source in sources]
+    names = [_EXTENSION.sub("", source) for source in sources]
+    members = {at: path[len(sources[at]) + 1 :] for at, path in enumerate(paths) if "#" in path}
+    members = {at: member for at, member in members.items() if member}
+    known, uses = set(paths) if members else (), Counter(members.values())
+    stems = names if way == "path" else [name.rpartition("/")[2] for name in names]
+    for at, member in members.items():
+        if _REPEATED.sub("", paths[at]) in known:
+            member = _REPEATED.sub("", member)
+        is_a_count = member.isdecimal() and uses[member] > 1  # as unnamed spectra are given
+        stems[at] = f"{names[at]}#{member}" if way == "path" or is_a_count else member
+    return stems
+
+
+def names_by_pattern(paths: Sequence[str], pattern: str) -> list[str]:
+    """Return what the pattern's brackets, or else all of it, match in each file's name.
+
+    A pattern with a slash is looked for in the whole path.
+    """
+    try:
+        compiled = re.compile(pattern)
+    except re.error as error:
+        raise FtirflowError(
+            f"the sample pattern {pattern!r} is no regular expression: {error}. "
+            "For the part of a name before its last underscore, give '(.+)_'."
+        ) from None
+    texts = paths if "/" in pattern else [_file_name(path) for path in paths]
+    names = [
+        "_".join(filter(None, found.groups() or [found[0]])) if found else ""
+        for found in map(compiled.search, texts)
+    ]
+    if paths and not any(names):
+        raise FtirflowError(
+            f"the sample pattern {pattern!r} fits no file's name, such as {texts[0]!r}. "
+            "Put brackets round the sample's part, as in '(.+)_'."
+        )
+    return names
+
+
+def _file_name(path: str) -> str:
+    return path.rpartition("/")[2]
+
+
+def loosely(name: str, as_number: bool = True) -> str:
+    """Return what is left of a name after typing it by hand, or passing it through Excel."""
+    name = unicodedata.normalize("NFKC", name).replace("\\", "/").casefold()
+    name = " ".join(name.split()).lstrip("'").removeprefix("./")
+    if as_number and _NUMBER.fullmatch(name):
+        whole, _, fraction = f"{Decimal(name.replace(',', '.')):f}".partition(".")
+        return f"{whole}.{fraction}".rstrip("0").rstrip(".")
+    return name
+
+
+def listed(names: Iterable[object]) -> str:
+    """Return a count with its first few names, such as "7 (a, b, c, d, e, ...)"."""
+    names = list(names)
+    more = ", ..." if len(names) > _MOST_LISTED else ""
+    return f"{len(names)} ({', '.join(map(str, names[:_MOST_LISTED]))}{more})"
