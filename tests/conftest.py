@@ -41,3 +41,18 @@ def undisturbed(tmp_path_factory):
     small_files(folder / "data", 450)
     assert batch(folder / "data", folder / "out") == 0
     return folder
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The folder that `ftirflow demo` makes. All test processes share it, so it is only read."""
+    from filelock import FileLock
+    from support.processes import FTIRFLOW, finished
+
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    with FileLock(shared / "demo.lock"):
+        if not (shared / "Demo").exists():
+            status, output = finished([*FTIRFLOW, "demo"], shared / "demo.log", cwd=shared)
+            assert status == 0, output
+    return shared / "Demo"

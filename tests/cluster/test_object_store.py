@@ -1,8 +1,6 @@
 """A store on an S3-compatible server that runs on loopback, with dummy credentials."""
 
 import os
-import socket
-import sys
 import uuid
 from contextlib import contextmanager
 from http.client import HTTPConnection
@@ -11,43 +9,18 @@ from threading import Thread
 
 import pytest
 import xarray as xr
-from support.processes import FTIRFLOW, Job, finished, free_port, sabotaged
+from support.processes import FTIRFLOW, Job, finished, sabotaged
+from support.s3 import s3_server
 from support.stores import assert_whole_rows, plain_rows
 
 from ftirflow import open_store
 from ftirflow.store.location import locate
 
-s3fs = pytest.importorskip("s3fs")
-pytest.importorskip("moto")
-
 
 @pytest.fixture(scope="module")
 def s3(tmp_path_factory):
-    folder, port = tmp_path_factory.mktemp("s3"), free_port()
-
-    def answers():
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
-
-    with pytest.MonkeyPatch.context() as patch:
-        for name, value in {
-            "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-            "AWS_ACCESS_KEY_ID": "dummy",
-            "AWS_SECRET_ACCESS_KEY": "dummy",
-            "AWS_DEFAULT_REGION": "us-east-1",
-            "AWS_EC2_METADATA_DISABLED": "true",
-            "AWS_CONFIG_FILE": str(folder / "none"),
-            "AWS_SHARED_CREDENTIALS_FILE": str(folder / "none"),
-            "NO_PROXY": "127.0.0.1",
-            "no_proxy": "127.0.0.1",
-        }.items():
-            patch.setenv(name, value)
-        for name in ("AWS_PROFILE", "AWS_SESSION_TOKEN", "AWS_ENDPOINT_URL_S3"):
-            patch.delenv(name, raising=False)
-        words = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port]
-        with Job(words, folder / "log") as server:
-            server.wait_until(answers)
-            yield s3fs.S3FileSystem(skip_instance_cache=True, use_listings_cache=False)
+    with s3_server(tmp_path_factory.mktemp("s3")) as files:
+        yield files
 
 
 @pytest.fixture

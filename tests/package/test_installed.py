@@ -37,7 +37,7 @@ def test_the_demo_runs_from_a_wheel(tmp_path):
     assert output.rstrip().endswith("report.html")
     assert (results / "report.html").exists()
     soils = [row for row in table(results / "batch_metrics.csv") if row["scans"] == "1"]
-    assert len(soils) == 48
+    assert len(soils) == 96
     assert max(float(row["rms_vs_opus"]) for row in soils) < 1e-3
     assert brukeropus.read_opus(str(tmp_path / "Demo/Data" / soils[0]["path"])).igsm.y.size > 10_000
     assert "pump_wavenumber" in open_shots(results).dims
