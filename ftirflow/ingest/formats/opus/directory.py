@@ -22,6 +22,8 @@ class Directory(NamedTuple):
     types: tuple[int, ...]
     starts: tuple[int, ...]
     ends: list[int]
+    size: int  # of the file
+    head: bytes  # a file of this size that starts with these bytes has this directory
 
 
 def corrupt(problem: str) -> InputError:
@@ -64,7 +66,7 @@ def read_directory(data: bytes) -> Directory:
                 raise corrupt(f"its {label(code)} starts inside the header")
     if 4 * sum(words) > 2 * size:
         raise corrupt("its blocks overlap")
-    return Directory(types, starts, ends)
+    return Directory(types, starts, ends, size, data[: offset + capacity * ENTRY_BYTES])
 
 
 def _uncounted_entries(data: bytes, offset: int, room: int) -> int:

@@ -9,9 +9,15 @@
     uninterpreted    every other block (reports, images, deleted blocks): type, label, base64
     warnings         what could not be interpreted although it should have been
     assumed          what the file leaves open, and what was taken instead
+
+Files of one instrument and method have the same directory, and many of the same blocks. A file is
+compared with the last one of its kind, and only the blocks that differ are parsed. For the others
+the two share their objects, so later steps know a repeated background by its identity.
 """
 
+import operator
 from base64 import b64encode
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -22,7 +28,7 @@ from ftirflow.history import RESULTS, processing_states
 from ftirflow.ingest.formats.opus import block_types as bt
 from ftirflow.ingest.formats.opus.arrays import make_block, read_values
 from ftirflow.ingest.formats.opus.clocks import scan_times
-from ftirflow.ingest.formats.opus.directory import corrupt, read_directory
+from ftirflow.ingest.formats.opus.directory import Directory, corrupt, read_directory
 from ftirflow.ingest.formats.opus.parameters import (
     declared_encoding,
     decode,
@@ -35,6 +41,7 @@ _VITAL_GROUPS = (bt.STATUS, bt.INSTRUMENT, bt.ACQUISITION, bt.TRANSFORM, bt.OPTI
 # The history does not speak of these kinds.
 _STATE_OF_KIND = {"ccd_readout": RAW, "ccd_spectrum": RAW, "match": UNKNOWN, "trace": UNKNOWN}
 _MOST_COPIES = 64  # of one block; pairing them with their parameters is quadratic
+_DIRECTORY = "the last OPUS directory"
 
 
 class _Family(NamedTuple):
@@ -56,9 +63,20 @@ class _Plan(NamedTuple):
     others: list[int]
 
 
-def read_opus_bytes(data: bytes) -> Measurement:
-    """Parse a whole OPUS file. The arrays are read-only views of `data`."""
-    return _Reader(data).measurement()
+def read_opus_bytes(data: bytes, memory: dict[Any, Any] | None = None) -> Measurement:
+    """Parse a whole OPUS file. The arrays are read-only views of the bytes.
+
+    Give the same `memory` for many files, and what they have in common is parsed once.
+    """
+    if memory is None:
+        return _Reader(data, read_directory(data), None).measurement()
+    directory = memory.get(_DIRECTORY)
+    if not (directory and directory.size == len(data) and data.startswith(directory.head)):
+        directory = memory[_DIRECTORY] = read_directory(data)
+    reader = _Reader(data, directory, memory.get(directory.types))
+    measurement = reader.measurement()
+    reader.before, memory[directory.types] = None, reader
+    return measurement
 
 
 @lru_cache(maxsize=256)
@@ -94,28 +112,69 @@ def _precedence(family: _Family) -> tuple[bool, bool, bool, int]:
 
 
 class _Reader:
-    def __init__(self, data: bytes) -> None:
-        self.data = data
-        self.types, self.starts, self.ends = read_directory(data)
-        self.plan = _plan(self.types)
-        self.encoding = ""
-        for index in self.plan.origins:
-            declared = declared_encoding(data, self.starts[index], self.ends[index])
-            self.encoding = declared or self.encoding
+    def __init__(self, data: bytes, directory: Directory, before: "_Reader | None") -> None:
+        """`before` has read a file with the same block types."""
+        self.data, self.directory = data, directory
+        self.types, self.starts, self.ends = directory[:3]
+        self.plan: _Plan = before.plan if before else _plan(self.types)
+        self.views: list[memoryview] = []
+        self.changed = self._compare(before) if before else set()
+        self.encoding: str = before.encoding if before else ""
+        if not (before and self.changed.isdisjoint(self.plan.origins)):
+            spans = ((self.starts[index], self.ends[index]) for index in self.plan.origins)
+            declared = [declared_encoding(data, *span) for span in spans]
+            self.encoding = next(filter(None, reversed(declared)), "")
+        # After a warning, a block may have another name than it has in a sound file.
+        is_alike = before and before.encoding == self.encoding and "warnings" not in before.extras
+        self.before = before if is_alike else None
         self.duration: object = None
         self.blocks: dict[str, Block] = {}
         self.extras: dict[str, Any] = {"history": "", "blocks": {}}
+        self.notes = 0  # how often a step has left more in `extras` than its own result
+        self.results: dict[Any, Any] = {}  # of the steps that left no such notes
+
+    def _compare(self, before: "_Reader") -> set[int]:
+        """Return the blocks whose bytes are not those of the file before."""
+        old, whole, is_at = before.views, memoryview(self.data), self.data.startswith
+        if not old:
+            old = [
+                memoryview(before.data)[a:b] for a, b in zip(*before.directory[1:3], strict=True)
+            ]
+        changed = {at for at, same in enumerate(map(is_at, old, self.starts)) if not same}
+        if self.directory is not before.directory:
+            lengths = map(operator.sub, self.ends, self.starts)
+            changed.update(at for at, length in enumerate(lengths) if length != len(old[at]))
+        self.views = old.copy()
+        for index in changed:
+            self.views[index] = whole[self.starts[index] : self.ends[index]]
+        return changed
+
+    def _once(self, name: str, indices: list[int], step: Callable[[list[int], str], Any]) -> Any:
+        """Return what a step makes of some blocks, or has made of the same in the file before."""
+        before, notes = self.before, self.notes
+        if before and name in before.results and self.changed.isdisjoint(indices):
+            result = before.results[name]
+        else:
+            result = step(indices, name)
+        if notes == self.notes:
+            self.results[name] = result
+        return result
 
     def measurement(self) -> Measurement:
         plan, extras = self.plan, self.extras
-        parameters = self._merged(plan.sample, "parameters")
+        sides = []
+        for side, indices in (
+            ("parameters", plan.sample),
+            ("reference_parameters", plan.reference),
+        ):
+            merged, replaced = self._once(side, indices, self._merged)
+            sides.append(merged)
+            if replaced:
+                extras.setdefault("superseded", {})[side] = replaced
+        parameters, reference_parameters = sides
         self.duration = parameters.get("dur")
-        reference_parameters = self._merged(plan.reference, "reference_parameters")
-        history = "\n".join([self._history(i) for i in plan.histories])
-        extras["history"] = history
-        states, from_ccd = processing_states(history), parameters.get("aqm") == "RA"
-        for family in plan.families:
-            self._add_family(family, states, from_ccd)
+        extras["history"], states = self._once("history", plan.histories, self._history)
+        self._add_families(states, parameters.get("aqm") == "RA")
         if not self.blocks:
             raise InputError(
                 "it holds parameters but no interferogram or spectrum. The measurement was "
@@ -133,16 +192,22 @@ class _Reader:
     def _raw(self, index: int) -> bytes:
         return self.data[self.starts[index] : self.ends[index]]
 
-    def _history(self, index: int) -> str:
-        """Return a history block's text, an entry a line."""
-        return decode(
-            b"\n".join(filter(None, self._raw(index).strip(b"\0").split(b"\0"))), self.encoding
-        )
+    def _history(self, indices: list[int], _: str) -> tuple[str, dict[str, str]]:
+        """Return the history, an entry a line, and what it says of each block's processing."""
+        blocks = (filter(None, self._raw(index).strip(b"\0").split(b"\0")) for index in indices)
+        text = "\n".join([decode(b"\n".join(entries), self.encoding) for entries in blocks])
+        return text, processing_states(text)
 
     def _keep(self, index: int, end: int | None = None) -> None:
         code, raw = self.types[index], self._raw(index)[:end]
         kept = {"type": code, "label": bt.label(code), "base64": b64encode(raw).decode()}
-        self.extras.setdefault("uninterpreted", []).append(kept)
+        self._note("uninterpreted", kept)
+
+    def _note(self, name: str, entry: Any) -> None:
+        self.notes += 1
+        self.extras.setdefault(name, []).append(entry)
+        if name == "warnings":
+            self.before = None
 
     def _parameters(self, index: int) -> dict[str, Any]:
         try:
@@ -154,21 +219,41 @@ class _Reader:
             self._keep(index)
             return {}
 
-    def _merged(self, indices: list[int], side: str) -> dict[str, Any]:
+    def _merged(self, indices: list[int], _: str) -> tuple[dict[str, Any], list[list[Any]]]:
+        """Return the parameters of one side, and the values that a later block replaced."""
         merged: dict[str, Any] = {}
         groups = [self._parameters(index) for index in indices]
         for group in groups:
             merged.update(group)
-        if len(merged) != sum(map(len, groups)):
-            replaced = [
-                [code, value]
-                for group in groups
-                for code, value in group.items()
-                if merged[code] is not value and merged[code] != value
-            ]
-            if replaced:
-                self.extras.setdefault("superseded", {})[side] = replaced
-        return merged
+        if len(merged) == sum(map(len, groups)):
+            return merged, []
+        return merged, [
+            [code, value]
+            for group in groups
+            for code, value in group.items()
+            if merged[code] is not value and merged[code] != value
+        ]
+
+    def _add_families(self, states: dict[str, str], from_ccd: bool) -> None:
+        blocks, statuses, unchanged = self.blocks, self.extras["blocks"], self.changed.isdisjoint
+        self.results["context"] = context = states, from_ccd
+        if self.before and self.before.results["context"] != context:
+            self.before = None
+        for family in self.plan.families:
+            before, notes = self.before, self.notes
+            names = before.results.get(family.code) if before else None
+            if before and names and unchanged(family.members) and unchanged(family.statuses):
+                for name in names:
+                    blocks[name], statuses[name] = (
+                        before.blocks[name],
+                        before.extras["blocks"][name],
+                    )
+            else:
+                count = len(blocks)
+                self._add_family(family, states, from_ccd)
+                names = list(blocks)[count:]
+            if notes == self.notes:
+                self.results[family.code] = names
 
     def _add_family(self, family: _Family, states: dict[str, str], from_ccd: bool) -> None:
         name, kind = bt.name_and_kind(family.code, from_ccd)
@@ -183,7 +268,7 @@ class _Reader:
                 raise
             except ValueError as error:
                 problem = f"its {bt.label(family.code)} {error}"
-                self.extras.setdefault("warnings", []).append(problem)
+                self._note("warnings", problem)
                 self._keep(member)
                 self._keep(status)
         if problem and not added and bt.type_fields(family.code).extension in (0, bt.SERIES):
@@ -211,6 +296,7 @@ class _Reader:
         self.blocks[unique] = block
         self.extras["blocks"][unique] = status
         if records:
+            self.notes += 1
             block.times, assumed = scan_times(records, self.duration)
             if assumed and kind != "trace" and assumed not in self.extras.get("assumed", ()):
                 self.extras.setdefault("assumed", []).append(assumed)
@@ -231,7 +317,7 @@ class _Reader:
             problem = f"its {what} has lost its {'parameters' if family.members else 'values'}"
             if kind == "interferogram" and family.members:
                 raise corrupt(problem)
-            self.extras.setdefault("warnings", []).append(problem)
+            self._note("warnings", problem)
 
         def newest_first(index: int) -> tuple[int, int]:
             return types[index] & bt.AS_FIRST_WRITTEN, -starts[index]
