@@ -4,7 +4,17 @@ from collections.abc import Iterable
 
 
 class FtirflowError(ValueError):
-    """Something the user can put right. The message names the thing, the cause and the cure."""
+    """Something the user can put right. The message names the thing, the cause and the cure.
+
+    It is the base of all our errors, and a `ValueError`.
+
+    >>> import ftirflow
+    >>> try:
+    ...     ftirflow.open_store("no such folder")
+    ... except ftirflow.FtirflowError as error:
+    ...     print(type(error).__name__)
+    StoreError
+    """
 
 
 class InputError(FtirflowError):
@@ -12,6 +22,10 @@ class InputError(FtirflowError):
 
     `cause` is two or three words without file names or numbers, such as "truncated file",
     by which failures are grouped.
+
+    >>> from ftirflow import InputError
+    >>> InputError("a.0: it ends early. Copy it again.", "truncated file").cause
+    'truncated file'
     """
 
     def __init__(self, message: str, cause: str = "bad input") -> None:
@@ -20,7 +34,13 @@ class InputError(FtirflowError):
 
 
 class StoreError(FtirflowError):
-    """A store cannot be read or written."""
+    """A store cannot be read or written.
+
+    >>> import ftirflow
+    >>> ftirflow.open_store("no such folder")
+    Traceback (most recent call last):
+    ftirflow.errors.StoreError: ...
+    """
 
 
 def unknown_choice(what: str, given: object, choices: Iterable[object]) -> FtirflowError:
