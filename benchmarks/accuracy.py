@@ -19,10 +19,9 @@ from ftirflow.errors import InputError
 from ftirflow.fourier.kernels import sweeps
 from ftirflow.fourier.kernels.axes import axis_of, resample
 from ftirflow.fourier.kernels.nonlinearity import sweep_coefficients
+from ftirflow.fourier.methods.headers import of_reference, read_settings
 from ftirflow.fourier.methods.options import NONLINEARITY_MODES, Options
-from ftirflow.fourier.methods.parameters import of_reference, read_settings
-from ftirflow.fourier.stacks import channels
-from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.fourier.stacks.spectra import compute_spectra, separate_channels
 from ftirflow.ingest.formats.registry import read_file
 from ftirflow.measurement import Measurement, Spectrum
 from ftirflow.simulate.spectrometer import SOIL, Spectrometer
@@ -71,7 +70,7 @@ def recomputed(folder):
         except InputError as error:
             print(f"skipped {name}: {error.cause}", file=sys.stderr)
             continue
-        for label, measurement in zip(("", " (channel 2)"), channels.separate(whole), strict=True):
+        for label, measurement in zip(("", " (channel 2)"), separate_channels(whole), strict=True):
             for outcome in compute_spectra([measurement] if measurement else []):
                 if not isinstance(outcome, Spectrum):
                     print(f"failed {name}{label}: {outcome}", file=sys.stderr)

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from ftirflow.fourier.kernels.geometry import transform_length
+from ftirflow.fourier.methods.headers import read_settings
 from ftirflow.fourier.methods.options import Options
-from ftirflow.fourier.methods.parameters import read_settings
 from ftirflow.fourier.stacks.spectra import compute_spectra
 from ftirflow.ingest.formats.registry import read_file
 from ftirflow.simulate.samples import ROUTINE, write_samples

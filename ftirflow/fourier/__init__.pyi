@@ -7,9 +7,9 @@ from .labelled.interferograms import split as split
 from .labelled.ratios import absorbance as absorbance
 from .labelled.ratios import correct_stray_light as correct_stray_light
 from .labelled.ratios import transmittance as transmittance
-from .labelled.recipe import single_beam as single_beam
 from .labelled.transforms import average_sweeps as average_sweeps
 from .labelled.transforms import correct_phase as correct_phase
 from .labelled.transforms import fft as fft
 from .labelled.transforms import measure_phase as measure_phase
+from .labelled.transforms import single_beam as single_beam
 from .labelled.wavenumbers import crop as crop

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from ftirflow.fourier.methods.options import Options
-from ftirflow.fourier.stacks.columns import EDIT_SEPARATOR
-from ftirflow.history import STRAY_LIGHT
+from ftirflow.fourier.methods.opus.history import STRAY_LIGHT
+from ftirflow.fourier.stacks.metrics import EDIT_SEPARATOR
 
 
 class Outcome(NamedTuple):

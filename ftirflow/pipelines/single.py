@@ -8,8 +8,9 @@ from typing import Any
 
 from ftirflow.cells import keep_text
 from ftirflow.errors import FtirflowError, InputError
+from ftirflow.fourier.methods.headers import stated
 from ftirflow.fourier.methods.options import Options
-from ftirflow.fourier.stacks.columns import EDIT_COLUMNS, METRIC_COLUMNS
+from ftirflow.fourier.stacks.metrics import EDIT_COLUMNS, METRIC_COLUMNS
 from ftirflow.fourier.stacks.spectra import check_reference, compute_spectra
 from ftirflow.ingest.formats.registry import read_file
 from ftirflow.ingest.formats.table.options import TextOptions
@@ -107,7 +108,9 @@ def _settings_label(typed: str | None, measurement: Measurement, spectrum: Spect
     if spectrum.origin == "recomputed":
         window, zero_fill = typed or spectrum.metrics["apod"], spectrum.metrics["zf"]
     else:
-        window, zero_fill = (measurement.parameters.get(code, "none") for code in ("apf", "zff"))
+        window, zero_fill = (
+            stated(measurement.parameters, fact, "none") for fact in ("window", "zero_fill")
+        )
     return re.sub(r"[^a-z0-9._]+", "-", f"apod{window}_zf{zero_fill}".lower())
 
 

@@ -8,14 +8,15 @@ import numpy as np
 from ftirflow.errors import FtirflowError, InputError
 from ftirflow.fourier.kernels import geometry, phase, sweeps
 from ftirflow.fourier.kernels.axes import axis_of, even_axis, values_of
+from ftirflow.fourier.kernels.settings import Settings
 from ftirflow.fourier.kernels.transform import transform_axis
-from ftirflow.fourier.methods.edits import final_block
+from ftirflow.fourier.methods.headers import read_settings
 from ftirflow.fourier.methods.options import Options, options_of, phase_name
-from ftirflow.fourier.methods.parameters import read_settings
-from ftirflow.fourier.methods.plans import plan_transform
 from ftirflow.fourier.methods.stored_blocks import as_absorbance
+from ftirflow.fourier.stacks.beams import plan_transform
 from ftirflow.fourier.stacks.metrics import comparable
 from ftirflow.fourier.stacks.references import interferogram_of, own_reference
+from ftirflow.fourier.stacks.remarks import final_block
 from ftirflow.fourier.stacks.spectra import compute_spectra
 from ftirflow.measurement import Block, Measurement, Spectrum
 
@@ -156,7 +157,7 @@ def _add_phase(
     name: str,
     row: np.ndarray,
     shape: geometry.Geometry,
-    settings: geometry.Settings,
+    settings: Settings,
     wavenumber: np.ndarray,
 ) -> None:
     try:

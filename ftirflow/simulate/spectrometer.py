@@ -17,11 +17,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ftirflow.errors import unknown_choice
-from ftirflow.fourier.kernels.geometry import power_of_two, reach_at
-from ftirflow.fourier.kernels.transform import OPUS_SCALE
-from ftirflow.fourier.kernels.windows import burst_window
+from ftirflow.fourier.kernels.geometry import power_of_two
 from ftirflow.fourier.methods.options import window_name
-from ftirflow.fourier.methods.parameters import LAYOUTS
+from ftirflow.fourier.methods.opus.header import LAYOUTS
+from ftirflow.fourier.methods.opus.method import OPUS_SCALE, burst_window, reach_at
 from ftirflow.measurement import RAW, Block, Measurement
 
 START = datetime(2025, 1, 6, 9, tzinfo=UTC)

@@ -11,8 +11,9 @@ from ftirflow import open_opus
 from ftirflow.errors import FtirflowError, InputError
 from ftirflow.fourier.kernels import sweeps
 from ftirflow.fourier.kernels.nonlinearity import sweep_coefficients
+from ftirflow.fourier.methods.headers import read_settings
 from ftirflow.fourier.methods.options import Options
-from ftirflow.fourier.methods.parameters import CODES, read_settings
+from ftirflow.fourier.methods.opus.header import CODES
 from ftirflow.fourier.stacks.spectra import compute_spectra
 from ftirflow.ingest.formats.registry import read_file
 from ftirflow.measurement import Spectrum

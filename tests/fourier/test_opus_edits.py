@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 import ftirflow
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.fourier.kernels import sphere
+from ftirflow.fourier.kernels import ratio as ratios
 from ftirflow.fourier.methods.options import FirstRules, Options
+from ftirflow.fourier.methods.opus.history import edits_of
 from ftirflow.fourier.stacks.spectra import compute_spectra
-from ftirflow.history import edits_of
 from ftirflow.ingest.formats.registry import read_file
 from ftirflow.measurement import POST_PROCESSED, Block, Measurement
 from ftirflow.pipelines.outcomes import Outcome, idle_options
@@ -172,10 +172,10 @@ def test_a_correction_that_cannot_be_made_says_why(load):
 
 @given(st.floats(0.3, 0.9), st.floats(0, 0.02), st.floats(0, 3))
 def test_the_sphere_maps_its_calibration_to_white_and_black(standard, empty, absorbance):
-    found = sphere.reflectance(np.array([standard, empty]), standard, empty)
+    found = ratios.sphere_reflectance(np.array([standard, empty]), standard, empty)
     np.testing.assert_allclose(found, [1, 0], atol=1e-12)
     seen = 1.0315 * absorbance - 0.0105 * absorbance**2
-    assert sphere.linearised(np.array(10**-seen)) == pytest.approx(10**-absorbance)
+    assert ratios.tango_linearised(np.array(10**-seen)) == pytest.approx(10**-absorbance)
 
 
 def test_every_special_beam_agrees_with_opus(real_data):

@@ -11,8 +11,8 @@ from ftirflow.fourier.kernels import sweeps
 from ftirflow.fourier.kernels.geometry import locate_sweep
 from ftirflow.fourier.kernels.nonlinearity import linearise
 from ftirflow.fourier.kernels.phase import sweep_phase
+from ftirflow.fourier.methods.headers import read_settings
 from ftirflow.fourier.methods.options import Options
-from ftirflow.fourier.methods.parameters import read_settings
 from ftirflow.fourier.stacks.spectra import compute_spectra
 from ftirflow.ingest.formats.registry import read_file
 from ftirflow.measurement import Block, Measurement

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from ftirflow.errors import FtirflowError, InputError
 from ftirflow.fourier.methods.options import Options
-from ftirflow.fourier.methods.parameters import CODES
-from ftirflow.fourier.stacks.columns import METRIC_COLUMNS
+from ftirflow.fourier.methods.opus.header import CODES
+from ftirflow.fourier.stacks.metrics import METRIC_COLUMNS
 from ftirflow.fourier.stacks.spectra import check_reference, compute_spectra
 from ftirflow.measurement import Spectrum
 from ftirflow.simulate.spectrometer import SOIL, Band, Spectrometer, true_absorbance

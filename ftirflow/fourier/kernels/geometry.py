@@ -2,19 +2,21 @@
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ftirflow.errors import InputError
+from ftirflow.fourier.kernels.settings import Settings, bad_header
 from ftirflow.fourier.kernels.sweeps import find_burst
-from ftirflow.fourier.kernels.windows import burst_window, ramp_weights, symmetric_window
-from ftirflow.fourier.methods.parameters import Settings, bad_header
+from ftirflow.fourier.kernels.windows import symmetric_window
+
+if TYPE_CHECKING:
+    from ftirflow.fourier.kernels.rules import Rules
 
 MIN_SWEEP = 8
 MAX_LENGTH = 2**25  # points of one transform: about 0.6 GB while it runs
-_MIN_REACH = 2
-_SPARE_POINTS = 256  # that an instrument records on each side, beyond what the resolution needs
+MIN_REACH = 2
 
 
 class Geometry(NamedTuple):
@@ -38,14 +40,6 @@ def power_of_two(size: int) -> int:
     return 1 << (size - 1).bit_length()
 
 
-def reach_at(resolution: float, bandwidth: float, rounded: bool = False) -> int:
-    """Return the points in a path difference of 0.9 / resolution, OPUS's definition."""
-    if not resolution > 0:
-        return 0
-    points = min(0.9 / resolution * 2 * bandwidth, 1e15)
-    return (round(points) if rounded else math.floor(points)) - 1
-
-
 def _phase_points(resolution: float, bandwidth: float) -> int:
     return round(min(0.9 / resolution * 2 * bandwidth, 1e15)) if resolution > 0 else 0
 
@@ -56,20 +50,12 @@ def _nominal_reach(size: int, settings: Settings) -> int | None:
             f"a sweep has {size} points, and a transform needs at least {MIN_SWEEP}.",
             "short interferogram",
         )
-    if settings.resolution is None:
-        return None
-    reach = reach_at(settings.resolution, settings.bandwidth, settings.rounds_reach)
-    if not _MIN_REACH <= reach <= 2 * size:
-        raise bad_header(
-            f"a resolution (RES) of {settings.resolution:g} cm-1 does not fit a sweep of {size} "
-            f"points sampled up to {settings.high_limit:g} cm-1"
-        )
-    return reach
+    return settings.rules.reach(size, settings)
 
 
 def is_possible_burst(size: int, burst: int, settings: Settings) -> bool:
     """Say whether a sweep of this kind can have its centre burst where a header puts it."""
-    margin = size // 4 if settings.double_sided else _MIN_REACH
+    margin = size // 4 if settings.double_sided else MIN_REACH
     return margin <= burst < size - margin
 
 
@@ -87,25 +73,7 @@ def locate_sweep(sweep: np.ndarray, number: int, settings: Settings) -> Geometry
 
 
 def sweep_geometry(size: int, burst: int, settings: Settings, backward: bool = False) -> Geometry:
-    """Return the layout of a sweep: as OPUS has it where the header states the bursts."""
-    plain = _centred_geometry(size, burst, settings)._replace(backward=backward)
-    if settings.bursts[0] is None or settings.resolution is None or plain.short_wing < MIN_SWEEP:
-        return plain
-    double_sided, reach = not plain.long_wing, plain.reach
-    # OPUS reverses a backward sweep, and finds its burst one point further on than it is.
-    # In either direction it then centres the window on the next point.
-    burst -= backward
-    if double_sided:
-        before = burst + backward
-        available = min(before, size - before) - 1
-        untrimmed = not settings.states_correction and available < reach + _SPARE_POINTS
-        # OPUS 5 uses the spare points too, as long as the transform has room for them.
-        reach = min(available, power_of_two(reach) - 1 if untrimmed else reach)
-    return plain._replace(burst=burst, reach=reach, shift=-1 if backward else 1)
-
-
-def _centred_geometry(size: int, burst: int, settings: Settings) -> Geometry:
-    """Without a resolution, the window takes all that there is."""
+    """Return the layout of a sweep. Without a resolution, the window takes all that there is."""
     reach = _nominal_reach(size, settings)
     if not 0 <= burst < size:
         raise bad_header(f"the centre burst is said to be at point {burst} of a sweep of {size}")
@@ -118,23 +86,23 @@ def _centred_geometry(size: int, burst: int, settings: Settings) -> Geometry:
         raise bad_header(
             f"the sweep is said to be double-sided, but its centre burst is at point {burst} of "
             f"{size}",
-            "Check the acquisition mode (AQM).",
+            "Check the acquisition mode.",
         )
-    if double_sided:
-        return Geometry(size, burst, reach or short, 0)
-    return Geometry(size, burst, reach or long, 1 if burst < after else -1)
+    long_wing = 0 if double_sided else 1 if burst < after else -1
+    centred = Geometry(size, burst, reach or (long if long_wing else short), long_wing, backward)
+    return settings.rules.placed(centred, settings)
 
 
 def phase_reach(geometry: Geometry, settings: Settings) -> int:
-    """Return how many points on each side of the burst give the phase and carry the ramp."""
+    """Return how many points on each side of the burst give the phase."""
     wanted = _phase_points(settings.phase_resolution, settings.bandwidth)
     available = min(geometry.short_wing, geometry.reach + 1)
-    if available < _MIN_REACH:
+    if available < MIN_REACH:
         raise InputError(
             "the centre burst lies at the very end of the sweep, so its phase cannot be measured.",
             "no centre burst",
         )
-    if wanted < _MIN_REACH or (settings.phase_resolution_chosen and wanted > available):
+    if wanted < MIN_REACH or (settings.phase_resolution_chosen and wanted > available):
         finest = 1.8 * settings.bandwidth / available
         raise InputError(
             f"a phase resolution of {settings.phase_resolution:g} cm-1 does not fit this "
@@ -147,14 +115,7 @@ def phase_reach(geometry: Geometry, settings: Settings) -> int:
 
 def transform_length(size: int, settings: Settings) -> int:
     """Return the zero-filled length for sweeps of `size` points. It needs none of their values."""
-    reach = _nominal_reach(size, settings)
-    if reach is None or settings.double_sided is None:
-        length = power_of_two(size) * settings.zero_fill
-    elif settings.double_sided:
-        length = power_of_two(reach) * max(settings.zero_fill, 2)
-    else:
-        ramp = reach_at(settings.phase_resolution, settings.bandwidth)
-        length = power_of_two(reach + min(max(ramp, 0), reach)) * settings.zero_fill
+    length = settings.rules.length(size, _nominal_reach(size, settings), settings)
     if length > MAX_LENGTH:
         raise InputError(
             f"a zero fill of {settings.zero_fill} makes a transform of {length:,} points, and the "
@@ -169,9 +130,9 @@ def used_points(geometry: Geometry, settings: Settings, length: int) -> slice:
     burst, centre = geometry.burst, geometry.burst + geometry.shift
     start, stop = centre - geometry.reach, centre + geometry.reach + 1
     if geometry.long_wing > 0:
-        start = max(start, burst - phase_reach(geometry, settings) + 1)
+        start = max(start, burst - settings.rules.ramp_reach(geometry, settings) + 1)
     elif geometry.long_wing < 0:
-        stop = min(stop, burst + phase_reach(geometry, settings))
+        stop = min(stop, burst + settings.rules.ramp_reach(geometry, settings))
     stop = min(stop, geometry.size)
     return slice(max(start, stop - length, 0), stop)
 
@@ -179,7 +140,7 @@ def used_points(geometry: Geometry, settings: Settings, length: int) -> slice:
 def window_over_sweep(geometry: Geometry, settings: Settings) -> np.ndarray:
     """Return the window's weight at every point of the sweep."""
     size, reach = geometry.size, geometry.reach
-    padded = np.pad(burst_window(settings.window, reach, settings.closed_boxcar), size)
+    padded = np.pad(settings.rules.window(settings.window, reach, settings.closed_boxcar), size)
     return padded[size + reach - geometry.burst - geometry.shift :][:size]
 
 
@@ -188,21 +149,21 @@ def ramp_over_sweep(geometry: Geometry, settings: Settings) -> np.ndarray:
     if not geometry.long_wing:
         return np.ones(geometry.size)
     offsets = geometry.long_wing * (np.arange(geometry.size) - geometry.burst)
-    return ramp_weights(offsets, phase_reach(geometry, settings))
+    return settings.rules.ramp(offsets, settings.rules.ramp_reach(geometry, settings))
 
 
 def weighted_points(
     geometry: Geometry, settings: Settings, length: int
 ) -> tuple[slice, np.ndarray]:
     """Return the points that count and their window times ramp, without making a new array."""
-    if settings.method == "pw":
+    if settings.rules.spans_sweep:
         return slice(0, geometry.size), _whole_sweep_window(settings.window, geometry.size)
     _, burst, reach, long_wing, _, shift = geometry
     points = used_points(geometry, settings, length)
-    ramp = phase_reach(geometry, settings) if long_wing else 0
+    ramp = settings.rules.ramp_reach(geometry, settings) if long_wing else 0
     # The shift matters only against a ramp; without it, both directions share one array.
     window = settings.window, reach, settings.closed_boxcar
-    weights = _weights(window, long_wing, ramp, shift if ramp else 0)
+    weights = _weights(settings.rules, window, long_wing, ramp, shift if ramp else 0)
     first = burst + shift - reach
     return points, weights[points.start - first : points.stop - first]
 
@@ -211,8 +172,10 @@ _whole_sweep_window = lru_cache(maxsize=4)(symmetric_window)
 
 
 @lru_cache(maxsize=16)
-def _weights(window: tuple[str, int, bool], long_wing: int, ramp: int, shift: int) -> np.ndarray:
-    weights, reach = burst_window(*window), window[1]
+def _weights(
+    rules: "Rules", window: tuple[str, int, bool], long_wing: int, ramp: int, shift: int
+) -> np.ndarray:
+    weights, reach = rules.window(*window), window[1]
     if long_wing:
-        weights = weights * ramp_weights(long_wing * (np.arange(-reach, reach + 1) + shift), ramp)
+        weights = weights * rules.ramp(long_wing * (np.arange(-reach, reach + 1) + shift), ramp)
     return weights.astype(np.float32)

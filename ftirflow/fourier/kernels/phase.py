@@ -3,36 +3,21 @@
 import numpy as np
 
 from ftirflow.fourier.kernels.geometry import Geometry, phase_reach, power_of_two
-from ftirflow.fourier.kernels.transform import fft, pack_ends, rotate
-from ftirflow.fourier.kernels.windows import phase_window
-from ftirflow.fourier.methods.parameters import Settings
+from ftirflow.fourier.kernels.settings import Settings
 
 
 def _wrapped(angle: np.ndarray, period: float) -> np.ndarray:
     return angle - period * np.rint(angle / period)
 
 
-def measure_phase(
-    sweep: np.ndarray, burst: int, reach: int, signed: bool = False, backward: bool = False
-) -> np.ndarray:
-    """Return Mertz's low-resolution phase, at even steps from bin 0 to the last.
-
-    It comes from the points within `reach` of the burst of a sweep without offset.
-    OPUS weights those with Blackman's window, whatever the window of the spectrum.
-    """
-    centre = sweep[burst - reach + 1 : burst + reach] * phase_window(reach)
-    coarse = pack_ends(fft(rotate(centre, reach - 1, np.empty(power_of_two(2 * reach)))), backward)
-    coarse[-1] = coarse[-2]  # OPUS has no last bin, and holds the phase
-    return _phase_without_signs(coarse) if signed else np.angle(coarse)
-
-
 def sweep_phase(
     sweep: np.ndarray, shape: Geometry, settings: Settings, offset: float = 0.0
 ) -> np.ndarray:
-    """Return `measure_phase` of a sweep with this layout and offset, as the settings ask."""
+    """Return Mertz's low-resolution phase, at even steps from bin 0 to the last."""
     reach = phase_reach(shape, settings)
     centre = sweep[shape.burst - reach : shape.burst + reach] - offset
-    return measure_phase(centre, reach, reach, settings.phase == "signed-mertz", shape.backward)
+    coarse = settings.rules.coarse_spectrum(centre, settings, shape.backward)
+    return _phase_without_signs(coarse) if settings.phase == "signed-mertz" else np.angle(coarse)
 
 
 def _phase_without_signs(coarse: np.ndarray) -> np.ndarray:
@@ -63,7 +48,7 @@ def interpolate_phase(phase: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 
 def phase_at_bins(phase: np.ndarray, bins: slice, length: int) -> np.ndarray:
-    """Return what `measure_phase` gave, at some bins of a transform of `length` points."""
+    """Return what `sweep_phase` gave, at some bins of a transform of `length` points."""
     step = (phase.size - 1) / (length // 2)
     return interpolate_phase(phase, np.arange(bins.start, bins.stop) * step)
 

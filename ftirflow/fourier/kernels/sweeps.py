@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ftirflow.fourier.methods.parameters import Settings
+from ftirflow.fourier.kernels.settings import Settings
 
 
 def split(interferogram: np.ndarray, sweeps: int) -> np.ndarray:

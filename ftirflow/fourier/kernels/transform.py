@@ -5,11 +5,7 @@ import threading
 import numpy as np
 
 from ftirflow.fourier.kernels.axes import Axis
-from ftirflow.fourier.methods.parameters import Settings
-
-# OPUS scales a spectrum by this over the bandwidth, so that its height does not depend on the
-# sampling. It is an eighth of the helium-neon laser's nominal wavenumber.
-OPUS_SCALE = 15798 / 8
+from ftirflow.fourier.kernels.settings import Settings
 
 _KEPT_BUFFER = 2**21  # points; larger buffers are not kept between calls
 _per_thread = threading.local()
@@ -28,12 +24,19 @@ def buffers(use: str, rows: int, length: int, dtype: type) -> tuple[np.ndarray, 
     return made
 
 
-def rotate(points: np.ndarray, burst: int, out: np.ndarray) -> np.ndarray:
-    """Write `points` into the longer `out` with the burst first and zeros in the middle."""
+def rotate(points: np.ndarray, burst: int, out: np.ndarray, line: bool = False) -> np.ndarray:
+    """Write `points` into the longer `out` with the burst first.
+
+    The gap in the middle gets zeros, or a straight `line` from the last point to the first.
+    """
     after = points.shape[-1] - burst
     gap_end = out.shape[-1] - burst
     out[..., :after] = points[..., burst:]
-    out[..., after:gap_end] = 0
+    if line:
+        last, steps = points[..., -1:], gap_end - after + 1
+        out[..., after:gap_end] = last + (points[..., :1] - last) * (np.arange(1, steps) / steps)
+    else:
+        out[..., after:gap_end] = 0
     out[..., gap_end:] = points[..., :burst]
     return out
 
@@ -42,20 +45,6 @@ def fft(filled: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """Return the transform of real rows, divided by their length."""
     # With any other norm NumPy works in double precision, at a fifth of the speed.
     return np.fft.rfft(filled, norm="forward", out=out)
-
-
-def pack_ends(spectrum: np.ndarray, backward: bool = False) -> np.ndarray:
-    """Make the last bin the imaginary part of bin 0, in place, as OPUS's transform does.
-
-    OPUS reverses a backward sweep. We do not, so our transform of it is the conjugate.
-    """
-    spectrum.imag[..., 0] = spectrum.real[..., -1] * (-1 if backward else 1)
-    return spectrum
-
-
-def spectrum_scale(length: int, settings: Settings) -> float:
-    """Return the factor from what `fft` gives to OPUS's single-beam units."""
-    return length * OPUS_SCALE / settings.bandwidth
 
 
 def transform_axis(length: int, settings: Settings) -> Axis:

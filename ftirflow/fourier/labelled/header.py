@@ -1,6 +1,6 @@
-"""The OPUS parameters that travel with an array.
+"""The parameters that travel with an array.
 
-One that all rows share is an attribute under its lower-case code. One that differs is a
+One that all rows share is an attribute under its key in the header. One that differs is a
 coordinate, whose name starts with `reference_` on a reference.
 """
 
@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from ftirflow.errors import FtirflowError
+from ftirflow.fourier.kernels.settings import Settings
+from ftirflow.fourier.methods.headers import KEYS, read_settings, stating
 from ftirflow.fourier.methods.options import Options
-from ftirflow.fourier.methods.parameters import CODES, Settings, read_settings
 
 Value = TypeVar("Value", bound=Hashable)
 
@@ -22,8 +23,9 @@ def coordinate_name(array: xr.DataArray, code: str) -> str:
     return f"reference_{code}" if array.attrs.get("role") == "reference" else code
 
 
-def with_codes(array: xr.DataArray, **codes: Any) -> xr.DataArray:
-    """Return the array with these parameters set for every row. None removes one."""
+def with_facts(array: xr.DataArray, **facts: Any) -> xr.DataArray:
+    """Return the array with these facts stated for every row. None removes one."""
+    codes = stating(**facts)
     array = array.drop_vars([coordinate_name(array, code) for code in codes], errors="ignore")
     array = array.copy(deep=False)
     kept = {name: value for name, value in array.attrs.items() if name not in codes}
@@ -40,11 +42,11 @@ def settings_of(array: xr.DataArray, **choices: Any) -> xr.Variable:
     defaults: dict[str, Any] = {"apod": "boxcar", "zf": 2, "phase": "none"}
     defaults["phase_resolution"] = array.attrs.get("phase_resolution")
     options = Options(**defaults | choices)
-    shared = {code: _plain(array.attrs[code]) for code in CODES if code in array.attrs}
+    shared = {code: _plain(array.attrs[code]) for code in KEYS if code in array.attrs}
     varying = {
         # Chunking an array also chunks these small coordinates; no data is read here.
         code: array.coords[name].variable.compute(scheduler="synchronous")
-        for code in CODES
+        for code in KEYS
         if code not in shared and (name := coordinate_name(array, code)) in array.coords
     }
     sizes = {dim: size for variable in varying.values() for dim, size in variable.sizes.items()}

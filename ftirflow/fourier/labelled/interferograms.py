@@ -1,7 +1,7 @@
 """The steps before the transform.
 
 Each takes a DataArray or a bare array. `dim` names the axis of path difference where that is
-not plain; `step`, its spacing in cm, is needed once for data without an OPUS header.
+not plain; `step`, its spacing in cm, is needed once for data without a header.
 """
 
 from collections.abc import Hashable
@@ -13,19 +13,20 @@ import xarray as xr
 
 from ftirflow.errors import FtirflowError
 from ftirflow.fourier.kernels import geometry, nonlinearity, sweeps
+from ftirflow.fourier.kernels.settings import Settings
 from ftirflow.fourier.labelled import kernels
 from ftirflow.fourier.labelled.header import (
     common,
     each_setting,
     require_sampling,
     settings_of,
-    with_codes,
+    with_facts,
 )
 from ftirflow.fourier.labelled.rows import Operand, as_array, like, map_rows
 from ftirflow.fourier.labelled.wavenumbers import BIN, WAVENUMBER
+from ftirflow.fourier.methods.headers import stated
 from ftirflow.fourier.methods.options import Window, positive, window_name
-from ftirflow.fourier.methods.parameters import Settings
-from ftirflow.fourier.stacks import channels
+from ftirflow.fourier.methods.stored_blocks import SECOND_CHANNEL
 
 SWEEP = "sweep"
 DIRECTIONS = ("forward", "backward")
@@ -89,7 +90,9 @@ def correct_nonlinearity(
         corrected = nonlinearity.correct_nonlinearity(values.data, *coefficients)
         return like(array, values.copy(data=corrected))
     # The header's pair is the first detector's.
-    header = with_codes(array, nli=0) if channels.SUFFIX in str(array.name) else array
+    header = (
+        with_facts(array, corrects_nonlinearity=0) if SECOND_CHANNEL in str(array.name) else array
+    )
     whole = [name for name in (SWEEP, dim) if name in array.dims]
     operands = [(values, whole), (settings_of(header, nonlinearity=coefficients), ())]
 
@@ -121,16 +124,18 @@ def apodize(
             raise FtirflowError(
                 f"the centre, {centre}, is outside a sweep of {array.sizes[dim]} points."
             )
-        array = with_codes(array, pkl=None, prl=None).assign_coords(burst=((), centre, _POINTS))
+        array = with_facts(array, burst=None, backward_burst=None).assign_coords(
+            burst=((), centre, _POINTS)
+        )
         array = array.assign_attrs(sweeps=array.sizes.get(SWEEP, 1))
     elif centre not in ("burst", "middle"):
         raise FtirflowError(f"the centre is {centre!r}; give 'burst', 'middle' or a point.")
     if centre == "middle":
         if resolution is not None:
             raise FtirflowError("a window over the whole sweep takes no resolution; leave one out.")
-        array = with_codes(array, res=None)
+        array = with_facts(array, resolution=None)
     elif resolution is not None:
-        array = with_codes(array, res=positive("resolution", resolution))
+        array = with_facts(array, resolution=positive("resolution", resolution))
     name = None if window is None else window_name(window)
     settings = settings_of(array, apod=name)
     if any(each.resolution for each in settings.values.flat):
@@ -191,10 +196,10 @@ def as_interferogram(data: Any, step: float | None, dim: Hashable) -> tuple[xr.D
                 f"the points along {dim!r} are not evenly spaced, or some were skipped. Resample "
                 "them evenly, drop the coordinate and give step=."
             )
-    if step is None and units in _CM_PER_UNIT and "hfl" not in array.attrs:
+    if step is None and units in _CM_PER_UNIT and stated(array.attrs, "high_limit") is None:
         step = abs(spacing) * _CM_PER_UNIT[units]
     if step is not None:
-        array = with_codes(array, hfl=0.5 / positive("sampling step", step), lfl=None)
+        array = with_facts(array, high_limit=0.5 / positive("sampling step", step), low_limit=None)
     return array.assign_attrs(path_dim=dim), dim
 
 
@@ -227,14 +232,14 @@ def with_bursts(array: xr.DataArray, dim: Hashable) -> xr.DataArray:
         return array
     settings, first = settings_of(array), first_point(array, dim)
 
-    def stated(number: int, each: Settings) -> int:
+    def in_header(number: int, each: Settings) -> int:
         burst = each.bursts[number]
         usable = burst is not None and geometry.is_possible_burst(
             array.sizes[dim], burst - first, each
         )
         return burst if burst is not None and usable else -1
 
-    bursts, backward = (each_setting(settings, partial(stated, number)) for number in (0, 1))
+    bursts, backward = (each_setting(settings, partial(in_header, number)) for number in (0, 1))
     bursts = xr.where(is_backward(array), backward, bursts)
     if (bursts < 0).any():
         bursts = xr.where(bursts < 0, _searched_bursts(array, dim), bursts)

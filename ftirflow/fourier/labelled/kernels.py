@@ -7,8 +7,8 @@ import numpy as np
 from ftirflow.errors import InputError
 from ftirflow.fourier.kernels import geometry, phase, transform
 from ftirflow.fourier.kernels.axes import values_of
+from ftirflow.fourier.kernels.settings import Settings
 from ftirflow.fourier.kernels.windows import symmetric_window
-from ftirflow.fourier.methods.parameters import Settings
 
 _NO_WEIGHT = 1e-9  # a point weighted less than this cannot be had back
 
@@ -51,13 +51,15 @@ def weighted(
 def transformed(
     length: int, sweep: np.ndarray, burst: int, backward: bool, settings: Settings
 ) -> np.ndarray:
-    """Return the complex spectrum in OPUS's units, with the burst as the zero of path."""
+    """Return the complex spectrum in the vendor's units, with the burst as the zero of path."""
     if _is_dead(sweep):
         return np.full(length // 2 + 1, np.nan if sweep.any() else 0)
     shape = geometry.sweep_geometry(sweep.size, burst, settings, backward)
     points = _transformed_points(shape, settings, length)
-    filled = transform.rotate(sweep[points], shape.burst - points.start, np.empty(length))
-    return transform.fft(filled) * transform.spectrum_scale(length, settings)
+    filled = transform.rotate(
+        sweep[points], shape.burst - points.start, np.empty(length), settings.rules.pads_with_line
+    )
+    return transform.fft(filled) * settings.rules.scale(length, settings)
 
 
 def _transformed_points(shape: geometry.Geometry, settings: Settings, length: int) -> slice:
@@ -85,19 +87,21 @@ def mertz_phase(
     length = 2 * (spectrum.size - 1)
     shape = geometry.sweep_geometry(size, burst, settings, backward)
     ramped = weighting.ramp and shape.long_wing
-    if ramped and geometry.phase_reach(shape, settings) > geometry.phase_reach(shape, as_weighted):
+    if ramped and geometry.phase_reach(shape, settings) > settings.rules.ramp_reach(
+        shape, as_weighted
+    ):
         raise InputError(
             "the ramp has removed the points that so fine a phase needs. Give the same "
             "phase_resolution to ramp().",
             "bad phase resolution",
         )
     points = _transformed_points(shape, settings, length)
-    rotated = np.fft.irfft(spectrum / transform.spectrum_scale(length, settings), norm="forward")
+    rotated = np.fft.irfft(spectrum / settings.rules.scale(length, settings), norm="forward")
     sweep = np.zeros(size)
     sweep[points] = rotated[np.arange(points.start, points.stop) - shape.burst]
     weights = weighting.weights(shape, as_weighted)
     sweep = np.where(np.abs(weights) > _NO_WEIGHT, sweep / weights, 0)
-    coarse = phase.sweep_phase(sweep, shape, settings)
+    coarse = phase.sweep_phase(sweep, shape, settings._replace(window=as_weighted.window))
     return phase.phase_at_bins(coarse, slice(0, spectrum.size), length)
 
 
@@ -115,7 +119,7 @@ def real_spectrum(
     if settings.phase not in ("magnitude", "none"):
         angles = mertz_phase(size, weighting, spectrum, burst, backward, as_weighted, settings)
     if weighting.window == "burst":
-        spectrum = transform.pack_ends(spectrum.copy(), backward)
+        spectrum = settings.rules.bins(spectrum.copy(), slice(None), backward)
     return phase.correct_phase(spectrum, settings.phase, angles)
 
 

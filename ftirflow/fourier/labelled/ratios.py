@@ -9,13 +9,13 @@ from ftirflow.errors import FtirflowError
 from ftirflow.fourier.kernels import ratio
 from ftirflow.fourier.kernels.axes import even_axis, resample
 from ftirflow.fourier.labelled.header import settings_of
-from ftirflow.fourier.labelled.recipe import single_beam
 from ftirflow.fourier.labelled.rows import Operand, as_array, like, map_rows, matched
+from ftirflow.fourier.labelled.transforms import single_beam
 from ftirflow.fourier.labelled.wavenumbers import crop, spectral_dim, wavenumbers_of
 from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.methods.opus.history import STRAY_LIGHT_STEPS
+from ftirflow.fourier.methods.opus.stray_light import CALIBRATION, corrected_ratio, is_sound
 from ftirflow.fourier.methods.stored_blocks import REFERENCE_BEAM
-from ftirflow.fourier.methods.stray_light import CALIBRATION, corrected_ratio, is_sound
-from ftirflow.history import STRAY_LIGHT_STEPS
 
 # The variables of a store say what they are only by their names.
 _KIND_OF_NAME: dict[Any, str] = {

@@ -9,15 +9,22 @@ import xarray as xr
 
 from ftirflow.errors import FtirflowError
 from ftirflow.fourier.kernels import geometry, phase, sweeps
+from ftirflow.fourier.kernels.sweeps import count_sweeps
 from ftirflow.fourier.labelled import kernels
 from ftirflow.fourier.labelled.header import common, require_sampling, settings_of
 from ftirflow.fourier.labelled.interferograms import (
     DIRECTIONS,
     SWEEP,
+    apodize,
+    as_interferogram,
     as_sweeps,
+    correct_nonlinearity,
     first_point,
     is_backward,
     placing,
+    ramp,
+    remove_offset,
+    split,
     with_bursts,
 )
 from ftirflow.fourier.labelled.rows import as_array, like, map_rows, matched
@@ -28,7 +35,7 @@ from ftirflow.fourier.labelled.wavenumbers import (
     wavenumbers_of,
     with_wavenumbers,
 )
-from ftirflow.fourier.methods.options import phase_name
+from ftirflow.fourier.methods.options import Window, phase_name
 
 
 def fft(
@@ -178,3 +185,38 @@ def _by_stored_phase(
 def _finished(spectrum: xr.DataArray, values: xr.Variable, name: str, **attrs: Any) -> xr.DataArray:
     result = like(spectrum, values, kind=name, **attrs)
     return result.drop_vars("burst", errors="ignore").rename(name)
+
+
+def single_beam(
+    interferogram: Any,
+    window: Window | None = None,
+    zero_fill: int | None = None,
+    phase: str | None = None,
+    phase_resolution: float | None = None,
+    *,
+    nonlinearity: str | tuple[float, float] = "file",
+    sweeps: int | None = None,
+    step: float | None = None,
+    dim: Hashable = None,
+) -> xr.DataArray:
+    """Return the single beam over the whole sampled band. What is not given is as the file says.
+
+    Data without a header are taken to be one sweep, unless `sweeps` is 2.
+    """
+    array, dim = as_interferogram(interferogram, step, dim)
+    unknown = all(each.sweeps is None for each in settings_of(array).values.flat)
+    if sweeps is None and unknown and "sweeps" not in array.attrs:
+        operand = array.variable.astype(float), [dim]
+        array, sweeps = like(array, map_rows(_one_sweep, [operand], {dim: array.sizes[dim]})), 1
+    array = split(array, sweeps)
+    if common(settings_of(array), lambda each: each.rules.removes_offset, "removing the offset"):
+        array = remove_offset(array)
+    array = correct_nonlinearity(array, nonlinearity)
+    array = ramp(apodize(array, window), phase_resolution)
+    return average_sweeps(correct_phase(fft(array, zero_fill), phase))
+
+
+def _one_sweep(values: np.ndarray) -> np.ndarray:
+    if count_sweeps(values) == 2:
+        raise FtirflowError("the interferogram seems to hold two sweeps. Give sweeps=2, or 1.")
+    return values

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any, ClassVar
 
 from ftirflow.errors import FtirflowError, unknown_choice
+from ftirflow.fourier.kernels import windows
 
 METHODS = ("opus", "pw", "stored")
 STORED_RESULTS = ("final", "raw")
@@ -15,20 +16,7 @@ TRANSFORM_OPTIONS = ("apod", "zf", "phase", "phase_resolution", "nonlinearity")
 MAX_ZERO_FILL = 512
 
 # Each name, with the other spellings that mean it. Case, "-", "_" and spaces do not count.
-WINDOWS = {
-    "b3": ("blackman-harris-3",),
-    "b4": ("blackman-harris-4",),
-    "nbw": ("norton-beer-weak",),
-    "nbm": ("norton-beer-medium",),
-    "nbs": ("norton-beer-strong",),
-    "hg": ("happ-genzel",),
-    "tr": ("triangular", "triangle"),
-    "tp": ("trapezoidal", "trapezoid"),
-    "boxcar": ("bx", "rect", "rectangle", "rectangular", "none"),
-    "hann": ("hanning",),
-    "hamming": (),
-    "cos-square": ("cos2", "cos-squared"),
-}
+WINDOWS = {name: window.spellings for name, window in windows.WINDOWS.items()}
 # OPUS's codes that end in P skip its peak search; the correction is the same.
 PHASES = {
     "magnitude": ("pw", "pwp", "power"),
@@ -61,11 +49,7 @@ def builtin_window(given: object) -> str | None:
 def window_name(given: Window) -> str:
     """Return a window's standard name. A SciPy window's arguments follow colons: `kaiser:8`."""
     text = ":".join(map(str, given)) if isinstance(given, tuple | list) else str(given)
-    if name := builtin_window(text):
-        return name
-    from ftirflow.fourier.kernels.windows import checked_scipy_name
-
-    return checked_scipy_name(text)
+    return builtin_window(text) or windows.checked_scipy_name(text)
 
 
 def phase_name(given: object) -> str:

@@ -10,6 +10,7 @@ from ftirflow.measurement import POST_PROCESSED, RAW, Block
 
 SAMPLE_BEAM = "stored_sample_single_beam"
 REFERENCE_BEAM = "stored_reference_single_beam"
+SECOND_CHANNEL = "_channel2"  # ends the names of its blocks
 # Kinds that are the ratio of the single beams or its logarithm, and those that follow from it.
 PLAIN_KINDS = ("absorbance", "log_reflectance", "transmittance", "reflectance")
 DERIVED_KINDS = ("atr", "kubelka_munk")

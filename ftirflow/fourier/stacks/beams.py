@@ -14,10 +14,13 @@ import numpy as np
 
 from ftirflow.errors import InputError
 from ftirflow.fourier.kernels import geometry, nonlinearity, phase, sweeps, transform
-from ftirflow.fourier.kernels.axes import Axis, extent, locate, values_of
-from ftirflow.fourier.kernels.reductions import highest, rms
-from ftirflow.fourier.methods.parameters import Settings
+from ftirflow.fourier.kernels.axes import Axis, axis_of, extent, locate, values_of
+from ftirflow.fourier.kernels.settings import Settings, bad_header
+from ftirflow.fourier.stacks.metrics import highest, rms
 from ftirflow.measurement import Block
+
+MAX_SERIES_VALUES = 2**28  # scans times points of one result: 1 GB
+_SLAB_POINTS = 2**21  # transformed at a time, so that only the result grows with the run
 
 
 class Plan(NamedTuple):
@@ -78,7 +81,7 @@ def single_beams(jobs: Sequence[Job]) -> list[Beam | InputError]:
     results: dict[int, Beam | InputError] = {}
     groups: dict[tuple[int, type], list[int]] = {}
     for index, job in enumerate(jobs):
-        groups.setdefault((job.plan.length, _precision(job.plan.settings)), []).append(index)
+        groups.setdefault((job.plan.length, job.plan.settings.rules.precision), []).append(index)
     with np.errstate(all="ignore"):  # overflow shows as a spectrum that is not finite
         for (length, dtype), indices in groups.items():
             filled, spectra = _buffers(length, dtype)
@@ -99,11 +102,6 @@ def single_beams(jobs: Sequence[Job]) -> list[Beam | InputError]:
     return [results[index] for index in range(len(jobs))]
 
 
-def _precision(settings: Settings) -> type:
-    # pw promises its recipe's numbers even where a beam is at the noise floor.
-    return np.float64 if settings.method == "pw" else np.float32
-
-
 def _buffers(length: int, dtype: type) -> tuple[np.ndarray, np.ndarray]:
     # The FFT runs four rows at once in vector registers, and 8 short ones still fit the cache.
     rows = 8 if length <= 2**15 else 4 if length <= 2**19 else 1
@@ -113,14 +111,16 @@ def _buffers(length: int, dtype: type) -> tuple[np.ndarray, np.ndarray]:
 def _prepare(index: int, job: Job) -> Iterator[_Sweep]:
     settings, count, length, _ = job.plan
     owner = _Progress(index, job, *_bins_and_scale(job.plan))
-    values, scale = job.values, job.scale
+    values, scale, rules = job.values, job.scale, settings.rules
     # OPUS and pw scale first, and on a large offset the rounding shows. A power of two has none.
-    if settings.method == "pw" or abs(math.frexp(scale)[0]) != 0.5:
+    if rules.precision is np.float64 or abs(math.frexp(scale)[0]) != 0.5:
         values, scale = values * scale, 1.0
-    rows = sweeps.split(np.require(values, _precision(settings), ["C", "A"]), count)
+    rows = sweeps.split(np.require(values, rules.precision, ["C", "A"]), count)
     offsets = sweeps.offset(rows).tolist()
     for row, offset in zip(rows, offsets, strict=True):
         _refuse_empty(row, offset)
+    if not rules.removes_offset:
+        offsets = [0.0] * count
     if nonlinearity.applied_mode(settings) == "off":
         owner.scale *= abs(scale)
         if scale < 0:
@@ -134,13 +134,7 @@ def _prepare(index: int, job: Job) -> Iterator[_Sweep]:
             owner.note = f"the centre burst is at point {burst}, not {stated} as the header says"
         shape, points, weights = _layout(row.size, burst, number == 1, settings, length)
         owner.double_sided &= not shape.long_wing
-        if settings.method == "pw" and (count != 2 or shape.long_wing):
-            raise InputError(
-                "method pw needs two double-sided sweeps, and this interferogram has "
-                f"{('one', 'two')[count - 1]} {'single' if shape.long_wing else 'double'}-sided. "
-                "Use --method opus.",
-                "unfit for pw",
-            )
+        rules.check(count, shape)
         angles = None
         if settings.phase == "stored" and job.stored_phase and number == 0:
             grid = transform.transform_axis(length, settings)
@@ -167,7 +161,7 @@ def _bins_and_scale(plan: Plan) -> tuple[slice, int, slice | None, float]:
     grid = transform.transform_axis(length, settings)
     found = locate(grid, axis)
     assert found, "a plan's axis is a run of its bins"
-    return *found, _dark_bins(grid, settings), transform.spectrum_scale(length, settings)
+    return *found, _dark_bins(grid, settings), settings.rules.scale(length, settings)
 
 
 @lru_cache(maxsize=16)
@@ -218,13 +212,15 @@ def _dark_bins(grid: Axis, settings: Settings) -> slice | None:
 
 def _fill(row: np.ndarray, sweep: _Sweep) -> None:
     points = sweep.values[sweep.points]
-    if sweep.owner.job.plan.settings.phase == "magnitude":  # which no rotation changes
+    settings = sweep.owner.job.plan.settings
+    line = settings.rules.pads_with_line
+    if settings.phase == "magnitude" and not line:  # which no rotation changes
         part = np.subtract(points, sweep.offset, out=row[: points.size])
         part *= sweep.weights
         row[points.size :] = 0
     else:
         weighted = (points - sweep.offset) * sweep.weights
-        transform.rotate(weighted, sweep.shape.burst - sweep.points.start, row)
+        transform.rotate(weighted, sweep.shape.burst - sweep.points.start, row, line)
 
 
 def _transform(
@@ -238,9 +234,8 @@ def _transform(
     for sweep, spectrum in zip(block, spectra, strict=False):
         owner = sweep.owner
         plan = owner.job.plan
-        if not owner.bins.start and plan.settings.method == "opus":
-            transform.pack_ends(spectrum, sweep.shape.backward)
-        real = phase.correct_phase(spectrum[owner.bins], plan.settings.phase, sweep.phase)
+        kept = plan.settings.rules.bins(spectrum, owner.bins, sweep.shape.backward)
+        real = phase.correct_phase(kept, plan.settings.phase, sweep.phase)
         owner.spectra.append(real)
         if owner.dark_bins:
             dark = np.abs(spectrum[owner.dark_bins])
@@ -271,3 +266,82 @@ def _finish(progress: _Progress) -> Beam | InputError:
         diagnostics["note"] = progress.note
     values = (total[:: progress.direction] * progress.scale).astype(np.float32, copy=False)
     return Beam(values, plan.axis, diagnostics)
+
+
+def plan_transform(interferogram: Block, settings: Settings, stored: Block | None) -> Plan:
+    """Return the plan, on the axis of the `stored` spectrum if that is a run of the same bins."""
+    values = interferogram.values
+    if not values.size:
+        raise InputError("the interferogram has no points.", "short interferogram")
+    sweeps = settings.sweeps or _sweeps_in(values)
+    length = geometry.transform_length(values.shape[-1] // sweeps, settings)
+    grid = transform.transform_axis(length, settings)
+    axis = _stored_axis(stored, grid) if settings.rules.keeps_stored_axis else None
+    axis = axis or _wanted_axis(grid, settings)
+    if values.ndim > 1 and len(values) * axis.size > MAX_SERIES_VALUES:
+        raise InputError(
+            f"{len(values):,} spectra of {axis.size:,} points are more than the limit of "
+            f"{MAX_SERIES_VALUES:,} values. Give a smaller --zf.",
+            "series too large",
+        )
+    return Plan(settings, sweeps, length, axis)
+
+
+def _sweeps_in(values: np.ndarray) -> int:
+    if values.shape[-1] < 2 * geometry.MIN_SWEEP:
+        return 1
+    with np.errstate(all="ignore"):
+        usable = (scan for scan in np.atleast_2d(values) if 0 < np.ptp(scan) < np.inf)
+        return next(map(sweeps.count_sweeps, usable), 2)
+
+
+def _stored_axis(stored: Block | None, grid: Axis) -> Axis | None:
+    try:
+        axis = axis_of(stored) if stored else None
+    except InputError:
+        return None
+    return axis if isinstance(axis, Axis) and locate(grid, axis) else None
+
+
+def _wanted_axis(grid: Axis, settings: Settings) -> Axis:
+    if settings.wanted is None:
+        # Bin 0 holds only what is left of the offset.
+        return grid.part(1, grid.size - 1).descending()
+    low, high = settings.rules.kept_range(*settings.wanted, abs(grid.step))
+    axis = grid.within(low, high, slack=1e-6)
+    if axis is None:
+        raise bad_header(
+            f"the range to keep ({low:g} to {high:g} cm-1) holds none of the sampled "
+            f"band, {settings.low_limit:g} to {settings.high_limit:g} cm-1"
+        )
+    return axis.descending()
+
+
+def series_beams(job: Job) -> Beam:
+    """Transform `job.values` (scan, sample). An unusable scan becomes a row of NaN.
+
+    The diagnostics are those of the worst scan.
+    """
+    scans, axis = job.values, job.plan.axis
+    values = np.full((len(scans), axis.size), np.nan, np.float32)
+    diagnostics: dict[str, float | str] = {}
+    failures: dict[int, InputError] = {}
+    slab = max(1, _SLAB_POINTS // job.plan.length)
+    for start in range(0, len(scans), slab):
+        jobs = [job._replace(values=scan) for scan in scans[start : start + slab]]
+        for number, beam in enumerate(single_beams(jobs), start):
+            if isinstance(beam, InputError):
+                failures[number] = beam.with_traceback(None)
+                continue
+            values[number] = beam.values
+            for name, value in beam.diagnostics.items():
+                diagnostics[name] = max(value, diagnostics.get(name, value))
+    if len(failures) == len(scans):
+        raise failures[0]
+    if failures:
+        number, error = next(iter(failures.items()))
+        diagnostics["note"] = (
+            f"{len(failures)} of {len(scans)} scans are NaN; the first is scan {number} "
+            f"({error.cause})"
+        )
+    return Beam(values, axis, diagnostics)

@@ -1,4 +1,4 @@
-"""Figures that describe a finished spectrum, and its agreement with what OPUS stored.
+"""Figures that describe a finished spectrum, and its agreement with what the vendor stored.
 
 This is the only use of stored values beside an interferogram, other than a stored reference.
 """
@@ -12,10 +12,48 @@ import numpy as np
 from ftirflow.errors import InputError
 from ftirflow.fourier.kernels import ratio
 from ftirflow.fourier.kernels.axes import AnyAxis, axis_of, extent, resample, values_of
-from ftirflow.fourier.kernels.reductions import highest, highest_number, lowest, rms
+from ftirflow.fourier.methods.headers import stated
 from ftirflow.fourier.methods.options import as_number
 from ftirflow.fourier.methods.stored_blocks import REFERENCE_BEAM, SAMPLE_BEAM, as_absorbance
 from ftirflow.measurement import POST_PROCESSED, Block
+
+# The names in `Spectrum.metrics`, in table order, with their types.
+METRIC_COLUMNS: dict[str, type] = {
+    "apod": str,
+    "zf": int,
+    "lwn": float,
+    "hfq": float,
+    "lfq": float,
+    "points": int,
+    "mean_dnu_cm-1": float,
+    "peak_cm-1": float,
+    "peak_A": float,
+    "rms_vs_opus": float,
+    "mae_vs_opus": float,
+    "maxabs_vs_opus": float,
+    "phase": str,
+    "nonlinearity": str,
+    "nonlinearity_gain": float,
+    "layout": str,
+    "compared_with": str,
+    "sample_single_beam_error": float,
+    "reference_single_beam_error": float,
+    "opus_post_processed": bool,
+    "sweep_mismatch": float,
+    "below_cutoff": float,
+    "note": str,
+}
+# Tables put these after all their other columns, which so keep their places.
+EDIT_COLUMNS: dict[str, type] = {
+    "stored_block": str,
+    "opus_edits": str,
+    "edits_left_out": str,
+    "rms_vs_final": float,
+    "maxabs_vs_final": float,
+    "stray_light": str,
+    "overrides": str,
+}
+EDIT_SEPARATOR = ", "
 
 # Below this part of its maximum a beam is noise, and OPUS does not write the plain ratio.
 _LIT = 1e-3
@@ -30,9 +68,9 @@ def describe(
 ) -> dict[str, Any]:
     """Return the header's range, the axis's size, and the highest absorbance that has light."""
     metrics: dict[str, Any] = {}
-    for code in ("lwn", "hfq", "lfq"):
-        if math.isfinite(value := as_number(parameters.get(code, math.nan))):
-            metrics[code] = value
+    for column, fact in (("lwn", "laser"), ("hfq", "range_start"), ("lfq", "range_end")):
+        if math.isfinite(value := as_number(stated(parameters, fact, math.nan))):
+            metrics[column] = value
     metrics["points"] = axis.size
     if axis.size > 1:
         low, high = extent(axis)
@@ -184,3 +222,25 @@ def _beam_at(result: Block, blocks: Mapping[str, Block], name: str) -> np.ndarra
         return _on_axis_of(result, block.scaled(), axis_of(block)) if block else None
     except InputError:
         return None
+
+
+def highest(values: np.ndarray) -> float:
+    """Return the maximum, which is NaN if any value is."""
+    return values.item(values.argmax())
+
+
+def lowest(values: np.ndarray) -> float:
+    """Return the minimum, which is NaN if any value is."""
+    return values.item(values.argmin())
+
+
+def highest_number(values: np.ndarray) -> float:
+    """Return the maximum of the values that are not NaN."""
+    found = highest(values)
+    return float(np.fmax.reduce(values, axis=None)) if math.isnan(found) else found
+
+
+def rms(values: np.ndarray) -> float:
+    """Return the root mean square of a 1-D array."""
+    # Not a BLAS dot product, whose rounding can depend on threads and on memory alignment.
+    return math.sqrt(float(np.einsum("i,i->", values, values)) / values.size)

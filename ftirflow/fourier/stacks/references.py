@@ -11,13 +11,18 @@ import xxhash
 from ftirflow.errors import InputError
 from ftirflow.fourier.kernels.axes import AnyAxis, Axis, axis_of, extent, locate, resample
 from ftirflow.fourier.kernels.transform import transform_axis
+from ftirflow.fourier.methods.headers import is_dispersive, of_reference, read_settings
 from ftirflow.fourier.methods.options import Options
-from ftirflow.fourier.methods.parameters import of_reference, read_settings
-from ftirflow.fourier.methods.plans import plan_transform
 from ftirflow.fourier.methods.stored_blocks import REFERENCE_BEAM, SAMPLE_BEAM
-from ftirflow.fourier.stacks.beams import Beam, Job, Plan, single_beams
+from ftirflow.fourier.stacks.beams import (
+    Beam,
+    Job,
+    Plan,
+    plan_transform,
+    series_beams,
+    single_beams,
+)
 from ftirflow.fourier.stacks.metrics import single_beam_error
-from ftirflow.fourier.stacks.series import series_beams
 from ftirflow.measurement import Block, Measurement
 
 # A reference on another grid is zero-filled this much further, and then interpolated.
@@ -43,7 +48,7 @@ class Reference(NamedTuple):
 def interferogram_of(measurement: Measurement, role: str) -> Block | None:
     """Return the "sample" or "reference" interferogram. Raman files keep CCD readouts there."""
     block = measurement.blocks.get(f"{role}_interferogram")
-    if block is None or block.kind != "interferogram" or measurement.parameters.get("aqm") == "RA":
+    if block is None or block.kind != "interferogram" or is_dispersive(measurement.parameters):
         return None
     return block
 

@@ -1,19 +1,27 @@
-"""Notes on a reference that does not suit its sample, and on options that override a header."""
+"""What a row says of an unsuitable reference, of overriding options and of the vendor's edits."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from ftirflow.errors import InputError
-from ftirflow.fourier.kernels.nonlinearity import applied_mode
-from ftirflow.fourier.methods.options import TRANSFORM_OPTIONS, Options
-from ftirflow.fourier.methods.parameters import is_given, read_settings
-from ftirflow.fourier.methods.stored_blocks import stored_result
-from ftirflow.fourier.stacks.references import interferogram_of, own_reference
-from ftirflow.measurement import Measurement, Spectrum
+import numpy as np
 
-_SETUP = {"ins": "instrument", "dtc": "detector", "bms": "beam splitter", "res": "resolution"}
+from ftirflow.errors import InputError
+from ftirflow.fourier.kernels.axes import AnyAxis, Axis, axis_of, locate
+from ftirflow.fourier.kernels.nonlinearity import applied_mode
+from ftirflow.fourier.methods.headers import is_given, read_settings, stated
+from ftirflow.fourier.methods.options import TRANSFORM_OPTIONS, Options
+from ftirflow.fourier.methods.opus.history import AXIS_EDITS, STRAY_LIGHT, edits_of
+from ftirflow.fourier.methods.opus.stray_light import is_corrected
+from ftirflow.fourier.methods.stored_blocks import as_absorbance, stored_result
+from ftirflow.fourier.stacks import metrics
+from ftirflow.fourier.stacks.metrics import EDIT_SEPARATOR
+from ftirflow.fourier.stacks.references import interferogram_of, own_reference
+from ftirflow.measurement import POST_PROCESSED, RAW, Block, Measurement, Spectrum
+
+_SETUP = ("instrument", "detector", "beam_splitter", "resolution")
+_UNNAMED = "an edit that the history does not name"
 
 
 def add_note(figures: dict[str, Any], note: str) -> None:
@@ -38,8 +46,8 @@ def reference_notes(
         parameters = parameters | source.reference_parameters
     is_stored = interferogram_of(source, role) is None
     if source is given:
-        codes = _SETUP if options.apod else _SETUP | {"apf": "window"}
-        if others := _differences(measurement.parameters, parameters, codes):
+        facts = _SETUP if options.apod else (*_SETUP, "window")
+        if others := _differences(measurement.parameters, parameters, facts):
             yield f"the given reference has another {' and '.join(others)} than the sample"
     if recomputed and is_stored and _is_processed_otherwise(parameters, options):
         yield (
@@ -83,14 +91,13 @@ def _effect(header: Mapping[str, Any], options: Options) -> tuple[Any, ...] | No
 
 
 def _differences(
-    sample: Mapping[str, Any], reference: Mapping[str, Any], codes: Mapping[str, str]
+    sample: Mapping[str, Any], reference: Mapping[str, Any], facts: Iterable[str]
 ) -> list[str]:
+    pairs = {fact: (stated(sample, fact), stated(reference, fact)) for fact in facts}
     return [
-        name
-        for code, name in codes.items()
-        if is_given(sample.get(code))
-        and is_given(reference.get(code))
-        and sample[code] != reference[code]
+        fact.replace("_", " ")
+        for fact, (one, other) in pairs.items()
+        if is_given(one) and is_given(other) and one != other
     ]
 
 
@@ -106,3 +113,64 @@ def _is_processed_otherwise(parameters: Mapping[str, Any], options: Options) -> 
         return True
     uncorrected = options.nonlinearity == "off" and own.coefficients is not None
     return uncorrected or options.apod not in (None, own.window)
+
+
+def is_edited(measurement: Measurement, name: str) -> bool | None:
+    """Say whether a stored result is not the ratio of the file's beams; None if nothing tells."""
+    block = measurement.blocks[name]
+    stored = as_absorbance(block)
+    if stored is None:
+        return block.processing == POST_PROCESSED or None
+    return metrics.post_processing(stored, measurement.blocks, name).get("opus_post_processed")
+
+
+def named_edits(measurement: Measurement, edited: bool | None) -> list[str]:
+    """Return the edits in the final result. The values overrule the history, if they can tell."""
+    known, possible = edits_of(measurement)
+    if not edited:
+        return [edit for edit in known if edit in AXIS_EDITS]
+    return list(known or possible or [_UNNAMED])
+
+
+def against_final(
+    measurement: Measurement,
+    final: str,
+    variables: Mapping[str, np.ndarray],
+    axis: AnyAxis,
+    figures: Mapping[str, Any],
+) -> dict[str, Any]:
+    """Return the columns that tell a computed absorbance from OPUS's `final` result."""
+    block, found = measurement.blocks[final], figures
+    if figures.get("compared_with") != final:
+        found = metrics.compare_result(variables, axis, measurement.blocks, final)
+    columns = {
+        f"{measure}_vs_final": found[f"{measure}_vs_opus"]
+        for measure in ("rms", "maxabs")
+        if "compared_with" in found
+    }
+    edited = found.get("opus_post_processed") if columns else is_edited(measurement, final)
+    if (edited or block.processing != RAW) and (edits := named_edits(measurement, edited)):
+        columns["opus_edits"] = EDIT_SEPARATOR.join(edits)
+        shared = [STRAY_LIGHT] if is_corrected(figures) else []
+        shared += AXIS_EDITS if _has_axis(measurement, final, axis) else ()
+        if lacking := [edit for edit in edits if edit not in shared]:
+            columns["edits_left_out"] = EDIT_SEPARATOR.join(lacking)
+    return columns
+
+
+def final_block(measurement: Measurement, spectrum: Spectrum) -> Block | None:
+    """Return the result that OPUS shows, if the spectrum lacks some of its edits."""
+    if not {"edits_left_out", "rms_vs_final"} <= spectrum.metrics.keys():
+        return None
+    scans = spectrum.variables["absorbance"].shape[:-1] if spectrum.origin == "recomputed" else None
+    return measurement.blocks[stored_result(measurement.blocks, scans, final=True) or ""]
+
+
+def _has_axis(measurement: Measurement, name: str, axis: AnyAxis) -> bool:
+    try:
+        own = axis_of(measurement.blocks[name])
+    except InputError:
+        return False
+    if not (isinstance(own, Axis) and isinstance(axis, Axis)):
+        return False
+    return own.size == axis.size and locate(own, axis) is not None

@@ -7,16 +7,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier.kernels.axes import Axis, axis_of, values_of
+from ftirflow.fourier.kernels.axes import Axis, axis_of, resample, values_of
 from ftirflow.fourier.kernels.nonlinearity import applied_mode
-from ftirflow.fourier.methods import edits, stray_light
+from ftirflow.fourier.kernels.settings import Settings
+from ftirflow.fourier.methods.headers import completed, read_settings, stating
 from ftirflow.fourier.methods.options import Options
-from ftirflow.fourier.methods.parameters import Settings, read_settings
-from ftirflow.fourier.methods.plans import plan_transform
-from ftirflow.fourier.methods.remarks import add_note, overrides, reference_notes
-from ftirflow.fourier.methods.stored_blocks import SAMPLE_BEAM, stored_result
-from ftirflow.fourier.stacks import channels, metrics
-from ftirflow.fourier.stacks.beams import Beam, Job
+from ftirflow.fourier.methods.opus import stray_light
+from ftirflow.fourier.methods.opus.stray_light import CALIBRATION
+from ftirflow.fourier.methods.stored_blocks import (
+    DERIVED_KINDS,
+    PLAIN_KINDS,
+    SAMPLE_BEAM,
+    SECOND_CHANNEL,
+    stored_result,
+)
+from ftirflow.fourier.stacks import metrics
+from ftirflow.fourier.stacks.beams import Beam, Job, plan_transform, series_beams
 from ftirflow.fourier.stacks.references import (
     Reference,
     ReferenceBeams,
@@ -26,10 +32,11 @@ from ftirflow.fourier.stacks.references import (
     shared_range,
     stored_reference,
 )
-from ftirflow.fourier.stacks.series import series_beams
+from ftirflow.fourier.stacks.remarks import add_note, against_final, overrides, reference_notes
 from ftirflow.fourier.stacks.stored import stored_spectrum
-from ftirflow.history import with_history_codes
 from ftirflow.measurement import Block, Measurement, Spectrum
+
+_DETECTOR_KINDS = ("interferogram", "single_beam", *PLAIN_KINDS, *DERIVED_KINDS)
 
 
 class _Task(NamedTuple):
@@ -55,16 +62,16 @@ def compute_spectra(
     measurements share a call. Treat their arrays as read-only: some are shared.
     """
     options = options or Options()
-    pairs = [channels.separate(with_history_codes(measurement)) for measurement in measurements]
+    pairs = [separate_channels(completed(measurement)) for measurement in measurements]
     given_first, given_second = (
-        channels.separate(with_history_codes(reference)) if reference else (None, None)
+        separate_channels(completed(reference)) if reference else (None, None)
     )
     with np.errstate(all="ignore"):  # damaged values end as NaN or as an InputError
         spectra = _compute([first for first, _ in pairs], options, given_first)
         for index, (_, second) in enumerate(pairs):
             if second:
                 [other] = _compute([second], options, given_second)
-                spectra[index] = channels.join(spectra[index], other)
+                spectra[index] = _join_channels(spectra[index], other)
     return spectra
 
 
@@ -72,7 +79,7 @@ def check_reference(reference: Measurement, options: Options) -> None:
     """Raise InputError now if a given reference would fail every measurement later."""
     if options.method == "stored":
         raise InputError("method stored recomputes nothing. Use method opus.", "bad reference")
-    source = given_reference(channels.separate(reference)[0])
+    source = given_reference(separate_channels(reference)[0])
     if source.block.kind != "interferogram":
         axis_of(source.block)
     else:
@@ -182,7 +189,7 @@ def _finish(task: _Task, beam: Beam, references: ReferenceBeams, options: Option
         label, key = reference.label, task.reference_key
         background = references.on_axis(reference, key, beam.axis, beam.values.shape[:-1])
         absorbance, correction = stray_light.absorbance_of(
-            beam.values, background, beam.axis, measurement, reference, options
+            beam.values, background, beam.axis, measurement, reference.is_sample, options
         )
         figures |= correction
         absorbance = absorbance.astype(np.float32, copy=False)
@@ -218,7 +225,7 @@ def _compare(
     final = stored_result(blocks, variables["absorbance"].shape[:-1], final=True) or plain
     alike = final if stray_light.is_corrected(figures) else plain
     figures |= metrics.compare_result(variables, axis, blocks, alike)
-    figures |= edits.against_final(measurement, final, variables, axis, figures)
+    figures |= against_final(measurement, final, variables, axis, figures)
 
 
 def _note_uneven_correction(figures: dict[str, Any], reference: Beam | None) -> None:
@@ -237,3 +244,47 @@ def _note_uneven_correction(figures: dict[str, Any], reference: Beam | None) -> 
 def _add_error(figures: dict[str, Any], role: str, error: float | None) -> None:
     if error is not None:
         figures[f"{role}_single_beam_error"] = error
+
+
+def separate_channels(measurement: Measurement) -> tuple[Measurement, Measurement | None]:
+    """Return each channel under the plain block names."""
+    if SECOND_CHANNEL not in " ".join(measurement.blocks):
+        return measurement, None
+    blocks = measurement.blocks.items()
+    first = {
+        name: block for name, block in blocks if SECOND_CHANNEL not in name or name in CALIBRATION
+    }
+    second = {
+        name.replace(SECOND_CHANNEL, ""): block for name, block in blocks if name not in first
+    }
+    # Reports and camera frames use the channel's bits too, with other meanings.
+    if not any(block.kind in _DETECTOR_KINDS for block in second.values()):
+        return replace(measurement, blocks=first), None
+    # Both channels share the mirror, and so the bursts; the nonlinearity is the first detector's.
+    linear = stating(corrects_nonlinearity=0)
+    own = measurement.reference_parameters
+    return replace(measurement, blocks=first), replace(
+        measurement,
+        blocks=second,
+        parameters=measurement.parameters | linear,
+        reference_parameters=own and own | linear,
+    )
+
+
+def _join_channels(
+    first: Spectrum | InputError, second: Spectrum | InputError
+) -> Spectrum | InputError:
+    """Add the second channel's variables on the first's axis. Its failure is only a note."""
+    if isinstance(second, InputError):
+        if isinstance(first, Spectrum):
+            add_note(first.metrics, f"channel 2 was left out: {second}")
+        return first
+    if isinstance(first, InputError):
+        if first.cause != "no data":
+            return first
+        first = replace(second, variables={})
+    for name, values in second.variables.items():
+        first.variables[name + SECOND_CHANNEL] = resample(
+            values, second.wavenumber, first.wavenumber
+        )
+    return first

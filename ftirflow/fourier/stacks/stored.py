@@ -5,8 +5,8 @@ from typing import Any
 
 from ftirflow.errors import InputError
 from ftirflow.fourier.kernels.axes import Axis, axis_of, even_axis, resample, values_of
-from ftirflow.fourier.methods import edits, stray_light
 from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.methods.opus import stray_light
 from ftirflow.fourier.methods.stored_blocks import (
     DERIVED_KINDS,
     PLAIN_KINDS,
@@ -15,8 +15,8 @@ from ftirflow.fourier.methods.stored_blocks import (
     as_absorbance,
     stored_result,
 )
-from ftirflow.fourier.stacks import metrics
-from ftirflow.fourier.stacks.columns import EDIT_SEPARATOR
+from ftirflow.fourier.stacks import metrics, remarks
+from ftirflow.fourier.stacks.metrics import EDIT_SEPARATOR
 from ftirflow.fourier.stacks.references import Reference, ReferenceBeams, shared_range
 from ftirflow.measurement import POST_PROCESSED, RAW, Block, Measurement, Spectrum
 
@@ -47,12 +47,12 @@ def stored_spectrum(
     if figures.get("stored_block") == final:
         edited = figures.get("opus_post_processed", block.processing == POST_PROCESSED)
         if (edited or block.processing != RAW) and (
-            named := edits.named_edits(measurement, edited)
+            named := remarks.named_edits(measurement, edited)
         ):
             figures["opus_edits"] = EDIT_SEPARATOR.join(named)
     elif "absorbance" in variables:
         axis = even_axis(spectrum.wavenumber)
-        figures |= edits.against_final(measurement, final, variables, axis, figures)
+        figures |= remarks.against_final(measurement, final, variables, axis, figures)
         same_scans = block.values.shape[:-1] == variables["absorbance"].shape[:-1]
         if wants_final and not is_given and block.kind in DERIVED_KINDS and same_scans:
             variables[block.kind] = resample(block.scaled(), axis_of(block), axis)
@@ -70,7 +70,7 @@ def _needs_ratio(
     if result.kind in DERIVED_KINDS:  # the ratio is exact, and turning these back may not be
         return options.first_rules or options.stored == "raw" or result.processing != POST_PROCESSED
     wants_plain = options.stored == "raw" and not options.first_rules
-    return wants_plain and result.kind in PLAIN_KINDS and bool(edits.is_edited(measurement, name))
+    return wants_plain and result.kind in PLAIN_KINDS and bool(remarks.is_edited(measurement, name))
 
 
 def _as_stored(measurement: Measurement, name: str | None, has_beams: bool) -> Spectrum:
@@ -124,7 +124,7 @@ def _ratio_of_beams(
     if options.stored == "raw":
         options = replace(options, stray_light="off")
     absorbance, figures = stray_light.absorbance_of(
-        values, background, axis, measurement, reference, options
+        values, background, axis, measurement, reference.is_sample, options
     )
     variables = {
         "absorbance": absorbance,

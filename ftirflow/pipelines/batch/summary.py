@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow.fourier.methods.options import Options
-from ftirflow.fourier.stacks.columns import EDIT_COLUMNS
+from ftirflow.fourier.stacks.metrics import EDIT_COLUMNS
 from ftirflow.pipelines.outcomes import Outcome, edit_remarks, idle_options
 from ftirflow.pipelines.runs.summary import count_values, print_summary
 from ftirflow.store.ledger.rows import OK

@@ -14,9 +14,10 @@ from matplotlib.figure import Figure
 
 from ftirflow.fourier.kernels import ratio
 from ftirflow.fourier.kernels.axes import axis_of, even_axis, resample, values_of
-from ftirflow.fourier.methods.edits import final_block
+from ftirflow.fourier.methods.headers import stated
 from ftirflow.fourier.methods.stored_blocks import as_absorbance
 from ftirflow.fourier.stacks.metrics import comparable, is_lit
+from ftirflow.fourier.stacks.remarks import final_block
 from ftirflow.measurement import Measurement, Spectrum
 from ftirflow.plots import palette
 
@@ -176,8 +177,8 @@ def _agreement(spectrum: Spectrum, pair: _Pair) -> str:
 def _shown_points(measurement: Measurement, spectrum: Spectrum) -> slice:
     """Without a range in the header the axis is the whole sampled band, which is mostly dark."""
     beam = spectrum.variables.get("reference_single_beam")
-    stated = "hfq" in (measurement.parameters | measurement.reference_parameters)
-    if stated or spectrum.origin == "stored" or "absorbance" not in spectrum.variables:
+    ranged = "hfq" in spectrum.metrics or stated(measurement.reference_parameters, "range_start")
+    if ranged or spectrum.origin == "stored" or "absorbance" not in spectrum.variables:
         return slice(None)
     assert beam is not None, "a recomputed absorbance has its reference"
     # The middle of the light, so that a lone spike of noise or mains hum does not widen it.

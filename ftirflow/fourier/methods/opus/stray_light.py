@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier.kernels import ratio, sphere
+from ftirflow.fourier.kernels import ratio
 from ftirflow.fourier.kernels.axes import AnyAxis, axis_of, resample
 from ftirflow.fourier.methods.options import Options
-from ftirflow.fourier.stacks.references import Reference
-from ftirflow.history import STRAY_LIGHT_STEPS, UNKNOWN_STEPS
+from ftirflow.fourier.methods.opus.history import STRAY_LIGHT_STEPS, UNKNOWN_STEPS
 from ftirflow.measurement import Measurement
 
 # The ratios of the external standard and of the open window. They are not of the sample.
@@ -26,8 +25,8 @@ def corrected_ratio(
     standard, empty = (
         resample(own, source, axis, True, _HELD_STEPS) for own, source in calibration
     )
-    result = sphere.reflectance(values.astype(float), standard, empty)
-    return sphere.linearised(result) if steps == 2 else result
+    result = ratio.sphere_reflectance(values.astype(float), standard, empty)
+    return ratio.tango_linearised(result) if steps == 2 else result
 
 
 def absorbance_of(
@@ -35,14 +34,14 @@ def absorbance_of(
     background: np.ndarray,
     axis: AnyAxis,
     measurement: Measurement,
-    reference: Reference,
+    against_sample: bool,
     options: Options,
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """Return the absorbance of two single beams, and the column that says what was corrected."""
     steps, figures = measurement.parameters.get(STRAY_LIGHT_STEPS), {}
     if steps and options.corrects_stray_light:
         try:
-            calibration = _calibration(measurement, reference, steps)
+            calibration = _calibration(measurement, against_sample, steps)
         except InputError as error:
             figures = {"stray_light": f"not corrected, as {error}"}
         else:
@@ -64,14 +63,14 @@ def is_corrected(figures: Mapping[str, Any]) -> bool:
 
 
 def _calibration(
-    measurement: Measurement, reference: Reference, steps: int
+    measurement: Measurement, against_sample: bool, steps: int
 ) -> list[tuple[np.ndarray, AnyAxis]]:
     blocks = [block for name in CALIBRATION if (block := measurement.blocks.get(name))]
     if steps == UNKNOWN_STEPS:
         raise InputError("OPUS used a window or a setting that ftirflow does not know")
     if len(blocks) < len(CALIBRATION):
         raise InputError("the file lacks the sphere's calibration")
-    if reference.is_sample:
+    if against_sample:
         raise InputError("the given reference is not the sphere's internal background")
     if not is_sound(*(block.scaled() for block in blocks)):
         raise InputError("the sphere's calibration is damaged")

@@ -1,0 +1,1 @@
+"""Bruker OPUS. Its method also serves data that name no vendor."""

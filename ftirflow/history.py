@@ -1,0 +1,3 @@
+"""The former place of `fourier.methods.opus.history`."""
+
+from ftirflow.fourier.methods.opus.history import *  # noqa: F403
