@@ -19,6 +19,7 @@ class Outcome(NamedTuple):
     opus_edits: str | None = None
     edits_left_out: str | None = None
     stray_light: str | None = None
+    atmosphere: str | None = None
 
     @property
     def has_edits(self) -> bool:
@@ -83,6 +84,8 @@ def idle_options(outcomes: Collection[Outcome], options: Options) -> Iterator[st
 def _why_idle(name: str, outcomes: Collection[Outcome], options: Options) -> str | None:
     recomputed = [outcome for outcome in outcomes if outcome.origin == "recomputed"]
     if name == "stored":
+        if any(outcome.atmosphere for outcome in outcomes):  # which implies --stored raw
+            return None
         stored = [outcome for outcome in outcomes if outcome.origin == "stored"]
         if not stored:
             return "every spectrum was recomputed; add --method stored"

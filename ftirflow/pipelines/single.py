@@ -34,6 +34,7 @@ def process_one(
     *,
     reference: str | None = None,
     window_as_typed: str | None = None,
+    atmosphere: Any = None,
     overwrite: bool = False,
 ) -> None:
     """Process a file, write its pictures, add to its table and print its metrics."""
@@ -42,13 +43,20 @@ def process_one(
     [spectrum] = compute_spectra([measurement], options, background)
     if isinstance(spectrum, InputError):
         raise named(spectrum, path)
+    if atmosphere:
+        from ftirflow.pipelines.batch.atmosphere import compensate_spectra
+
+        compensate_spectra(atmosphere, [spectrum])
     row = _row(path, options, measurement, spectrum)
 
     folder, stem = Path(out), Path(path).stem
     label = f"{stem}_{_settings_label(window_as_typed, measurement, spectrum)}"
+    label += "_atm" if atmosphere else ""
     pictures = [folder / f"{kind}_{label}.png" for kind in ("absorb", "compare")]
     table = folder / f"metrics_{stem}.csv"
     columns = _columns_of(table)
+    if atmosphere and "atmosphere" not in columns:  # the row would pass for an uncompensated one
+        columns = ()
     if not overwrite:
         _refuse_replacing([*pictures] if columns else [*pictures, table])
 
@@ -120,7 +128,7 @@ def _columns_of(table: Path) -> tuple[str, ...]:
         return ()
     with table.open(encoding="utf-8-sig", errors="replace") as lines:
         found = tuple(lines.readline(10_000).strip().split(","))
-    return found if found in (COLUMNS, _FIRST_COLUMNS) else ()
+    return found if found == COLUMNS[: max(len(found), len(_FIRST_COLUMNS))] else ()
 
 
 def _refuse_replacing(paths: list[Path]) -> None:

@@ -52,6 +52,9 @@ EDIT_COLUMNS: dict[str, type] = {
     "maxabs_vs_final": float,
     "stray_light": str,
     "overrides": str,
+    "atmosphere": str,
+    "water_removed": float,
+    "co2_removed": float,
 }
 EDIT_SEPARATOR = ", "
 

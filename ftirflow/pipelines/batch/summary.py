@@ -44,6 +44,10 @@ def summarise(
     remarks = [f"{n} {text}" for text, n in counts.items() if n]
     if options and "origin" in done.column_names and done.num_rows:
         remarks += _on_processing(done, options)
+    if "atmosphere" in done.column_names:
+        from ftirflow.pipelines.batch.atmosphere import atmosphere_remarks
+
+        remarks += atmosphere_remarks(count_values(done["atmosphere"]))
     return print_summary(rows, done_now, remarks)
 
 
