@@ -125,6 +125,7 @@ def _group_objects(location: Location, group: str, members: pa.Table) -> Objects
             {"units": field["units"]},
             capacity,
             field.get("packed", False),
+            field.get("piece", ()),
         )
         yield f"{group}/{name}/{METADATA}", to_json(metadata)
         if field["axis_of"]:

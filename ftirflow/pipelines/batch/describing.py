@@ -18,7 +18,14 @@ _TEXT_PARAMETERS = {
 }
 _NUMBER_PARAMETERS = {"resolution": "res", "hfl": "hfl"}
 _REMARKS = ("assumed", "warnings")  # lists of sentences that a reader leaves in `extras`
-MEASUREMENT_COLUMNS = (*_TEXT_PARAMETERS, *_NUMBER_PARAMETERS, *_REMARKS, "acquired", OWN_COLUMNS)
+MEASUREMENT_COLUMNS = (
+    *_TEXT_PARAMETERS,
+    *_NUMBER_PARAMETERS,
+    *_REMARKS,
+    "acquired",
+    "vendor",
+    OWN_COLUMNS,
+)
 
 
 def describe_measurement(measurement: Measurement) -> dict[str, Any]:
@@ -31,6 +38,8 @@ def describe_measurement(measurement: Measurement) -> dict[str, Any]:
         value = own.get(code) or fallback.get(code)
         columns[name] = float(value) if isinstance(value, int | float) else None
     columns["sample_name"] = columns["sample_name"] or measurement.member
+    if vendor := measurement.extras.get("vendor"):
+        columns["vendor"] = str(vendor)
     for name in _REMARKS:
         if remarks := measurement.extras.get(name):
             columns[name] = "; ".join(remarks)

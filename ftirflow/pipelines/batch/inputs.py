@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from xxhash import xxh3_128_hexdigest
 
 from ftirflow._version import __version__
-from ftirflow.errors import FtirflowError, InputError
+from ftirflow.errors import FtirflowError
+from ftirflow.ingest.formats.registry import content_hash, find_inputs
 from ftirflow.ingest.formats.table.options import TextOptions
-from ftirflow.ingest.sources.content import read_content
-from ftirflow.ingest.sources.finding import Source, find_sources
+from ftirflow.ingest.images.finding import gather_images
+from ftirflow.ingest.sources.finding import Source
 from ftirflow.pipelines.batch.describing import MEASUREMENT_COLUMNS
 from ftirflow.pipelines.batch.naming import as_known
 from ftirflow.pipelines.batch.request import TABLES, WORKER_MODULE, Processing
@@ -23,7 +23,7 @@ from ftirflow.pipelines.runs.run import Run
 from ftirflow.pipelines.runs.tasks import ByName, cut_into_tasks
 from ftirflow.quality.measures import INTERFEROGRAM_COLUMNS
 from ftirflow.store.data import schema
-from ftirflow.store.ledger.rows import BASE_COLUMNS, FAIL, OK
+from ftirflow.store.ledger.rows import BASE_COLUMNS, FAIL, IMAGE, OK
 from ftirflow.store.location import Location, locate
 from ftirflow.store.root import METADATA, Store, find_store
 
@@ -78,11 +78,12 @@ class Files:
         if not (self._sources or may_be_empty):
             raise FtirflowError(f"{data} holds no files. Give the folder that has the data.")
         self._as_found: dict[Source, Source] = {}
+        self.images: list[Source] = []  # those that `tasks` last met, and left to their own stage
         self.text_settings = _text_settings(text)
         self.must_see = _spread([s.location for s in self._sources if s.size])
 
     def search(self) -> list[Source]:
-        return [s for s in find_sources(self._names) if s.location not in self._outputs]
+        return [s for s in find_inputs(self._names) if s.location not in self._outputs]
 
     def tasks(
         self, run: Run, found: list[Source] | None = None, only: Collection[Source] | None = None
@@ -93,8 +94,11 @@ class Files:
         def hash_of(source: Source) -> str | None:
             return hashed(source._replace(path=""))
 
+        found, images = gather_images(found)
         named = as_known(run.writer.store, found, hash_of)
         left = pending(run.writer, named, hash_of)
+        self.images = [s for s in named if (s.location, s.member) in images] if images else []
+        left = [s for s in left if (s.location, s.member) not in images] if images else left
         if only is not None:
             self._as_found = dict(zip(named, found, strict=True))
             left = [source for source in left if self._as_found[source] in only]
@@ -132,12 +136,14 @@ class Archive:
         self.text_settings = earlier | given or None
         rows = carried_over(store.whole_ledger().rows)
         self._rows = rows.filter(pc.is_in(rows["status"], pa.array([OK, FAIL])))
-        if schema.RAW.chunk_column not in rows.column_names:
+        if {schema.RAW.chunk_column, IMAGE}.isdisjoint(store.ledger.rows.column_names):
             raise FtirflowError(f"{store.location} holds no raw data. Give --data the files.")
         self.must_see = [f"{store.location}/{METADATA}"]
 
     def tasks(self, run: Run) -> list[LedgerTask]:
         """Make a task of each archived chunk, which then moves over whole."""
+        if schema.RAW.chunk_column not in self._rows.column_names:  # it holds only images
+            return []
         positions = positions_by_source(self._rows)
         names = ("source", "source_location", "source_size", "source_mtime_ns", "source_hash")
         stamps = zip(*(self._rows[name].to_pylist() for name in names), strict=True)
@@ -156,8 +162,13 @@ class Archive:
 
 
 def carried_over(rows: pa.Table) -> pa.Table:
-    """Return the columns that come from the raw data alone."""
+    """Return the columns that come from the raw data alone. Images have their own stage."""
+    rows = without_images(rows)
     return rows.select([name for name in _CARRIED_OVER if name in rows.column_names])
+
+
+def without_images(rows: pa.Table) -> pa.Table:
+    return rows.filter(pc.is_null(rows[IMAGE])) if IMAGE in rows.column_names else rows
 
 
 def _without_raw_data(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -176,10 +187,3 @@ def _text_settings(text: TextOptions) -> dict[str, Any] | None:
 
 def _spread(locations: list[str]) -> list[str]:
     return locations[:: max(1, len(locations) // _FILES_WORKERS_MUST_SEE)]
-
-
-def content_hash(source: Source) -> str | None:
-    try:
-        return xxh3_128_hexdigest(read_content(source)[0])
-    except InputError:
-        return None

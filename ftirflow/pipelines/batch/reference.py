@@ -7,9 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow._version import __version__
+from ftirflow.ingest.formats.registry import content_hash
 from ftirflow.ingest.sources.finding import file_source
 from ftirflow.measurement import Measurement
-from ftirflow.pipelines.batch.inputs import Archive, Files, content_hash
+from ftirflow.pipelines.batch.inputs import Archive, Files
 from ftirflow.pipelines.batch.request import Request
 from ftirflow.pipelines.runs.run import Run
 from ftirflow.store.data import schema

@@ -5,7 +5,7 @@ import uuid
 import pyarrow.compute as pc
 
 from ftirflow.ingest.formats.table.options import TextOptions
-from ftirflow.pipelines.batch.inputs import carried_over
+from ftirflow.pipelines.batch.inputs import carried_over, without_images
 from ftirflow.pipelines.batch.request import WORKER_MODULE, Processing
 from ftirflow.pipelines.runs.ledger_tasks import positions_by_source, tasks_of
 from ftirflow.pipelines.runs.run import Run
@@ -21,7 +21,7 @@ _SPARE_LOOSE_CHUNKS = 16
 def recompute_damaged(run: Run, processing: Processing) -> None:
     """Compute from the store's own raw data the spectra that are damaged and have no source."""
     damaged, column = run.writer.damaged or set(), schema.RAW.chunk_column
-    rows = pointing_at(run.ledger.rows, damaged)
+    rows = pointing_at(without_images(run.ledger.rows), damaged)
     if not rows.num_rows:
         return
     without_raw = set(pointing_at(rows.select(["source", column]), damaged)["source"].to_pylist())

@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, suppress
 
 from ftirflow.errors import FtirflowError
+from ftirflow.ingest.formats.registry import stamp_of
 from ftirflow.ingest.sources.finding import Source
 
 _POLL_SECONDS = 0.5
@@ -50,6 +51,7 @@ def _is_complete(source: Source, unchanged_for: float) -> bool:
     try:
         status = os.fstat(descriptor)
         is_as_listed = source.member or source[3:] == (status.st_size, status.st_mtime_ns)
+        is_as_listed = is_as_listed or source[3:] == stamp_of(source)  # with its sisters
         return bool(is_as_listed or source.path.endswith("/")) and not _has_a_writer(descriptor)
     finally:
         os.close(descriptor)

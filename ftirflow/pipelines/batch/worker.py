@@ -14,6 +14,7 @@ from ftirflow.ingest.sources.finding import Source
 from ftirflow.measurement import Measurement, Spectrum
 from ftirflow.pipelines.batch.describing import describe_measurement, describe_spectra
 from ftirflow.pipelines.batch.request import Processing
+from ftirflow.quality.fingerprints import FINGERPRINT, fingerprints
 from ftirflow.quality.measures import measure_interferogram_quality, measure_spectrum_quality
 from ftirflow.store.data import schema
 from ftirflow.store.data.chunks import (
@@ -140,6 +141,10 @@ def _process(
     for start in range(0, len(rows), at_once):
         part = slice(start, start + at_once)
         results = _compute(measurements[part], processing.options, reference)
+        if processing.atmosphere:
+            from ftirflow.pipelines.batch.atmosphere import compensate_spectra
+
+            compensate_spectra(processing.atmosphere, results)
         done, sources, spectra = [], [], []
         for row, measurement, result in zip(rows[part], measurements[part], results, strict=True):
             if isinstance(result, Spectrum):
@@ -151,6 +156,10 @@ def _process(
         describe_spectra(spectra, done)
         for row, quality in zip(done, measure_spectrum_quality(sources, spectra), strict=True):
             row.update(quality)
+        for row, spectrum in zip(done, spectra, strict=True):
+            absorbance = spectrum.variables.get("absorbance")
+            if absorbance is not None and absorbance.ndim == 1:
+                [row[FINGERPRINT]] = fingerprints(absorbance[None], spectrum.wavenumber)
         records = list(map(schema.spectrum_record, spectra))
         write_records(store, schema.SPECTRA, records, done, capacity)
 

@@ -69,8 +69,7 @@ def pending(
                 strangers.append((source, old))
             continue
         moved += is_elsewhere and old.status == OK
-        # A file skipped without a cause met an earlier reader, which knew fewer tables.
-        if source.path in redo or (old.status == SKIPPED and not old.cause):
+        if source.path in redo or (old.status == SKIPPED and _met_fewer_readers(source, old)):
             left.append(source)
         elif is_elsewhere or old.source_mtime_ns != source.mtime_ns or source.path in gone_bad:
             touched[source.path] = source
@@ -86,6 +85,13 @@ def pending(
             writer.begin()
             writer.ledger.commit(amended)
     return left
+
+
+def _met_fewer_readers(source: Input, old: Known) -> bool:
+    """Say whether a file was skipped by a release that knew fewer formats, or gave no cause."""
+    from ftirflow.ingest.formats.registry import may_be_read_now
+
+    return not old.cause or may_be_read_now(source.path, old.cause)
 
 
 def is_the_same_file(store: Store, old: Known, source: Input, majority: int, alike: int) -> bool:

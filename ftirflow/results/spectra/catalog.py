@@ -52,6 +52,7 @@ COLUMNS: dict[str, type] = {
     **DESCRIPTIVE_COLUMNS,
     **PROVENANCE_COLUMNS,
     **EDIT_COLUMNS,
+    "vendor": str,
 }
 
 

@@ -7,6 +7,7 @@ A row points at `family/layout/number@tag`. The tag is the hash of the manifest,
 has the checksum of every value. So a row can only ever be given the bytes that were written for it.
 """
 
+import math
 import uuid
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -19,7 +20,7 @@ import orjson
 import xxhash
 
 from ftirflow.errors import StoreError
-from ftirflow.store.data import keys, shards
+from ftirflow.store.data import keys, pieces, shards
 from ftirflow.store.ledger import receipts
 from ftirflow.store.location import Location
 from ftirflow.store.root import read_attributes
@@ -38,6 +39,7 @@ class Field(NamedTuple):
     units: str = "1"
     axis_of: str = ""  # names the dimension whose axis this is, for this record
     packed: bool = False  # worth compressing
+    piece: tuple[int, ...] = ()  # the shape of the parts in which a chunk's only record is read
 
 
 Record = dict[str, Field]
@@ -126,11 +128,17 @@ class Chunk:
         return keys.shard(self.key, name, self.fields[name]["shape"])
 
     def read(self, name: str, slots: Sequence[int]) -> list[Any]:
-        """Return one field of the records in these slots. Equal rows come as one object."""
+        """Return one field of the records in these slots. Equal rows come as one object.
+
+        The slots of a field in pieces are its pieces.
+        """
         field, key = self.fields[name], self.shard_key(name)
-        form = field["type"], field["shape"], field.get("packed", False)
+        form = field["type"], field.get("piece", field["shape"]), field.get("packed", False)
+        entries = self.capacity
+        if "piece" in field:
+            entries = math.prod(pieces.counts(field["shape"], field["piece"]))
         with self._reporting_damage():
-            size, checksums = shards.index_size(self.capacity), self._checksums(name)
+            size, checksums = shards.index_size(entries), self._checksums(name)
             index = shards.decode_index(
                 self.location.read(key, self.shards[name]["size"] - size, size)
             )
@@ -282,7 +290,7 @@ def _layout_key(record: Record) -> tuple[Any, ...]:
     return tuple(
         [
             name if type(values) is bytes else (name, values.shape, values.dtype, dims, units)  # type: ignore[union-attr]
-            for name, (values, dims, units, _, _) in record.items()
+            for name, (values, dims, units, _, _, _) in record.items()
         ]
     )
 
@@ -297,7 +305,16 @@ def _describe(field: Field) -> dict[str, Any]:
         "units": field.units,
         "axis_of": field.axis_of,
         **({"packed": True} if field.packed else {}),
+        **({"piece": list(field.piece)} if field.piece else {}),
     }
+
+
+def _encode(field: Field, rows: list[Any], capacity: int) -> shards.Shard:
+    if field.piece:
+        (only,) = rows
+        rows = pieces.cut(only, field.piece)
+        capacity = len(rows)
+    return shards.encode(rows, capacity, field.packed)
 
 
 def _layout_name(layout: Mapping[str, Any]) -> str:
@@ -313,7 +330,7 @@ def _write_chunk(location: Location, family: Family, records: list[Record], capa
     fields = {name: _describe(field) for name, field in records[0].items()}
     layout = {"row_dim": family.row_dim, "capacity": capacity, "fields": fields}
     encoded = {
-        name: shards.encode([record[name].values for record in records], capacity, field.packed)
+        name: _encode(field, [record[name].values for record in records], capacity)
         for name, field in records[0].items()
     }
     written = {

@@ -125,6 +125,7 @@ def array_metadata(
     attributes: dict[str, Any],
     capacity: int | None = None,
     packed: bool = False,
+    piece: Sequence[int] = (),
 ) -> dict[str, Any]:
     """Return an array's `zarr.json`: shards of `capacity` rows, or else one plain chunk."""
     plain = {"name": "bytes", "configuration": {"endian": "little"}}
@@ -139,8 +140,10 @@ def array_metadata(
     chunk = [max(1, length) for length in shape]
     if capacity is not None:
         chunk[0] = capacity
+        for axis, step in enumerate(piece, 1):  # a shard holds whole pieces
+            chunk[axis] += -chunk[axis] % step
         sharding = {
-            "chunk_shape": [1, *chunk[1:]],
+            "chunk_shape": [1, *(piece or chunk[1:])],
             "codecs": codecs,
             "index_codecs": [plain, checksum],
             "index_location": "end",

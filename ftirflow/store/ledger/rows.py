@@ -10,6 +10,8 @@ FAIL = "FAIL"
 SKIPPED = "SKIPPED"  # not ours to read; remembered so that a resumed run need not open it again
 WITHDRAWN = "WITHDRAWN"  # it had failed or was skipped, and has since been removed
 AUXILIARY = "AUXILIARY"  # data of the run and not an input: a given reference, a background
+PART = "PART"  # a tile of an image, whose own row is the input's
+IMAGE = "image"  # a column that only the rows of images and of their parts fill
 
 BASE_COLUMNS: dict[str, type] = {
     "path": str,  # names the row: the source, with `#member` for one sample of many in a file
