@@ -58,6 +58,8 @@ def run_batch(request: Request, how: RunOptions, watch: bool = False) -> int:
         "recipe": None,
         "text": inputs.text_settings,
     }
+    if request.atmosphere:
+        settings["atmosphere"] = request.atmosphere
     if request.recipe:
         from ftirflow.pipelines.batch.recipe_stage import recipe_setting
 
@@ -188,7 +190,8 @@ class _Job:
 
     def _processing(self) -> Processing | None:
         place = archived_place(self.run.ledger.rows)
-        return Processing(self.options, place) if self.options else None
+        atmosphere = self.run.writer.store.settings.get("atmosphere")
+        return Processing(self.options, place, atmosphere) if self.options else None
 
     def _write_tables_if_free(self, quietly: bool) -> float:
         """A spreadsheet that holds a table must not end a watch. Return when to try again."""
