@@ -5,20 +5,28 @@ from typing import Any
 
 from brukeropus.file.params import get_param_label
 
-from ftirflow.ingest.formats.registry import read_file
+from ftirflow.ingest.formats.interface import InputFile
+from ftirflow.ingest.formats.registry import files_of, load
 from ftirflow.ingest.formats.table.options import TextOptions
-from ftirflow.ingest.sources.finding import PathLike
+from ftirflow.ingest.sources.finding import PathLike, file_source
 from ftirflow.measurement import UNKNOWN, Block, Measurement
 
 _MOST_NAMED = 8
 _LONGEST_VALUE = 60
+_LABELS = {  # of the parameters for which OPUS has no code
+    "gain": "Amplifier Gain",
+    "long_side": "Points from the Peak",
+    "transform_points": "Transform Length",
+}
 
 
 def describe_file(path: PathLike, text_options: TextOptions | None = None) -> str:
     """Return a file's blocks, parameters and history."""
-    measurements = read_file(path, text_options)
-    first = measurements[0]
-    lines = [str(path), *_facts(first)]
+    source = file_source(path)
+    loaded = load(InputFile(source, text_options, by_name=True), hashed=False)
+    measurements, first = loaded.measurements, loaded.measurements[0]
+    sisters = _some([sister.path for sister in files_of(source)[1:]])
+    lines = [str(path), *_facts(first, {"Format": loaded.format, "Read with": sisters})]
     if first.member:
         members = [measurement.member for measurement in measurements]
         lines += ["", f"{len(members)} samples, of which the first is shown: {_some(members)}"]
@@ -32,7 +40,7 @@ def describe_file(path: PathLike, text_options: TextOptions | None = None) -> st
     kept = [block["label"] for block in extras.get("uninterpreted", ())]
     lines += _section("Kept as bytes", [_some(kept)] if kept else [])
     lines += _section("Notes", [note[:100] for note in extras.get("notes", [])[:_MOST_NAMED]])
-    lines += _section("History", _history_lines(extras.get("history", "")))
+    lines += _section("History", _history_lines(extras.get("history", ""), "vendor" in extras))
     return "\n".join(map(_printable, lines))
 
 
@@ -41,10 +49,10 @@ def _printable(line: str) -> str:
     return "".join(sign if sign.isprintable() else " " for sign in line).rstrip()
 
 
-def _facts(measurement: Measurement) -> list[str]:
+def _facts(measurement: Measurement, of_file: dict[str, Any]) -> list[str]:
     given = measurement.reference_parameters | measurement.parameters
     resolution = given.get("res")
-    facts = {
+    facts = of_file | {
         "Sample": given.get("snm"),
         "Instrument": given.get("ins"),
         "Acquired": measurement.acquired,
@@ -62,26 +70,26 @@ def _block_row(name: str, block: Block) -> tuple[str, ...]:
     if block.times is not None:
         size += f" over {block.times[-1] - block.times[0]:g} s"
     span = f"{block.first:.6g} to {block.last:.6g} {block.x_units}"
-    state = "" if block.processing == UNKNOWN else block.processing
-    state = state or ("in percent" if block.units == "%" else "")
+    states = ["in percent"] * (block.units == "%") + ["uneven axis"] * (block.x is not None)
+    state = ", ".join(states + [block.processing] * (block.processing != UNKNOWN))
     return name, size, "" if block.x_units == "point" else span, state
 
 
 def _parameter_lines(sample: Mapping[str, Any], reference: Mapping[str, Any]) -> list[str]:
     rows = []
-    for code in sample | reference:  # type: ignore[operator]
+    for code in {*sample, *reference} - {"vendor"}:
         value = _shown(sample.get(code))
         if code in reference and reference[code] != sample.get(code):
             value = f"{value} (reference: {_shown(reference[code])})".lstrip()
-        label = get_param_label(code)
+        label = _LABELS.get(code) or get_param_label(code)
         rows.append((code.upper(), "" if label.startswith("Unknown") else label, value))
     return _aligned(sorted(rows))
 
 
-def _history_lines(history: str) -> list[str]:
-    """Return the entries' titles; their indented lines repeat the parameters."""
-    titles = [line for line in history.splitlines() if line[:1].strip()]
-    return [" ".join(title.split())[:100] for title in titles]
+def _history_lines(history: str, with_details: bool) -> list[str]:
+    """In an OPUS file, the indented lines under an entry's title only repeat the parameters."""
+    lines = [line for line in history.splitlines() if (line if with_details else line[:1]).strip()]
+    return ["  " * line[0].isspace() + " ".join(line.split())[:100] for line in lines]
 
 
 def _shown(value: object) -> str:

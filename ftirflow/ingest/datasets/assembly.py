@@ -9,6 +9,7 @@ import orjson
 import xarray as xr
 
 from ftirflow.ingest.datasets.outlines import (
+    POSITIONS,
     Dimension,
     Outline,
     Scalars,
@@ -53,6 +54,10 @@ def assemble(
     for name, take in (("history", _history), ("extras", _extras)):
         variables[name] = (ROW,), stack(take, (), np.dtype(object)), {}
     coordinates |= {name: (ROW, values) for name, values in varying.items()}
+    for name in POSITIONS:  # a line scan shares one of them, and it is a coordinate all the same
+        if name in varying or name in shared:
+            values = varying[name] if name in varying else [shared.pop(name)] * len(outlines)
+            coordinates[name] = ROW, values, {"units": "um"}
     return xr.Dataset(variables, coordinates, shared)
 
 

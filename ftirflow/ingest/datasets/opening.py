@@ -11,11 +11,11 @@ import numpy as np
 import xarray as xr
 
 from ftirflow.errors import FtirflowError, InputError, unknown_choice
-from ftirflow.ingest.datasets.assembly import ROW, Take, assemble, stack_rows
+from ftirflow.ingest.datasets.assembly import ROW, Stack, Take, assemble, stack_rows
 from ftirflow.ingest.datasets.outlines import Outline, Scalars, outline_of, scalars_of, stacking_key
-from ftirflow.ingest.formats import jcamp, table
-from ftirflow.ingest.formats.interface import suffix_of
-from ftirflow.ingest.formats.registry import find_inputs, read_headers, read_source
+from ftirflow.ingest.formats import table
+from ftirflow.ingest.formats.interface import InputFile, suffix_of
+from ftirflow.ingest.formats.registry import Loaded, find_inputs, load, read_headers, read_source
 from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.sources.finding import PathLike, Source
 from ftirflow.measurement import Measurement
@@ -34,7 +34,19 @@ def to_dataset(measurement: Measurement) -> xr.Dataset:
     return dataset.drop_vars(texts).assign_attrs(texts)
 
 
-def open_opus(
+def file_dataset(file: InputFile, group: int | None) -> xr.Dataset:
+    """Return one file in memory. If it holds several samples, each is a row of `spectrum`."""
+    loaded = load(file, hashed=False)
+    if len(loaded.measurements) == 1 and not group:
+        return to_dataset(loaded.measurements[0])
+    survey = _Survey(TextOptions())
+    survey.add_file(file.source, loaded)
+    chosen = _choose(survey.groups, group)
+    members = [loaded.measurements[row.position] for row in chosen.rows]
+    return chosen.dataset(partial(stack_rows, members))
+
+
+def open_files(
     src: PathLike | Iterable[PathLike],
     *,
     group: int | None = None,
@@ -42,16 +54,25 @@ def open_opus(
     files_per_chunk: int = _CHUNK_FILES,
     **text_options: Any,
 ) -> xr.Dataset:
-    """Open a file, folder, glob, zip or list of these lazily, a row of `spectrum` a file.
+    """Open a file, folder, glob, zip or list of these lazily. `open_opus` is the same function.
 
-    Only headers are read now. Parameters that all files share are attributes, and the others are
-    coordinates. Where files differ in a spectrum's axis, that axis is a coordinate with a row a
-    file. Tables and JCAMP-DX are opened if there is no OPUS file among the inputs.
+    Each sample is a row of `spectrum`, and each array in its file a variable, such as
+    `stored_absorbance` (spectrum, wavenumber in cm-1) or `sample_interferogram` (spectrum, sample).
+    Parameters that all files share are attributes, and the others are coordinates. The points of
+    a map have `x` and `y` in micrometres. Where files differ in a spectrum's axis, that axis is a
+    coordinate with a row a file. Tables are opened only if there is no other format among the
+    inputs, since they are then usually exports of the same spectra.
 
-    group: which files to open if they differ in shape; 0 is the largest group.
+    group: which files to open if they differ in shape; 0 is the largest group. Groups with OPUS
+        files come first, and if there is just one it is opened, with a warning about the others.
     errors: "warn" leaves bad files out and lists them in the attribute `failures`; "raise" stops.
     text_options: kind, x_units, y_units, spectra_in, sheet, hfl, sweeps, resolution,
-    scan_interval, encoding, decimal.
+        scan_interval, encoding, decimal.
+
+    >>> import ftirflow
+    >>> plate = ftirflow.open_files(example / "Data/plate1")
+    >>> plate.stored_absorbance.dims, str(plate.spectrum.values[0])
+    (('spectrum', 'wavenumber'), 'A01.0')
     """
     if errors not in ("warn", "raise"):
         raise unknown_choice("value of errors", errors, ("warn", "raise"))
@@ -59,20 +80,22 @@ def open_opus(
         raise FtirflowError(f"files_per_chunk must be 1 or more, not {files_per_chunk}.")
     options = text_options_from(text_options)
     sources = find_inputs(src)
-    survey, exports = _Survey(options), {*table.FORMAT.suffixes, *jcamp.FORMAT.suffixes}
-    survey.add([source for source in sources if suffix_of(source) not in exports])
-    survey.add([source for source in sources if suffix_of(source) in exports], tables=True)
+    survey, exports = _Survey(options), table.FORMAT.suffixes
+    survey.add([source for source in sources if suffix_of(source) not in exports], tables=True)
+    survey.add([source for source in sources if suffix_of(source) in exports], not survey.groups)
     if not survey.groups and not survey.failures:
         if len(sources) == 1:
             read_source(sources[0], options)  # to say what is wrong with it
         raise FtirflowError(f"{src}: none of its {len(sources)} files is spectral data.")
     _report(survey.failures, fatal=errors == "raise" or not survey.groups)
     chosen = _choose(survey.groups, group)
-    dataset = assemble(chosen.outlines, chosen.scalars, _LazyRows(chosen, options, files_per_chunk))
-    dataset = dataset.assign_coords({ROW: np.array(chosen.paths, object)})
+    dataset = chosen.dataset(_LazyRows(chosen, options, files_per_chunk))
     if survey.failures:
         dataset.attrs["failures"] = [str(failure) for failure in survey.failures]
     return dataset
+
+
+open_opus = open_files
 
 
 def text_options_from(keywords: dict[str, Any]) -> TextOptions:
@@ -95,6 +118,11 @@ class _Group:
     paths: list[str] = field(default_factory=list)
     outlines: list[dict[str, Outline]] = field(default_factory=list)
     scalars: Scalars = field(default_factory=Scalars)
+    has_opus: bool = False
+
+    def dataset(self, stack: Stack) -> xr.Dataset:
+        dataset = assemble(self.outlines, self.scalars, stack)
+        return dataset.assign_coords({ROW: np.array(self.paths, object)})
 
 
 class _Survey:
@@ -106,20 +134,23 @@ class _Survey:
         self._options = options
         self._seen: dict[Hashable, tuple[dict[str, Outline], Hashable]] = {}
 
-    def add(self, sources: Sequence[Source], tables: bool = False) -> None:
-        only_opus = tables and bool(self.groups)  # an OPUS file may have any extension
+    def add(self, sources: Sequence[Source], tables: bool) -> None:
         for source in sources:
             try:
-                loaded = read_headers(source, self._options, only_opus)
+                loaded = read_headers(source, self._options, tables)
             except InputError as error:
                 self.failures.append(error)
                 continue
             if loaded:
-                stamped = source._replace(size=loaded.size, mtime_ns=loaded.mtime_ns)
-                for index, measurement in enumerate(loaded.measurements):
-                    self._add_row(_Row(stamped, index), measurement)
+                self.add_file(source, loaded)
 
-    def _add_row(self, row: _Row, measurement: Measurement) -> None:
+    def add_file(self, source: Source, loaded: Loaded) -> None:
+        stamped = source._replace(size=loaded.size, mtime_ns=loaded.mtime_ns)
+        for index, measurement in enumerate(loaded.measurements):
+            group = self._add_row(_Row(stamped, index), measurement)
+            group.has_opus |= loaded.format.startswith("OPUS")
+
+    def _add_row(self, row: _Row, measurement: Measurement) -> _Group:
         outlines = {name: outline_of(block) for name, block in measurement.blocks.items()}
         if (identity := tuple(outlines.items())) not in self._seen:
             self._seen[identity] = outlines, stacking_key(outlines)
@@ -131,6 +162,7 @@ class _Survey:
         )
         group.outlines.append(outlines)
         group.scalars.add(scalars_of(measurement))
+        return group
 
 
 def _listed(lines: Sequence[str]) -> str:
@@ -150,7 +182,8 @@ def _report(failures: list[InputError], fatal: bool) -> None:
 
 
 def _choose(groups: dict[Any, _Group], number: int | None) -> _Group:
-    ranked = sorted(groups.items(), key=lambda item: (-len(item[1].rows), item[1].paths[0]))
+    """Programs that open the OPUS files of a mixed folder, or a group of them, must still work."""
+    ranked = sorted(groups.items(), key=lambda g: (not g[1].has_opus, -len(g[1].rows), g[1].paths))
     if number in range(len(ranked)) or (number is None and len(ranked) == 1):
         return ranked[number or 0][1]
     lines = [
@@ -158,9 +191,13 @@ def _choose(groups: dict[Any, _Group], number: int | None) -> _Group:
         + ", ".join(f"{name} ({' x '.join(map(str, shape))})" for name, shape, _ in key[:3])
         for at, (key, group) in enumerate(ranked)
     ]
+    if number is None and sum(group.has_opus for group in groups.values()) == 1:
+        others = f"Left out other vendors' files, which group=N opens:{_listed(lines[1:])}"
+        warnings.warn(others, stacklevel=3)
+        return ranked[0][1]
     problem = "The files differ in shape" if number is None else f"There is no group {number!r}"
     raise FtirflowError(
-        f"{problem}. Open one group with open_opus(..., group=N), or process all of them with "
+        f"{problem}. Open one group with group=N, or process all of them with "
         f"`ftirflow batch`:{_listed(lines)}"
     )
 
@@ -211,7 +248,7 @@ def _read_rows(rows: Sequence[_Row], options: TextOptions) -> list[Measurement]:
     for source in dict.fromkeys(row.source for row in rows):
         loaded = read_source(source, options)
         if (loaded.size, loaded.mtime_ns) != (source.size, source.mtime_ns):
-            message = f"{source.path}: it has changed since it was opened. Call open_opus again."
+            message = f"{source.path}: it has changed since it was opened. Open it again."
             raise InputError(message, "file changed")
         measurements[source] = loaded.measurements
     return [measurements[row.source][row.position] for row in rows]

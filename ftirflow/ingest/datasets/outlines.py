@@ -9,6 +9,8 @@ import numpy as np
 from ftirflow.history import with_history_codes
 from ftirflow.measurement import Block, Measurement
 
+POSITIONS = ("x", "y")  # of a map's points, in micrometres
+
 _DIMENSIONS = {"cm-1": "wavenumber", "nm": "wavelength", "um": "wavelength", "point": "point"}
 _NOT_RESULTS = ("single_beam", "phase", "ccd_readout", "ccd_spectrum", "match", "trace", "power")
 
@@ -135,9 +137,12 @@ def scalars_of(measurement: Measurement) -> dict[str, Any]:
     scalars["acquired"] = measurement.acquired
     for name, block in measurement.blocks.items():
         scalars[f"{name}_processing"] = block.processing
+    vendor = measurement.extras.get("vendor")
+    named = {"vendor": vendor, "sample_name": scalars.get("snm"), "instrument": scalars.get("ins")}
+    scalars |= {name: fact for name, fact in named.items() if fact}
     for title, value in measurement.extras.get("columns", {}).items():
         if value is not None:
-            scalars[f"column_{title}"] = value
+            scalars[title if vendor and title in POSITIONS else f"column_{title}"] = value
     return scalars
 
 

@@ -52,7 +52,7 @@ def read(source: Source) -> list[Measurement]:
     # The file names no unit, and its codes are not documented.
     is_percent = np.count_nonzero(values > _HIGHEST_ABSORBANCE) > points / 4
     block = even_block(values, "transmittance" if is_percent else "absorbance", first, last)
-    assumed = [f"values taken as {block.kind}", *settle_percent(block)]
+    assumed = [f"values taken as {block.kind} (--text-kind)", *settle_percent(block)]
     extras = {"vendor": "Agilent", "header": {"codes": codes}, "assumed": assumed}
     return [Measurement({block_name(block.kind): block}, extras=extras)]
 

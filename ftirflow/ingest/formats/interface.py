@@ -7,7 +7,7 @@ import stat
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 from xxhash import xxh3_128, xxh3_128_hexdigest
 
@@ -37,6 +37,7 @@ class InputFile:
     path: what rows and messages call it, with "/" between folders.
     options: what the user said about text files, or None.
     by_name: whether the user named this very file, and not just its folder.
+    memory: shared by the files that are read in a row, for what they have in common.
 
     >>> from ftirflow.ingest import InputFile
     >>> source = InputFile.of_bytes(b"TOY1 and values", "day1/a.toy")
@@ -44,13 +45,27 @@ class InputFile:
     ('a.toy', 15, b'TOY1', None)
     """
 
-    __slots__ = ("_content", "_sisters", "_stream", "by_name", "options", "path", "source")
+    __slots__ = (
+        "_content",
+        "_sisters",
+        "_stream",
+        "by_name",
+        "memory",
+        "options",
+        "path",
+        "source",
+    )
 
     def __init__(
-        self, source: Source, options: "TextOptions | None" = None, by_name: bool = False
+        self,
+        source: Source,
+        options: "TextOptions | None" = None,
+        by_name: bool = False,
+        memory: dict[str, Any] | None = None,
     ) -> None:
         self.source, self.path = source, source.path
         self.options, self.by_name = options, by_name
+        self.memory = {} if memory is None else memory
         self._content: tuple[bytes, int] | None = None
         self._stream: Stream | None = None
         self._sisters: dict[str, InputFile | None] = {}

@@ -15,6 +15,7 @@ from ftirflow.errors import InputError
 from ftirflow.ingest.formats import opus
 from ftirflow.ingest.formats.interface import Format, InputFile, suffix_of
 from ftirflow.ingest.formats.known import OTHER_FORMAT, all_formats, other_format, own_format
+from ftirflow.ingest.formats.shared.guesses import overrule_guesses
 from ftirflow.ingest.formats.table.options import TextOptions as TextOptions
 from ftirflow.ingest.sources.content import NotDataError, map_content, named
 from ftirflow.ingest.sources.finding import PathLike, Source, file_source, find_sources
@@ -62,15 +63,18 @@ def read_source(source: Source, text_options: TextOptions | None = None) -> Load
     return load(InputFile(source, text_options, by_name=True))
 
 
-def read_headers(source: Source, options: TextOptions, only_opus: bool) -> Loaded | None:
-    """Like `read_measurements`, but an OPUS file's values stay on disk and nothing is hashed."""
+def read_headers(source: Source, options: TextOptions, tables: bool = True) -> Loaded | None:
+    """Like `read_measurements`, but an OPUS file's values stay on disk and nothing is hashed.
+
+    Without `tables`, only a file that is recognised by its content is read.
+    """
     mapped, file = map_content(source), InputFile(source, options)
     try:
         if mapped is not None and opus.recognise(mapped[:4]):
             measurement = opus.read_named(cast(bytes, mapped), suffix_of(source))
             options.complete(measurement)
             return Loaded([measurement], len(mapped), source.mtime_ns, "")
-        if only_opus and not (source.member and opus.recognise(file.head())):
+        if not tables and not is_recognised(file.head()):
             return None
         return _load(file, hashed=False)
     except NotDataError:
@@ -147,6 +151,11 @@ def may_be_read_now(path: str, cause: str) -> bool:
     return any(each is not own_format("table") for each in takers)
 
 
+def is_recognised(head: bytes) -> bool:
+    """Say whether a file's first bytes are those of a format that can be read."""
+    return opus.recognise(head) or any(each.recognise(head) for each in all_formats()[:-1])
+
+
 def format_of(file: InputFile) -> Format:
     """Return the format that takes a file. If none does, raise the reason, without the name."""
     suffix = suffix_of(file)
@@ -173,9 +182,11 @@ def format_of(file: InputFile) -> Format:
 def _load(file: InputFile, hashed: bool) -> Loaded:
     chosen = format_of(file)
     measurements = chosen.read(file)
-    if file.options and file.options.hfl:
-        for measurement in measurements:
-            file.options.complete(measurement)
+    if options := file.options:
+        if options.kind or options.y_units or options.x_units:
+            measurements = [overrule_guesses(each, options) for each in measurements]
+        for measurement in measurements if options.hfl else ():
+            options.complete(measurement)
     family = _with_sisters(file, chosen)
     return Loaded(measurements, *_stamp(family), _hash(family) if hashed else "", chosen.name)
 

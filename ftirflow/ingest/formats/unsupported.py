@@ -41,7 +41,7 @@ _KNOWN = (
         ("ispd", "smf", "irs"),
     ),
     _Known(
-        "a Shimadzu UV .spc file, which is not Galactic's SPC",
+        "a Shimadzu UV .spc file (not Galactic's SPC)",
         "Export it from UVProbe as text",
         recognise=_is_shimadzu_uv,
     ),

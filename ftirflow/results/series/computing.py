@@ -41,6 +41,10 @@ def computed_series(
 ) -> xr.DataArray:
     """Return the series lazily. Only its first scan is computed now, to learn the axis."""
     scans = [scan for scan in inputs if not scan.is_background]
+    aside, set_aside = layout.backgrounds_among(
+        [s.path for s in scans if s.is_lone_beam], len(scans)
+    )
+    scans = [scan for scan in scans if scan.path not in aside]
     layout.check_one_run([(scan.path, scan.length, scan.setup) for scan in scans])
     when = None
     if len(scans) > 1:
@@ -53,6 +57,9 @@ def computed_series(
         )
         scans = [scans[index] for index in when.order]
     processing, notes = _with_one_reference(processing, scans, inputs)
+    notes += set_aside
+    if len({(scan.columns.get("x"), scan.columns.get("y")) for scan in scans}) > 1:
+        notes.append("The scans differ in x or y, as a map's points do: they may be no one sample.")
     first = _first_spectrum(scans, processing)
     name = layout.choose_variable(variable, list(first.variables))
     axis, sample = first.wavenumber, first.variables[name]

@@ -39,6 +39,14 @@ def check_one_run(inputs: Sequence[tuple[str, int, str]]) -> None:
         )
 
 
+def backgrounds_among(lone_beams: Sequence[str], inputs: int) -> tuple[set[str], list[str]]:
+    """A few single beams among finished spectra are backgrounds. Return them, and the note."""
+    if not 0 < len(lone_beams) < inputs / 2:
+        return set(), []
+    names = ", ".join(lone_beams)
+    return set(lone_beams), [f"Taken as backgrounds, and not as scans: {names}."]
+
+
 def assumption_notes(assumed: Iterable[str]) -> list[str]:
     """A reader's guess at a unit or a kind of value decides the rate, so it is always shown."""
     return [f"Assumed: {text}." for text in dict.fromkeys(assumed) if text]

@@ -11,8 +11,8 @@ from ftirflow.errors import FtirflowError, InputError
 from ftirflow.fourier.methods.options import Options, options_of
 from ftirflow.fourier.stacks.references import own_reference
 from ftirflow.fourier.stacks.spectra import check_reference
-from ftirflow.ingest.formats.registry import TextOptions, read_file
-from ftirflow.ingest.sources.finding import PathLike, find_sources
+from ftirflow.ingest.formats.registry import TextOptions, find_inputs, read_file
+from ftirflow.ingest.sources.finding import PathLike
 from ftirflow.measurement import Measurement
 from ftirflow.results.series import stored
 from ftirflow.results.series.computing import Processing, computed_series
@@ -45,6 +45,12 @@ def open_series(
     one, or else that of the first scan, unless `own_references`. `attrs["notes"]` says what was
     decided, and an input that cannot be used gives a warning. Files in `exclude` are passed over.
     `time_pattern` takes the times from the names: "cure_{min}min" finds 5 in cure_5min.csv.
+    Times are in seconds, unless a table or the pattern gives another unit; wavenumbers in cm-1.
+
+    >>> import ftirflow
+    >>> series = ftirflow.open_series(example / "Data/reaction.0")
+    >>> series.name, series.dims, series.time.units
+    ('absorbance', ('time', 'wavenumber'), 's')
     """
     if reference is not None and own_references:
         raise FtirflowError("give a reference or ask for the scans' own, not both.")
@@ -77,9 +83,7 @@ def open_series(
         if reference is not None and given and not own_reference(given):
             unwanted.append(reference)  # a background that was measured as a sample is no scan
         places = {Path(path).expanduser().resolve() for path in unwanted}
-        sources = [
-            each for each in find_sources(src) if Path(each.location).resolve() not in places
-        ]
+        sources = [each for each in find_inputs(src) if Path(each.location).resolve() not in places]
         scans, skipped = survey_files(sources, text)
         if skipped and len(sources) == 1:
             raise FtirflowError(f"{skipped[0]} For a table of times and values, leave out --band.")

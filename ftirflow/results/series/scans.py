@@ -39,6 +39,7 @@ class Scan(NamedTuple):
     setup: str
     columns: dict[str, object]  # of a row of a wide table
     assumed: list[str]  # by its reader
+    is_lone_beam: bool  # other vendors save a background as they save a sample without one
 
 
 def describe(path: str, measurement: Measurement, load: Callable[[], Measurement]) -> Scan:
@@ -58,6 +59,7 @@ def describe(path: str, measurement: Measurement, load: Callable[[], Measurement
         setup=setup_of(parameters.get("ins"), parameters.get("res")),
         columns=measurement.extras.get("columns", {}),
         assumed=measurement.extras.get("assumed", []),
+        is_lone_beam=bool("vendor" in measurement.extras and beam and not (result or own)),
     )
 
 

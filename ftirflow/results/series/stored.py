@@ -63,6 +63,9 @@ def stored_series(
     store: SpectraStore, rows: "pd.DataFrame", variable: str | None, clock: timing.Clock
 ) -> xr.DataArray:
     rows = rows[rows["kind"] != _REFERENCE]
+    is_lone_beam = (rows["kind"] == "sample_single_beam") & (rows["vendor"].fillna("") != "")
+    aside, notes = layout.backgrounds_among(rows["path"][is_lone_beam].tolist(), len(rows))
+    rows = rows[~rows["path"].isin(aside)]
     setups = map(setup_of, rows["instrument"].tolist(), rows["resolution"].tolist())
     layout.check_one_run(list(zip(rows["path"], rows["scans"], setups, strict=True)))
     paths, when = rows["path"].tolist(), None
@@ -87,5 +90,5 @@ def stored_series(
             leave_out(path, f"the store has no {name} of it.")
         when = when._replace(times=when.times[[path in having for path in paths]])
     labels = array["path"].values.tolist()
-    notes = layout.assumption_notes("; ".join(rows["assumed"].dropna().unique()).split("; "))
+    notes += layout.assumption_notes("; ".join(rows["assumed"].dropna().unique()).split("; "))
     return layout.series_array(array.data, name, array.attrs["units"], axis, labels, when, notes)

@@ -223,7 +223,7 @@ def _x_units(header: dict[str, str], block: Block, assumed: list[str]) -> str:
     if "UV" in header.get("DATATYPE", "") or max(block.first, block.last) <= _LONGEST_MICRONS:
         message = "it does not name the unit of its axis. Add a line such as ##XUNITS=1/CM."
         raise InputError(message, "unknown axis unit")
-    assumed.append("axis taken as cm-1")
+    assumed.append("axis taken as cm-1 (--x-units)")
     return "cm-1"
 
 

@@ -20,6 +20,7 @@ from ftirflow.ingest.formats.omnic.maps import is_map, read_map, sisters
 from ftirflow.ingest.formats.omnic.series import read_series
 from ftirflow.ingest.formats.omnic.spectra import read_spectra
 from ftirflow.ingest.formats.shared.records import Source
+from ftirflow.ingest.sources.content import NotDataError
 from ftirflow.measurement import Measurement
 
 
@@ -30,7 +31,10 @@ def recognise(head: bytes) -> bool:
 
 def read(source: Source) -> list[Measurement]:
     """Return a spectrum or a series, or else each member of a group or point of a map."""
-    file = Directory(source.read_bytes())
+    data = source.read_bytes()
+    if source.name.lower().endswith(".map") and not recognise(data) and b"\0" not in data[:4096]:
+        raise NotDataError("it is text, and not a map of OMNIC's.", "no spectrum in it")
+    file = Directory(data)
     if not file.all(keys.VALUES) and not file.all(keys.STACK):
         message = "it holds settings but no spectrum. Save it again in OMNIC, with its data."
         raise InputError(message, "no data")

@@ -1,5 +1,7 @@
 """Bruker's binary OPUS format: bytes to a `Measurement`."""
 
+from typing import Any
+
 from ftirflow.errors import InputError
 from ftirflow.ingest.formats.interface import Format, InputFile, suffix_of
 from ftirflow.ingest.sources.content import NotDataError
@@ -16,15 +18,15 @@ def recognise(head: bytes) -> bool:
 def read(source: InputFile) -> list[Measurement]:
     """Return the file's measurement."""
     check_start(source.head())
-    return [read_named(source.read_bytes(), suffix_of(source))]
+    return [read_named(source.read_bytes(), suffix_of(source), source.memory)]
 
 
-def read_named(data: bytes, suffix: str) -> Measurement:
+def read_named(data: bytes, suffix: str, memory: dict[str, Any] | None = None) -> Measurement:
     """Only its extension tells an experiment file from a measurement that was stopped."""
     from ftirflow.ingest.formats.opus.reader import read_opus_bytes
 
     try:
-        return read_opus_bytes(data)
+        return read_opus_bytes(data, memory)
     except InputError as error:
         if suffix == "xpm" and error.cause == "no data":
             message = "it is an OPUS experiment file, which holds settings and no measurement."

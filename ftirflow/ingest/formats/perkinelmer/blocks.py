@@ -149,7 +149,10 @@ def _describe(
     except InputError:
         operations, settings, warnings = [], {}, ["its history is damaged"]
     if kind == "transmittance" and "%R" in str(settings.get("spectrum type")):
-        assumed = [*assumed, "values taken as transmittance, their unit; the scan was set to %R"]
+        assumed = [
+            *assumed,
+            "values taken as the transmittance that they are labelled, in a scan set to %R",
+        ]
     resolution = settings.get("resolution")
     parameters = stated(
         snm=name,

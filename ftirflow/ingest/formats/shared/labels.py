@@ -44,7 +44,7 @@ def settle_units(block: Block, label: str) -> list[str]:
     if block.kind in RATIOS and ("%" in label or "PERCENT" in label.upper()):
         block.units = "%"
     if block.kind == "intensity":
-        return [f"values in {label[:40] or 'no stated unit'} taken as intensity"]
+        return [f"values in {label[:40] or 'no stated unit'} taken as intensity (--text-kind)"]
     return settle_percent(block)
 
 

@@ -194,7 +194,8 @@ def settle_percent(block: Block) -> list[str]:
         high = np.count_nonzero(block.values * block.scale > _HIGHEST_FRACTION)
     percent = high > block.values.size / 10  # a few may be noise, where no light arrives
     block.units = "%" if percent else "1"
-    return [f"{block.kind} taken as {'percent' if percent else 'a fraction'}, by its values"]
+    taken = "percent" if percent else "a fraction"
+    return [f"{block.kind} taken as {taken}, by its values (--y-units)"]
 
 
 def block_name(kind: str, role: str = "sample") -> str:

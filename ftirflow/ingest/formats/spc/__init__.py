@@ -95,7 +95,7 @@ def _meaning(header: Header, assumed: list[str]) -> tuple[str, str, str]:
         other = f"data along an axis in {x_label or f'the unit of code {header.x_code}'}"
         raise not_optical(_OTHER_AXES.get(header.x_code, other))
     if not x_units:
-        assumed.append("axis taken as cm-1")
+        assumed.append("axis taken as cm-1 (--x-units)")
     is_raman = header.x_code == _RAMAN_SHIFT or "raman" in x_label.lower()
     return kind or ("raman" if is_raman else "intensity"), x_units or "cm-1", y_label
 
