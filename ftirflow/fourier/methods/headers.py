@@ -6,6 +6,7 @@ from typing import Any
 
 from ftirflow.fourier.kernels.settings import Settings
 from ftirflow.fourier.methods.method import Method
+from ftirflow.fourier.methods.omnic import Omnic
 from ftirflow.fourier.methods.options import Options
 from ftirflow.fourier.methods.opus.method import Opus
 from ftirflow.fourier.methods.pw import PowerSpectrum
@@ -16,6 +17,7 @@ Header = Mapping[str, Any]
 # By the parameter "vendor". A header without one is read as OPUS's.
 METHODS: dict[str, Method] = {
     "OPUS": Opus(),
+    "OMNIC": Omnic(),
 }
 _USUAL, _PW = METHODS["OPUS"], PowerSpectrum()
 KEYS = ("vendor", *dict.fromkeys(key for method in METHODS.values() for key in method.keys))
@@ -74,6 +76,11 @@ def is_given(value: Any) -> bool:
 def method_of(header: Header) -> Method:
     """Return the method of the vendor that wrote a header."""
     return METHODS.get(header.get("vendor", ""), _USUAL)
+
+
+def vendor_of(measurement: Measurement) -> str:
+    """Return the name of the program that a measurement's stored spectra come from."""
+    return measurement.extras.get("vendor") or measurement.parameters.get("vendor") or "OPUS"
 
 
 def completed(measurement: Measurement) -> Measurement:

@@ -17,6 +17,8 @@ class Method(Rules):
     own_keys: tuple[str, ...] = ()  # those of them that a reference cannot take from its sample
     # Keys that no longer hold once a user states the resolution, say.
     overruled: ClassVar[dict[str, tuple[str, ...]]] = {}
+    # Whether a file without its background gives its stored ratio, and not a single beam.
+    prefers_stored_ratio = False
 
     def settings(self, header: Mapping[str, Any], options: Options) -> Settings:
         """Return the settings for a header, which holds those `keys` that have a value."""
@@ -25,6 +27,14 @@ class Method(Rules):
     def completed(self, measurement: Measurement) -> Measurement:
         """Return the measurement with the parameters that only the rest of its file tells."""
         return measurement
+
+    def paired(self, sample: Measurement, given: Measurement) -> tuple[Measurement, Measurement]:
+        """Return a completed sample and the reference given for it, as they are to be divided."""
+        return sample, given
+
+    def remark(self, header: Mapping[str, Any], options: Options) -> str | None:
+        """Return what a recomputed row must say of a setting that the file does not state."""
+        return None
 
 
 def finite_numbers(header: Mapping[str, Any], but: Collection[str] = ()) -> dict[str, float]:

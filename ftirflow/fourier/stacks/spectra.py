@@ -10,7 +10,7 @@ from ftirflow.errors import InputError
 from ftirflow.fourier.kernels.axes import Axis, axis_of, resample, values_of
 from ftirflow.fourier.kernels.nonlinearity import applied_mode
 from ftirflow.fourier.kernels.settings import Settings
-from ftirflow.fourier.methods.headers import completed, read_settings, stating
+from ftirflow.fourier.methods.headers import completed, method_of, read_settings, stating
 from ftirflow.fourier.methods.options import Options
 from ftirflow.fourier.methods.opus import stray_light
 from ftirflow.fourier.methods.opus.stray_light import CALIBRATION
@@ -36,6 +36,7 @@ from ftirflow.fourier.stacks.remarks import add_note, against_final, overrides, 
 from ftirflow.fourier.stacks.stored import stored_spectrum
 from ftirflow.measurement import Block, Measurement, Spectrum
 
+_NO_BACKGROUND = "not recomputed, as the file lacks its background: give --reference"
 _DETECTOR_KINDS = ("interferogram", "single_beam", *PLAIN_KINDS, *DERIVED_KINDS)
 
 
@@ -103,8 +104,14 @@ def _compute(
                 reference = stored_reference(measurement)
                 outcomes[index] = stored_spectrum(measurement, options, reference, references)
                 continue
-            reference = given_reference(given) if given else own_reference(measurement)
-            if task := _sample_task(measurement, options, reference, references) or (
+            method = method_of(measurement.parameters)
+            if given:
+                measurement, paired = method.paired(measurement, given)
+            reference = given_reference(paired) if given else own_reference(measurement)
+            if not reference and method.prefers_stored_ratio and _has_both(measurement):
+                outcomes[index] = spectrum = stored_spectrum(measurement, options, None, references)
+                add_note(spectrum.metrics, _NO_BACKGROUND)
+            elif task := _sample_task(measurement, options, reference, references) or (
                 _reference_task(measurement, options)
             ):
                 tasks[index] = task
@@ -127,6 +134,11 @@ def _compute(
             for note in reference_notes(measurements[index], outcome, options, given):
                 add_note(outcome.metrics, note)
     return [outcomes[index] for index in range(len(measurements))]
+
+
+def _has_both(measurement: Measurement) -> bool:
+    """Say whether a file has a sample interferogram and a stored result."""
+    return bool(interferogram_of(measurement, "sample") and stored_result(measurement.blocks))
 
 
 def _sample_task(
@@ -206,6 +218,8 @@ def _finish(task: _Task, beam: Beam, references: ReferenceBeams, options: Option
     )
     if changed := overrides(headers, options):
         figures["overrides"] = changed
+    if remark := method_of(parameters).remark(parameters, options):
+        add_note(figures, remark)
     described = variables
     if reference and settings.wanted is None:  # the whole sampled band, most of which is dark
         described = {"absorbance": np.where(metrics.is_lit(background), absorbance, np.nan)}
