@@ -83,9 +83,10 @@ def vendor_of(measurement: Measurement) -> str:
     return measurement.extras.get("vendor") or measurement.parameters.get("vendor") or "OPUS"
 
 
-def completed(measurement: Measurement) -> Measurement:
+def completed(measurement: Measurement, recomputes: bool = True) -> Measurement:
     """Return the measurement with the parameters that only the rest of its file tells."""
-    return method_of(measurement.parameters).completed(measurement)
+    # Only OPUS's history bears on a stored spectrum; other methods may try transforms.
+    return (method_of(measurement.parameters) if recomputes else _USUAL).completed(measurement)
 
 
 def of_reference(sample: Header, own: Header) -> Header:

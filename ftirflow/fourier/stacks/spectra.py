@@ -63,7 +63,8 @@ def compute_spectra(
     measurements share a call. Treat their arrays as read-only: some are shared.
     """
     options = options or Options()
-    pairs = [separate_channels(completed(measurement)) for measurement in measurements]
+    recomputes = options.method != "stored"
+    pairs = [separate_channels(completed(each, recomputes)) for each in measurements]
     given_first, given_second = (
         separate_channels(completed(reference)) if reference else (None, None)
     )
