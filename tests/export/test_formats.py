@@ -17,8 +17,8 @@ from hypothesis.extra.numpy import arrays
 
 from ftirflow.pipelines.cli import main
 from ftirflow.results.export import selection, tables
-from ftirflow.results.export.names import FileNames
-from ftirflow.results.export.text import number_lines
+from ftirflow.results.export.files import FileNames
+from ftirflow.results.export.tables import number_lines
 from ftirflow.simulate.opus_file import opus_bytes
 from ftirflow.simulate.spectrometer import Band, Spectrometer
 

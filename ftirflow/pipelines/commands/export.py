@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from ftirflow.pipelines.commands._sample_options import add_sample_arguments, sample_options
 from ftirflow.results.export.formats import SUFFIXES, choose_format
 
 
@@ -33,6 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--paths", nargs="+", metavar="PATTERN", help="only these inputs, folders or patterns"
     )
     parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
+    parser.add_argument(
+        "--average",
+        action="store_true",
+        help="a row a sample: the mean of its replicates, with their count and spread",
+    )
+    add_sample_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -46,7 +53,15 @@ def run(arguments: argparse.Namespace) -> int:
     grid = even_grid(*arguments.grid) if arguments.grid else None
     store = open_store(arguments.store)
     outcome = export_store(
-        store, out, form, arguments.variable, arguments.paths, grid, arguments.overwrite
+        store,
+        out,
+        form,
+        arguments.variable,
+        arguments.paths,
+        grid,
+        arguments.overwrite,
+        samples=sample_options(arguments),
+        average=arguments.average,
     )
     print(*outcome.lines, sep="\n")
     return 0 if outcome.is_complete else 1

@@ -1,5 +1,7 @@
 """A file for each spectrum, as .dpt or JCAMP-DX, and an index that says which is which."""
 
+import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,26 +11,67 @@ import pandas as pd
 import pyarrow as pa
 
 from ftirflow.results.export.jcamp import jcamp_bytes
-from ftirflow.results.export.names import FileNames
-from ftirflow.results.export.selection import Selection
-from ftirflow.results.export.text import label_line, number_lines
+from ftirflow.results.export.selection import Averages, Selection
+from ftirflow.results.export.tables import label_line, number_lines
 
 INDEX = "index.csv"
+
+_ILLEGAL = re.compile(r'[\x00-\x1f\x7f<>:"/\\|?*]')
+_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)\s*(\.|$)", re.IGNORECASE)
+_MAX_BYTES = 180  # leaves room for a scan, a kind and a suffix under the usual limit of 255
+
+
+class FileNames:
+    """Hands out paths that differ even where letter case and Unicode form do not count."""
+
+    def __init__(self, suffix: str) -> None:
+        self._suffix = suffix
+        self._taken: set[str] = set()
+        self._copies: dict[str, int] = {}
+
+    def new(self, source: str, member: str, details: list[str]) -> str:
+        """Return a path such as `plate1/A01.0.dpt`; `details` go before the suffix."""
+        *folders, stem = source.split("/")
+        stem = _legal(f"{stem}_{member}" if member else stem)
+        base = "/".join([*map(self._folder, folders), ".".join([stem, *details])])
+        name = base
+        while _folded(name) in self._taken:
+            copy = self._copies[_folded(base)] = self._copies.get(_folded(base), 1) + 1
+            name = f"{base}~{copy}"
+        self._taken.add(_folded(name))
+        return name + self._suffix
+
+    def _folder(self, name: str) -> str:
+        """A folder must not take the name of a spectrum's file, or of the index."""
+        legal = _legal(name)
+        return f"{legal}_" if legal.lower().endswith((self._suffix, ".csv")) else legal
+
+
+def _legal(name: str) -> str:
+    name = _ILLEGAL.sub("_", name).encode()[:_MAX_BYTES].decode(errors="ignore")
+    name = name.rstrip(". ") or "_"
+    return f"_{name}" if _DEVICE.match(name) else name
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def file_names(selections: Sequence[Selection], rows: pd.DataFrame, suffix: str) -> list[list[str]]:
     """Return the files of each selection. A name says what it holds, unless that is absorbance."""
     names, sources = FileNames(suffix), dict(zip(rows["path"], rows["source"], strict=True))
 
-    def name(path: str, scan: int | None, variable: str) -> str:
-        details = [] if scan is None else [f"{scan:05d}"]
-        details += [] if variable == "absorbance" else [variable]
-        return names.new(sources[path], path[len(sources[path]) + 1 :], details)
+    def own(selection: Selection) -> Iterator[str]:
+        labels = selection.labels
+        what = [] if selection.variable == "absorbance" else [selection.variable]
+        if isinstance(selection, Averages):
+            yield from (names.new(sample, "", what) for sample in labels["sample"].to_pylist())
+            return
+        for path, scan in zip(labels["path"].to_pylist(), labels["scan"].to_pylist(), strict=True):
+            details = what if scan is None else [f"{scan:05d}", *what]
+            yield names.new(sources[path], path[len(sources[path]) + 1 :], details)
 
-    return [
-        list(map(name, *(each.labels[key].to_pylist() for key in ("path", "scan", "variable"))))
-        for each in selections
-    ]
+    return [list(own(each)) for each in selections]
 
 
 def write_files(
@@ -50,7 +93,7 @@ def write_files(
             if form == "dpt":
                 path.write_bytes(_dpt_bytes(places, values))
             else:
-                labels["kind"] = kinds[labels["path"]]
+                labels["kind"] = kinds[labels.get("path") or selection.paths[0]]
                 path.write_bytes(jcamp_bytes(labels, selection.source, axis, values))
             written.append(name)
     return written

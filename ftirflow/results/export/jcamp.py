@@ -38,19 +38,20 @@ def jcamp_bytes(
     step = (x[-1] - x[0]) / max(x.size - 1, 1)
     is_even = x.size > 1 and np.abs(x - np.linspace(x[0], x[-1], x.size)).max() < 1e-6 * abs(step)
     variable = labels["variable"]
-    title = labels["sample_name"] or labels["path"]
+    title = labels.get("sample_name") or labels.get("path") or labels["sample"]
     header = {
-        "TITLE": title if labels["scan"] is None else f"{title}, scan {labels['scan']}",
+        "TITLE": title if labels.get("scan") is None else f"{title}, scan {labels['scan']}",
         "JCAMP-DX": "5.01",
         "DATA TYPE": _data_type(source.kind, labels["kind"]),
         "ORIGIN": f"ftirflow {__version__}",
         "OWNER": "",
-        "LONGDATE": _long_date(labels["acquired"]),
-        "SPECTROMETER/DATA SYSTEM": labels["instrument"] or None,
-        "RESOLUTION": labels["resolution"],
-        "$SOURCE": labels["path"],
+        "LONGDATE": _long_date(labels.get("acquired")),
+        "SPECTROMETER/DATA SYSTEM": labels.get("instrument") or None,
+        "RESOLUTION": labels.get("resolution"),
+        "$SOURCE": labels.get("path") or labels["paths"],
+        "$REPLICATES": labels.get("replicates") if "path" not in labels else None,
         "$VARIABLE": variable,
-        "$TIME IN SECONDS": labels["time_s"],
+        "$TIME IN SECONDS": labels.get("time_s"),
         "XUNITS": _X_UNITS.get(source.x_units, source.x_units.upper()),
         "YUNITS": _Y_UNITS.get(source.kind.removesuffix("_channel2"), "ARBITRARY UNITS"),
         "XFACTOR": 1,

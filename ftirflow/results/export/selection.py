@@ -3,15 +3,18 @@
 import json
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
 from ftirflow.preprocess.resampling import edge_remark, resample, unmeasured
+from ftirflow.results.samples.averaging import running_means
+from ftirflow.results.samples.grouping import Samples
 from ftirflow.results.spectra import arrays
 from ftirflow.results.spectra.catalog import COLUMNS
 from ftirflow.results.spectra.reader import SpectraStore
@@ -100,7 +103,7 @@ class Selection:
                 return Axes(grid, True, grid.size, self.source.dtype)
             first = axis if first is None else first
             is_shared, points = is_shared and same_axis(axis, first), max(points, axis.size)
-            extents.add((axis.min(), axis.max(), np.ptp(axis) / max(axis.size - 1, 1)))
+            extents.add(_extent(axis))
         assert first is not None
         if grid is not None:
             raise FtirflowError(
@@ -131,18 +134,24 @@ class Selection:
         }
 
 
+def _extent(axis: np.ndarray) -> tuple[float, float, float]:
+    return axis.min(), axis.max(), np.ptp(axis) / max(axis.size - 1, 1)
+
+
 def _typical_grid(extents: set[tuple[float, float, float]]) -> str:
     low, high, step = np.median(list(extents), axis=0)
     return f"{math.floor(high)} {math.ceil(low)} {float(f'{step:.1g}'):g}"
 
 
-def select(store: SpectraStore, source: Variable, grid: np.ndarray | None) -> Selection:
-    """Label each spectrum of the variable."""
+def select(
+    store: SpectraStore, source: Variable, grid: np.ndarray | None, samples: Samples | None = None
+) -> Selection:
+    """Label each spectrum of the variable; with `samples`, also by its sample and its values."""
     if grid is not None:
         arrays.checked_grid(source, grid)
     variable, scans, times = source.name, source.scans, source.times
     paths = np.repeat(np.array(source.rows["path"].to_pylist(), object), scans)
-    own = store.catalog.set_index("path", drop=False).loc[paths]
+    own = (samples or store).catalog.set_index("path", drop=False).loc[paths]
     if source.is_archived:
         own = own.assign(origin="stored", **dict.fromkeys(_OF_THE_RESULT))
     is_scan = np.repeat(scans > 1, scans)
@@ -156,12 +165,107 @@ def select(store: SpectraStore, source: Variable, grid: np.ndarray | None) -> Se
             name: pa.array(own[name], from_pandas=True).cast(kind) for name, kind in _COPIED.items()
         },
     }
-    # What an input table held beside its spectra, such as laboratory values.
-    for name, cells in own.drop(columns=list(COLUMNS)).dropna(axis=1, how="all").items():
-        while name in columns or name in (*_RESERVED, variable, source.dim):
-            name = f"table_{name}"
-        values = pa.array(cells, from_pandas=True)
-        columns[name] = (
-            values.cast(pa.string()) if pa.types.is_large_string(values.type) else values
-        )
+    # The sample, the sheet's columns, and what an input table held beside its spectra.
+    kept = samples.columns if samples else ()
+    for name, cells in own.drop(columns=list(COLUMNS)).items():
+        if name in kept or cells.notna().any():
+            while name in columns or name in (*_RESERVED, variable, source.dim):
+                name = f"table_{name}"
+            columns[name] = _arrow(cells)
     return Selection(store, source, pa.table(columns), grid)
+
+
+def _arrow(cells: pd.Series) -> pa.Array:
+    values = pa.array(cells, from_pandas=True)
+    is_text = pa.types.is_large_string(values.type) or pa.types.is_null(values.type)
+    return values.cast(pa.string()) if is_text else values
+
+
+@dataclass
+class Averages(Selection):
+    """A row for each sample: the mean of some rows of another selection."""
+
+    replicates: Selection = field(kw_only=True)
+
+    def blocks(self) -> Iterator[Block]:
+        start, axis = 0, self.axes().first
+        for means, _ in _means(self.replicates, self.labels["replicates"].to_numpy()):
+            yield Block(start, axis, means)
+            start += len(means)
+
+    def axes(self, must_share: bool = True) -> Axes:
+        return self.replicates.axes(must_share=True)
+
+    def provenance(self) -> dict[str, str]:
+        return self.replicates.provenance() | {"averaged": "the mean of each sample's replicates"}
+
+
+def _means(replicates: Selection, counts: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    return running_means((block.values for block in replicates.blocks()), counts)
+
+
+def select_replicates(
+    samples: Samples, source: Variable, grid: np.ndarray | None
+) -> tuple[Selection, list[str]]:
+    """Like `select`, but on one axis, and with a remark if that took an interpolation.
+
+    A laser's drift moves the axis from day to day, which should not stand in the way of a mean.
+    """
+    remarks = []
+    if grid is None:
+        axes: dict[bytes, tuple[np.ndarray, int]] = {}
+        for axis, rows in source.axes():
+            axes[axis.tobytes()] = axis, len(rows) + axes.get(axis.tobytes(), (axis, 0))[1]
+        usual, count = max(axes.values(), key=lambda each: each[1])
+        is_near = all(
+            not (unmeasured(axis, usual, True).any() or unmeasured(usual, axis, True).any())
+            for axis, _ in axes.values()
+        )
+        if len(axes) > 1 and source.x_units == WAVENUMBER and is_near:
+            grid, moved = usual, len(source.rows) - count
+            remarks = [f"Spectra interpolated linearly onto the commonest axis: {moved}."]
+        elif len(axes) > 1:
+            extents = {_extent(axis) for axis, _ in axes.values()}
+            resampling = f"Resample them, as with --grid {_typical_grid(extents)}, or choose"
+            raise FtirflowError(
+                "the spectra cover different ranges, so they cannot be averaged. "
+                f"{resampling if source.x_units == WAVENUMBER else 'Choose'} some with --paths."
+            )
+    return select(samples.store, source, grid, samples), remarks
+
+
+def average(replicates: Selection, samples: Samples) -> Averages:
+    """Return the means of a selection whose rows come sample by sample.
+
+    The spectra are read once here, since a row's spread is written before its values.
+    """
+    replicates.axes(must_share=True)
+    rows = replicates.labels.select(["sample", "path", "flagged", "flag_reasons"]).to_pandas()
+    counts = rows.groupby("sample", sort=False).size()
+    flagged = rows[rows["flagged"]]
+    reasons = flagged["path"] + ": " + flagged["flag_reasons"]
+    left_out = samples.skipped["sample"].value_counts().reindex(counts.index, fill_value=0)
+    spreads = np.concatenate([spread for _, spread in _means(replicates, counts.to_numpy())])
+    table = samples.table.set_index("sample").loc[counts.index]
+    columns = {
+        "sample": _arrow(counts.index.to_series()),
+        **{name: _arrow(table[name]) for name in samples.columns},
+        "replicates": _arrow(counts),
+        "spread": pa.array(spreads, from_pandas=True),
+        "left_out": _arrow(left_out),
+        "flagged": pa.array(counts.index.isin(flagged["sample"])),
+        "flag_reasons": _joined(reasons, flagged["sample"], counts.index),
+        "paths": _joined(rows["path"], rows["sample"], counts.index),
+        "variable": pa.repeat(replicates.variable, len(counts)),
+    }
+    labels = pa.table(columns)
+    return Averages(
+        samples.store, replicates.source, labels, replicates.grid, replicates=replicates
+    )
+
+
+def _joined(texts: pd.Series, owners: pd.Series, samples: pd.Index) -> pa.Array:
+    own: dict[str, list[str]] = {}
+    for owner, text in zip(owners.tolist(), texts.tolist(), strict=True):
+        own.setdefault(owner, []).append(text)
+    return pa.array([" | ".join(own.get(sample, ())) for sample in samples.tolist()], pa.string())

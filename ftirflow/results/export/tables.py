@@ -1,14 +1,16 @@
 """Wide tables: a row a spectrum, its labels first, then a column for each wavenumber."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import orjson
 import pyarrow as pa
 
+from ftirflow.cells import keep_text
 from ftirflow.results.export.selection import Axes, Selection
-from ftirflow.results.export.text import label_line, number_lines
 
 _VALUES_A_ROW_GROUP = 2**24
 
@@ -56,3 +58,24 @@ def _row_groups(selection: Selection, axes: Axes) -> Iterator[tuple[int, np.ndar
             columns = np.empty((axes.most_points, end - first), axes.dtype)
             yield first, np.concatenate(pending, axis=1, out=columns)
             pending, first = [], end
+
+
+def number_lines(values: np.ndarray, missing: bytes) -> list[bytes]:
+    """Return each row, comma separated, in the fewest digits that give the same numbers back."""
+    if np.isinf(values).any():  # JSON would write these as missing
+        return [",".join(map(str, row)).encode().replace(b"nan", missing) for row in values]
+    text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    return text[2:-2].replace(b"null", missing).split(b"],[")
+
+
+def label_line(cells: Iterable[Any]) -> bytes:
+    """Return cells as a CSV line without its end. No text in it can run as a formula."""
+    return ",".join(map(_cell, cells)).encode("utf-8")
+
+
+def _cell(value: Any) -> str:
+    text = "" if value is None else str(keep_text(value))
+    # Where the list separator is a semicolon, a spreadsheet starts a new cell at a bare one.
+    if any(sign in text for sign in ',;\t"\r\n'):
+        return '"' + text.replace('"', '""') + '"'
+    return text

@@ -1,8 +1,8 @@
 """The `export` job: choose the spectra, write them whole or not at all, say what was left out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,15 @@ from ftirflow.errors import FtirflowError
 from ftirflow.preprocess.resampling import HELD_EDGE
 from ftirflow.results.export import files, tables
 from ftirflow.results.export.formats import FILE_A_SPECTRUM, SUFFIXES, format_of_name
-from ftirflow.results.export.selection import Selection, select
+from ftirflow.results.export.selection import Averages, Selection, select, select_replicates
+from ftirflow.results.export.selection import average as averaged
 from ftirflow.results.export.staging import any_length, refuse_to_replace, staged
-from ftirflow.results.spectra.patterns import matching_rows
+from ftirflow.results.samples.grouping import Samples
+from ftirflow.results.samples.names import listed
+from ftirflow.results.spectra.patterns import has_spectrum, matching_rows
 from ftirflow.results.spectra.reader import SpectraStore
 from ftirflow.results.spectra.variables import RATIOS, Variable, family_of, rows_in, stored_as
 from ftirflow.store.data import schema
-from ftirflow.store.ledger.rows import OK
 
 _SPREADSHEET_COLUMNS = 16_384
 _MOST_ASSUMPTIONS = 5
@@ -28,17 +30,92 @@ class Outcome(NamedTuple):
     is_complete: bool  # whether every chosen spectrum could be written
 
 
+class Chosen(NamedTuple):
+    selections: list[Selection]
+    rows: pd.DataFrame  # of the catalog
+    lines: list[str]  # for the user: what was assumed, unmatched or left out
+
+
 def export_store(
     store: SpectraStore,
     out: Path,
     form: str,
-    variable: str | None,
-    patterns: Sequence[str] | None,
-    grid: np.ndarray | None,
-    overwrite: bool,
+    variable: str | None = None,
+    patterns: Sequence[str] | None = None,
+    grid: np.ndarray | None = None,
+    overwrite: bool = False,
+    *,
+    samples: Mapping[str, Any] | None = None,
+    average: bool = False,
+    prepare: Callable[[Selection], Selection] | None = None,
 ) -> Outcome:
+    """Write what `choose` chooses, in one of the `SUFFIXES`' formats."""
+    is_table = form not in FILE_A_SPECTRUM
+    if is_table:
+        _check_place(out, form, overwrite)
+    how: dict[str, Any] = {"samples": samples, "average": average, "prepare": prepare}
+    selections, rows, remarks = choose(store, variable, patterns, grid, may_mix=not is_table, **how)
+    if is_table:
+        lines, is_complete = _write_table(out, form, selections[0]), True
+    else:
+        lines, is_complete = _write_files(out, form, selections, rows, overwrite)
+    return Outcome([*lines, *_grid_remarks(selections), *remarks], is_complete)
+
+
+def choose(
+    store: SpectraStore,
+    variable: str | None = None,
+    patterns: Sequence[str] | None = None,
+    grid: np.ndarray | None = None,
+    *,
+    samples: Mapping[str, Any] | None = None,
+    average: bool = False,
+    prepare: Callable[[Selection], Selection] | None = None,
+    may_mix: bool = False,
+) -> Chosen:
+    """Choose and label spectra: one selection or, with `may_mix`, one for each kind.
+
+    `samples` holds arguments of `SpectraStore.samples`. `prepare` comes before any average.
+    """
+    rows, left_out = _exportable(store, variable, patterns)
+    grouped, lines = None, []
+    if samples or average:
+        grouped = store.samples(**samples or {}, paths=patterns)
+        rows = grouped.files[grouped.files["path"].isin(rows["path"])]
+        lines += _sample_remarks(grouped, average)
+    if average:
+        if not (is_single := rows["scans"] == 1).any():
+            raise FtirflowError("the scans of a series are no replicates. Leave out --average.")
+        if series := rows["path"][~is_single].tolist():
+            lines.append(f"Series left out, since their scans are no replicates: {listed(series)}.")
+        rows = rows[is_single].sort_values("sample", kind="stable")
+    sources, selections = _sources(store, rows, variable, may_mix), []
+    for source in sources:
+        if grouped and average:
+            selection, remarks = select_replicates(grouped, source, grid)
+            lines += remarks
+        else:
+            is_named = bool(set(samples or ()) - {"skip_flagged"})
+            selection = select(store, source, grid, grouped if is_named else None)
+        selection = prepare(selection) if prepare else selection
+        selections.append(averaged(selection, grouped) if grouped and average else selection)
+    is_exported = rows["path"].isin({path for each in selections for path in each.paths})
+    lines += _value_remarks(store, sources[0], rows[is_exported])
+    for kind, count in rows["kind"][~is_exported].fillna("").value_counts().items():
+        others = f" They have --variable {kind}." if kind else ""
+        lines.append(f"Inputs left out for want of {sources[0].name}: {count}.{others}")
+    lines += left_out
+    if variable is None and store.recipe:
+        lines.append("For the recipe's result, use --variable preprocessed.")
+    return Chosen(selections, rows, lines)
+
+
+def _exportable(
+    store: SpectraStore, variable: str | None, patterns: Sequence[str] | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the chosen inputs that have data, and remarks on the others."""
     chosen = matching_rows(store.catalog, patterns)
-    rows = chosen[(chosen["status"] == OK) & chosen["kind"].notna()]
+    rows = chosen[has_spectrum(chosen)]
     if family_of(variable) == schema.RAW:  # the archive also has inputs that gave no result
         archived = rows_in(store._rows, schema.RAW)["path"].to_pylist()
         rows = chosen[chosen["path"].isin(archived)]
@@ -49,24 +126,20 @@ def export_store(
             "otherwise see batch_failures.csv."
             + (f" For the files' own data give --variable: {', '.join(blocks)}." if blocks else "")
         )
-    sources = _sources(store, rows, variable, form in FILE_A_SPECTRUM)
-    selections = [select(store, source, grid) for source in sources]
-    if form in FILE_A_SPECTRUM:
-        lines, is_complete = _write_files(out, form, selections, rows, overwrite)
-    else:
-        lines, is_complete = _write_table(out, form, selections[0], overwrite), True
-    is_exported = rows["path"].isin({path for each in selections for path in each.paths})
-    lines += _grid_remarks(selections)
-    lines += _value_remarks(store, sources[0], rows[is_exported])
-    lacking = rows["kind"][~is_exported]
-    for kind, count in lacking.fillna("").value_counts().items():
-        others = f" They have --variable {kind}." if kind else ""
-        lines.append(f"Inputs left out for want of {sources[0].name}: {count}.{others}")
-    if failed := len(chosen) - len(rows):
+    lines = []
+    if images := int((chosen["kind"] == "image").sum()):
+        lines.append(f"Images left out: {images}. Export each alone, with --paths.")
+    if failed := len(chosen) - len(rows) - images:
         lines.append(f"Inputs left out because they failed in the batch: {failed}.")
-    if variable is None and store.recipe:
-        lines.append("For the recipe's result, use --variable preprocessed.")
-    return Outcome(lines, is_complete)
+    return rows, lines
+
+
+def _sample_remarks(samples: Samples, average: bool) -> list[str]:
+    if not average:
+        return samples.notes_on_files
+    flagged = samples.files["path"][samples.files["flagged"]].tolist()
+    advice = f"Flagged spectra in the means: {listed(flagged)}. --skip-flagged leaves them out."
+    return [*samples.notes, advice] if flagged else samples.notes
 
 
 def _sources(
@@ -83,6 +156,7 @@ def _sources(
 
 
 def _grid_remarks(selections: Sequence[Selection]) -> Iterator[str]:
+    selections = [each.replicates if isinstance(each, Averages) else each for each in selections]
     if short := sum(each.short_rows for each in selections):
         yield f"Spectra that cover only part of the grid, and have no values beyond: {short}."
     if held := sum(each.held_rows for each in selections):
@@ -106,15 +180,23 @@ def _value_remarks(store: SpectraStore, source: Variable, rows: pd.DataFrame) ->
             yield f"Inputs whose own file calls this ratio a {other}: {count}."
 
 
-def _wrote(count: int, what: str, out: Path) -> str:
+def _wrote(count: int, selections: Sequence[Selection], out: Path) -> str:
+    what = ", ".join(each.variable for each in selections)
+    if isinstance(selections[0], Averages):
+        spectra = sum(each.source.rows.num_rows for each in selections)
+        what = f"mean {what} of {spectra} {'spectrum' if spectra == 1 else 'spectra'}"
+        return f"Wrote {count} {'sample' if count == 1 else 'samples'} ({what}) to {out}"
     return f"Wrote {count} {'spectrum' if count == 1 else 'spectra'} ({what}) to {out}"
 
 
-def _write_table(out: Path, form: str, selection: Selection, overwrite: bool) -> list[str]:
+def _check_place(out: Path, form: str, overwrite: bool) -> None:
     if any_length(out).is_dir():
         raise FtirflowError(f"{out} is a folder. Name a file, such as spectra{SUFFIXES[form][0]}.")
     if not overwrite:
         refuse_to_replace([out])
+
+
+def _write_table(out: Path, form: str, selection: Selection) -> list[str]:
     axes = selection.axes(must_share=form != "netcdf")
     with staged(out.parent) as folder:
         if form == "netcdf":
@@ -122,7 +204,7 @@ def _write_table(out: Path, form: str, selection: Selection, overwrite: bool) ->
         else:
             write = tables.write_csv if form == "csv" else tables.write_parquet
         write(folder / out.name, selection, axes)
-    lines = [_wrote(len(selection.labels), selection.variable, out)]
+    lines = [_wrote(len(selection.labels), [selection], out)]
     if not axes.is_shared:
         name = "position" if selection.source.dim == "point" else selection.source.dim
         lines.append(f"Their axes differ, so `{name}` has a row for each spectrum.")
@@ -155,8 +237,7 @@ def _write_files(
             raise FtirflowError("no spectrum has a value to write. Is --grid in their range?")
         if index:
             files.write_index(stage / files.INDEX, selections, written)
-    what = ", ".join(each.variable for each in selections)
-    lines = [_wrote(total - empty, what, out)]
+    lines = [_wrote(total - empty, selections, out)]
     if index:
         lines.append(f"{folder / files.INDEX} says which file is which.")
     if empty:

@@ -1,7 +1,7 @@
 """`Samples`: a store's files grouped into samples, with the values of a sheet."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -65,7 +65,8 @@ class Samples:
     """The samples that the sheet has no row for."""
     without_spectra: list[str]
     """The sheet's keys that no file with a spectrum has."""
-    _notes: list[str] = field(default_factory=list)
+    notes_on_files: list[str]
+    """The `notes` that do not concern `table`."""
 
     def __repr__(self) -> str:
         counts = f"{self.files['sample'].nunique()} samples in {len(self.files)} spectra"
@@ -74,7 +75,7 @@ class Samples:
     @property
     def notes(self) -> list[str]:
         """What a user should be told: how the sheet was matched, and what was left over."""
-        return [*self._notes, *self._summary[1]]
+        return [*self.notes_on_files, *self._summary[1]]
 
     @property
     def table(self) -> pd.DataFrame:
