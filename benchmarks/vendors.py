@@ -14,8 +14,10 @@ import jcamp
 from reading import cpu_seconds
 from spectrochempy_omnic import OMNICReader
 
+from ftirflow.errors import InputError
 from ftirflow.ingest.formats import jcamp as our_jcamp
 from ftirflow.ingest.formats import omnic
+from ftirflow.ingest.formats.registry import read_file
 
 
 class File(NamedTuple):
@@ -26,25 +28,38 @@ class File(NamedTuple):
             return file.read()
 
 
+def _seconds(read, path, repeats):
+    return cpu_seconds(lambda: [bool(read(path)) for _ in range(repeats)]) / repeats
+
+
+def _reads(read, path, refusal):
+    with contextlib.suppress(refusal):
+        read(path)
+        return True
+    return False
+
+
 def compare(paths, ours, theirs, baseline, repeats):
-    """Time both readers, from the path to the values, on each file that both can read."""
+    """Time each file that both can read, from the path to the values.
+
+    Ours is timed twice: its reader alone, and as commands read, which first finds the format.
+    """
     rows = {}
     for path in map(str, paths):
-        readers = (lambda path=path: ours(File(path)), lambda path=path: theirs(path))
-        # The other readers print their doubts, and fail with errors of any type.
-        with contextlib.redirect_stdout(io.StringIO()), contextlib.suppress(Exception):
-            rows[Path(path).name] = [
-                cpu_seconds(lambda read=read: [bool(read()) for _ in range(repeats)]) / repeats
-                for read in readers
-            ]
-    print(f"{len(rows)} of {len(paths)} files are read by both; CPU time a file")
+        readers = (lambda path: ours(File(path)), read_file, theirs)
+        with contextlib.redirect_stdout(io.StringIO()):  # the other readers print their doubts
+            if _reads(read_file, path, InputError) and _reads(theirs, path, Exception):
+                rows[Path(path).name] = [_seconds(read, path, repeats) for read in readers]
+    print(f"{len(rows)} of {len(paths)} files are read by both; CPU time a file, and {baseline}'s")
+    print(f"  {'over it':32} {'the reader alone':>20} {'through the registry':>22}")
     if not rows:
         return
-    ratios = [other / own for own, other in rows.values()]
+    ratios = [[row[2] / row[which] for row in rows.values()] for which in (0, 1)]
     rows["mean"] = [statistics.mean(column) for column in zip(*rows.values(), strict=True)]
-    for name, (own, other) in rows.items():
-        print(f"  {name:32} {own * 1e6:7.0f} us   {other / own:5.1f} x {baseline}")
-    print(f"  median ratio {statistics.median(ratios):.1f}, least {min(ratios):.1f}")
+    for name, (*own, other) in rows.items():
+        print(f"  {name:32}", *(f"{t * 1e6:10.0f} us {other / t:5.1f} x" for t in own))
+    for title, measure in (("median", statistics.median), ("least", min)):
+        print(f"  {title:32}", *(f"{measure(each):19.1f} x" for each in ratios))
 
 
 def main():

@@ -5,6 +5,7 @@ from typing import Any
 
 from brukeropus.file.params import get_param_label
 
+from ftirflow.fourier.methods.headers import stated
 from ftirflow.ingest.formats.interface import InputFile
 from ftirflow.ingest.formats.registry import files_of, load
 from ftirflow.ingest.formats.table.options import TextOptions
@@ -51,15 +52,15 @@ def _printable(line: str) -> str:
 
 def _facts(measurement: Measurement, of_file: dict[str, Any]) -> list[str]:
     given = measurement.reference_parameters | measurement.parameters
-    resolution = given.get("res")
+    resolution = stated(given, "resolution")
     facts = of_file | {
-        "Sample": given.get("snm"),
-        "Instrument": given.get("ins"),
+        "Sample": stated(given, "sample_name"),
+        "Instrument": stated(given, "instrument"),
         "Acquired": measurement.acquired,
         "Resolution": resolution and f"{_shown(resolution)} cm-1",
     }
     if any(block.kind == "interferogram" for block in measurement.blocks.values()):
-        limit = given.get("hfl")
+        limit = stated(given, "high_limit")
         facts["Sampled to"] = f"{_shown(limit)} cm-1" if limit else "unknown; give --hfl"
     return [f"  {line}" for line in _aligned([(k, str(v)) for k, v in facts.items() if v])]
 

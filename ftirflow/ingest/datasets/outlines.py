@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ftirflow.history import with_history_codes
+from ftirflow.fourier.methods.headers import completed, stated
 from ftirflow.measurement import Block, Measurement
 
 POSITIONS = ("x", "y")  # of a map's points, in micrometres
@@ -131,14 +131,16 @@ def _free_name(
 
 def scalars_of(measurement: Measurement) -> dict[str, Any]:
     """Return every single fact of a measurement under the name that a dataset gives it."""
-    measurement = with_history_codes(measurement)
+    measurement = completed(measurement)
     scalars = dict(measurement.parameters)
     scalars.update({f"reference_{c}": v for c, v in measurement.reference_parameters.items()})
     scalars["acquired"] = measurement.acquired
     for name, block in measurement.blocks.items():
         scalars[f"{name}_processing"] = block.processing
     vendor = measurement.extras.get("vendor")
-    named = {"vendor": vendor, "sample_name": scalars.get("snm"), "instrument": scalars.get("ins")}
+    named = {"vendor": vendor} | {
+        name: stated(scalars, name) for name in ("sample_name", "instrument")
+    }
     scalars |= {name: fact for name, fact in named.items() if fact}
     for title, value in measurement.extras.get("columns", {}).items():
         if value is not None:

@@ -80,10 +80,10 @@ class InputFile:
     @property
     def name(self) -> str:
         """The file's own name, without its folder."""
-        _, location, member, *_ = self.source
-        if location and not member:
-            return os.path.basename(location)
-        return (member or self.path).replace("\\", "/").rpartition("/")[2]
+        source = self.source
+        if source.location and not source.member:
+            return source.location.rpartition(os.sep)[2]
+        return (source.member or self.path).replace("\\", "/").rpartition("/")[2]
 
     @property
     def size(self) -> int:

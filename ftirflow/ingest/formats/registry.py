@@ -159,13 +159,11 @@ def is_recognised(head: bytes) -> bool:
 def format_of(file: InputFile) -> Format:
     """Return the format that takes a file. If none does, raise the reason, without the name."""
     suffix = suffix_of(file)
-    if suffix.isdecimal() and file.path.endswith(suffix):
-        suffix = _NUMBERED
-        if file.source.size <= _READ_UNSEEN_BYTES:
-            file.read_bytes()  # one read, and not two
-    elif suffix.isdecimal():
-        suffix = ""
+    if suffix.isdecimal():
+        suffix = _NUMBERED if file.path.endswith(suffix) else ""
     try:
+        if file.source.size <= _READ_UNSEEN_BYTES and (suffix == _NUMBERED or _with_suffix(suffix)):
+            file.read_bytes()  # one read, and not two
         head = file.head()
     except InputError:
         if file.by_name or _with_suffix(suffix) or suffix == "zip" or file.path.endswith("/"):
@@ -242,7 +240,9 @@ def _family(source: Source) -> list[InputFile]:
 def _with_sisters(file: InputFile, chosen: Format) -> list[InputFile]:
     if chosen.sisters is None or suffix_of(file) not in chosen.suffixes:
         return [file]
-    sisters = {each.name: each for name in chosen.sisters(file) if (each := file.sister(name))}
+    if not (names := chosen.sisters(file)):
+        return [file]
+    sisters = {each.name: each for name in names if (each := file.sister(name))}
     return [file, *(sisters[name] for name in sorted(sisters) if name != file.name)]
 
 

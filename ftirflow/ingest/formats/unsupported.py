@@ -9,6 +9,7 @@ from ftirflow.ingest.formats.shared import compound
 from ftirflow.ingest.formats.spc.layout import has_new_header
 from ftirflow.measurement import Measurement
 
+_AN_IMAGE = "Open it with ftirflow.open_image, or give its folder to `batch`"
 _NOT_OPTICAL = "ftirflow reads only optical spectra, so leave it out"
 
 
@@ -52,20 +53,20 @@ _KNOWN = (
     ),
     _Known(
         "part of an Agilent image",
-        "Export its spectra from Resolutions Pro as SPC or CSV",
+        _AN_IMAGE,
         ("dmd", "drd", "dms", "dmt"),
         _starts(b"\x00\x72\x47\x00"),
     ),
     _Known(
         "an Agilent Resolutions Pro file",
-        "Export its spectra there as SPC or CSV",
+        f"{_AN_IMAGE}, if it belongs to an image. Otherwise export it there as SPC or CSV",
         ("bsp",),
         lambda head: compound.shows(head, "IndexTable") and compound.shows(head, "Spectra"),
     ),
     _Known("an Agilent MicroLab result", "Export it there as .asp or SPC", ("a2r",)),
     _Known(
         "the header of an ENVI image",
-        "Export the image's spectra as SPC or CSV",
+        _AN_IMAGE,
         recognise=_starts(b"ENVI\n", b"ENVI\r", b"ENVI \r", b"ENVI \n"),
     ),
     _Known("a Renishaw WiRE file", "Export it there as SPC or text", ("wdf",), _starts(b"WDF1")),
@@ -87,7 +88,8 @@ def refusal(head: bytes, path: str) -> InputError:
     found += [known for known in _KNOWN if suffix in known.suffixes]
     name, cure = found[0][:2] if found else ("in an unknown format", "Export it as JCAMP-DX or CSV")
     cause = "not an optical spectrum" if cure == _NOT_OPTICAL else "unsupported format"
-    return InputError(f"it is {name}, which cannot be read. {cure}.", cause)
+    manner = " as spectra" * cure.startswith(_AN_IMAGE)
+    return InputError(f"it is {name}, which cannot be read{manner}. {cure}.", cause)
 
 
 def read(source: InputFile) -> list[Measurement]:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ftirflow.errors import FtirflowError, InputError
+from ftirflow.fourier.methods.headers import vendor_of
 from ftirflow.fourier.methods.options import Options
 from ftirflow.fourier.stacks.spectra import compute_spectra
 from ftirflow.measurement import Measurement, Spectrum
@@ -81,7 +82,8 @@ def computed_series(
     if text := first.metrics.get("stray_light"):
         notes.append(f"Stray light: {text}.")
     if text := first.metrics.get("edits_left_out"):
-        notes.append(f"The spectra lack OPUS's edits ({text}); method stored has them.")
+        vendor = vendor_of(scans[0].load())
+        notes.append(f"The spectra lack {vendor}'s edits ({text}); method stored has them.")
     return layout.series_array(values, name, units_of(name), axis, paths, when, notes)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from xxhash import xxh3_64_hexdigest
 
 from ftirflow.errors import InputError
+from ftirflow.fourier.methods.headers import stated
 from ftirflow.fourier.methods.stored_blocks import SAMPLE_BEAM, stored_result
 from ftirflow.fourier.stacks.references import interferogram_of, own_reference
 from ftirflow.ingest.formats.registry import TextOptions, read_found, read_measurements
@@ -56,7 +57,7 @@ def describe(path: str, measurement: Measurement, load: Callable[[], Measurement
         has_beam=beam is not None and not (result and result.kind == "raman"),
         is_background=leading is None and own is not None,
         reference=xxh3_64_hexdigest(np.ascontiguousarray(own.block.values).data) if own else "",
-        setup=setup_of(parameters.get("ins"), parameters.get("res")),
+        setup=setup_of(stated(parameters, "instrument"), stated(parameters, "resolution")),
         columns=measurement.extras.get("columns", {}),
         assumed=measurement.extras.get("assumed", []),
         is_lone_beam=bool("vendor" in measurement.extras and beam and not (result or own)),

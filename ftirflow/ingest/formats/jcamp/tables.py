@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import orjson
 
 from ftirflow.ingest.formats.shared.records import corrupt, numbers_in
 
@@ -104,6 +105,17 @@ def _whole_numbers(text: bytes) -> np.ndarray | None:
     return numbers if np.abs(numbers).max() < 2**62 else None
 
 
+def _plain_numbers(text: bytes) -> np.ndarray | None:
+    """Most tables are also JSON once commas part them, and that is parsed several times faster."""
+    listed = b",".join([b"[0", *text.split()]).replace(b",+", b",").replace(b",inf", b",1e308")
+    try:
+        numbers = np.array(orjson.loads(listed + b"]"), float)[1:]
+    except ValueError:  # such as ".5", "007" or "nan"
+        return numbers_in(text)
+    numbers[numbers == 1e308] = np.inf
+    return numbers
+
+
 def _plain_readings(table: bytes, line_end: bytes) -> Iterator[np.ndarray]:
     """Yield the numbers with commas as separators, and then with commas as decimal marks."""
     for comma in (b",", b".")[: 1 + (b"," in table and b"." not in table)]:
@@ -112,7 +124,7 @@ def _plain_readings(table: bytes, line_end: bytes) -> Iterator[np.ndarray]:
         text = text.replace(b"+", b" +").replace(b"-", b" -")
         if b"e" in text:
             text = text.replace(b"e +", b"e+").replace(b"e -", b"e-")
-        numbers = numbers_in(text.replace(b"?", b" nan ").replace(b"\n", line_end))
+        numbers = _plain_numbers(text.replace(b"?", b" nan ").replace(b"\n", line_end))
         if numbers is not None:
             yield numbers
 

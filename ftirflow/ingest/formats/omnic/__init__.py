@@ -32,7 +32,7 @@ def recognise(head: bytes) -> bool:
 def read(source: Source) -> list[Measurement]:
     """Return a spectrum or a series, or else each member of a group or point of a map."""
     data = source.read_bytes()
-    if source.name.lower().endswith(".map") and not recognise(data) and b"\0" not in data[:4096]:
+    if not recognise(data) and source.name.lower().endswith(".map") and b"\0" not in data[:4096]:
         raise NotDataError("it is text, and not a map of OMNIC's.", "no spectrum in it")
     file = Directory(data)
     if not file.all(keys.VALUES) and not file.all(keys.STACK):

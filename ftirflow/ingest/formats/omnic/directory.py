@@ -1,8 +1,7 @@
 """The container: a title, a time, and a directory of blocks."""
 
 from collections import defaultdict
-from datetime import UTC, datetime, timedelta
-from functools import cached_property
+from datetime import datetime, timedelta
 from itertools import islice
 from struct import calcsize, iter_unpack
 
@@ -33,7 +32,7 @@ _NAMES = {
     STACK: "block of spectra",
     EXTENT: "extent",
 }
-_EPOCH = datetime(1899, 12, 31, tzinfo=UTC)
+_EPOCH = datetime(1899, 12, 31)  # UTC
 _TEXTS_TO_JUDGE = 100  # of each key
 
 Place = tuple[int, int]  # item, repeat
@@ -51,6 +50,7 @@ class Directory:
         self.is_long = signature == SIGNATURES[1]
         layout = "<HQIII" if self.is_long else "<HIIHI"
         self._blocks: dict[int, dict[Place, Bytes]] = defaultdict(dict)
+        self._code_page = ""
         used = 0
         listing = file.part(304, entries * calcsize(layout), "directory").raw()
         for key, at, size, item, repeat in iter_unpack(layout, listing):
@@ -58,14 +58,20 @@ class Directory:
                 blocks = self._blocks[key]
                 while (item, repeat) in blocks:  # nothing is dropped for want of a number
                     repeat += len(blocks)
-                blocks[item, repeat] = file.part(at, size, _NAMES[key])
+                if at + size > file.size:
+                    file.part(at, size, _NAMES[key])  # which says what is cut off
+                blocks[item, repeat] = Bytes(data, _NAMES[key], at, size)
                 used += size
         if used > 2 * len(data):
             raise corrupt("its blocks overlap")
 
-    @cached_property
+    @property
     def code_page(self) -> str:
         """The code page that the file's texts seem to be in."""
+        self._code_page = self._code_page or self._judge_code_page()
+        return self._code_page
+
+    def _judge_code_page(self) -> str:
         texts = [self.title]
         for key in (HISTORY, TITLE, COMMENT):
             texts += [block.raw() for block in islice(self._blocks[key].values(), _TEXTS_TO_JUDGE)]
@@ -99,4 +105,4 @@ class Directory:
 
 def iso_time(seconds: int) -> str:
     """Return one of OMNIC's times as ISO 8601, or "" if it is not set."""
-    return (_EPOCH + timedelta(0, seconds)).isoformat() if seconds else ""
+    return f"{(_EPOCH + timedelta(0, seconds)).isoformat()}+00:00" if seconds else ""
