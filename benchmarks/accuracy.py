@@ -1,6 +1,6 @@
 """How far recomputed spectra are from those that OPUS stored, by file and by kind of file.
 
-    python benchmarks/accuracy.py FOLDER | --detector | --cost
+    python benchmarks/accuracy.py FOLDER [--omnic] | --detector | --cost
 
 Any folder of OPUS files will do. docs/accuracy.md defines the errors.
 """
@@ -96,6 +96,27 @@ def print_errors(folder):
         print(f"{kind:54}{len(errors):10}{np.median(errors):11.1e}{max(errors):12.1e}")
 
 
+def print_omnic(folder):
+    """Of a group or map, the worst member. The errors are those of a batch's columns."""
+    columns = ("sample_single_beam_error", "reference_single_beam_error", "rms_vs_opus")
+    columns += ("maxabs_vs_opus",)
+    print(f"{'file':32}{'sample':>10}{'reference':>10}{'rms':>10}{'largest':>10}  note")
+    for path in sorted(folder.rglob("*")):
+        if path.suffix.lower() not in (".spa", ".spg", ".srs", ".map"):
+            continue
+        try:
+            outcomes = compute_spectra(read_file(path))
+        except InputError as error:
+            outcomes = [error]
+        for error in (one for one in outcomes if isinstance(one, InputError)):
+            print(f"failed {path.name}: {error}", file=sys.stderr)
+        rows = [one.metrics for one in outcomes if getattr(one, "origin", "") == "recomputed"]
+        if rows:
+            worst = (max((row[c] for row in rows if c in row), default=None) for c in columns)
+            cells = "".join(f"{'-' if one is None else f'{one:.1e}':>10}" for one in worst)
+            print(f"{path.name[-31:]:32}{cells} ", *{row.get("note", "") for row in rows})
+
+
 def print_detector():
     """Correct a simulated soil, measured with a detector whose curve the file does not state."""
     print(f"{'':6}{'curvature':>20}{'gain':>20}{'largest absorbance error':>30}")
@@ -138,6 +159,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     data = os.environ.get("FTIRFLOW_TEST_DATA")
     parser.add_argument("folder", nargs="?", type=Path, default=data and Path(data) / "opus")
+    parser.add_argument("--omnic", action="store_true", help="the OMNIC files in the folder")
     parser.add_argument("--detector", action="store_true", help="try the estimator on known curves")
     parser.add_argument("--cost", action="store_true", help="time the nonlinearity modes instead")
     parser.add_argument("--count", type=int, default=400, help="simulated files to time")
@@ -148,7 +170,7 @@ def main():
     elif arguments.cost:
         print_cost(arguments.count)
     elif arguments.folder:
-        print_errors(arguments.folder)
+        (print_omnic if arguments.omnic else print_errors)(arguments.folder)
     else:
         parser.error("give a folder of OPUS files, or set FTIRFLOW_TEST_DATA")
 

@@ -1,4 +1,4 @@
-"""What `batch` and `single` say of OPUS's edits, and of options that changed nothing."""
+"""What `batch` and `single` say of the vendor's edits, and of options that changed nothing."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -20,10 +20,11 @@ class Outcome(NamedTuple):
     edits_left_out: str | None = None
     stray_light: str | None = None
     atmosphere: str | None = None
+    vendor: str | None = None
 
     @property
     def has_edits(self) -> bool:
-        """Whether it is a stored result with OPUS's edits in it."""
+        """Whether it is a stored result with the vendor's edits in it."""
         as_stored = self.origin == "stored" and not (self.edits_left_out or self.stray_light)
         return as_stored and bool(self.opus_edits)
 
@@ -50,7 +51,8 @@ def edit_remarks(
         if options.stored == "raw" or options.first_rules:
             cure = "the file keeps no plain result"
         names = _names(outcome.opus_edits for outcome in edited)
-        yield f"{sum(map(counts.__getitem__, edited))} with OPUS's edits ({names}): {cure}"
+        count = sum(map(counts.__getitem__, edited))
+        yield f"{count} with {_vendors(edited)}'s edits ({names}): {cure}"
     if lacking := [outcome for outcome in counts if outcome.edits_left_out]:
         cure = "--method stored gives"
         if options.stored == "raw":
@@ -61,9 +63,14 @@ def edit_remarks(
         names = _names(outcome.edits_left_out for outcome in lacking)
         apart = f", up to {distance:.2g} absorbance apart" if distance else ""
         yield (
-            f"{sum(map(counts.__getitem__, lacking))} without OPUS's edits ({names}){apart}: "
-            f"{cure} the spectrum that OPUS shows"
+            f"{sum(map(counts.__getitem__, lacking))} without {_vendors(lacking)}'s edits "
+            f"({names}){apart}: "
+            f"{cure} the spectrum that {_vendors(lacking)} shows"
         )
+
+
+def _vendors(outcomes: Iterable[Outcome]) -> str:
+    return " or ".join(sorted({outcome.vendor or "OPUS" for outcome in outcomes}))
 
 
 def _names(cells: Iterable[str | None]) -> str:
@@ -115,4 +122,4 @@ def _why_no_stray_light(outcomes: Collection[Outcome], options: Options) -> str 
         return None
     if any(STRAY_LIGHT in (outcome.opus_edits or "") for outcome in outcomes):
         return "the correction is part of the stored results; --stored raw leaves it out"
-    return "OPUS corrected no file for stray light"
+    return f"{_vendors(outcomes)} corrected no file for stray light"

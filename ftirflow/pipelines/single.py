@@ -8,7 +8,7 @@ from typing import Any
 
 from ftirflow.cells import keep_text
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.fourier.methods.headers import stated
+from ftirflow.fourier.methods.headers import stated, vendor_of
 from ftirflow.fourier.methods.options import Options
 from ftirflow.fourier.stacks.metrics import EDIT_COLUMNS, METRIC_COLUMNS
 from ftirflow.fourier.stacks.spectra import check_reference, compute_spectra
@@ -155,14 +155,16 @@ def _write_row(table: Path, row: dict[str, Any], columns: tuple[str, ...]) -> No
 def _print(
     row: dict[str, Any], measurement: Measurement, options: Options, written: list[Path]
 ) -> None:
+    vendor = {"vendor": vendor_of(measurement)} if "vendor" in measurement.extras else {}
     width = max(map(len, row))
-    for name, value in row.items():
+    for name, value in (row | vendor).items():
         digits = 10 if name == "lwn" else 6
         print(f"{name:<{width}}  {f'{value:.{digits}g}' if isinstance(value, float) else value}")
     for key, heading in (("assumed", "Assumed"), ("warnings", "Warning")):
         for remark in measurement.extras.get(key, ()):
             print(f"{heading}: {remark}")
-    outcome = Outcome(**{name: row[name] for name in Outcome._fields if name in row})
+    known = row | vendor
+    outcome = Outcome(**{name: known[name] for name in Outcome._fields if name in known})
     for remark in edit_remarks({outcome: 1}, row.get("maxabs_vs_final"), options):
         sentence = remark.removeprefix("1 ")
         print(f"{sentence[0].upper()}{sentence[1:]}.")

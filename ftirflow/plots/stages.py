@@ -10,7 +10,7 @@ from ftirflow.fourier.kernels import geometry, phase, sweeps
 from ftirflow.fourier.kernels.axes import axis_of, even_axis, values_of
 from ftirflow.fourier.kernels.settings import Settings
 from ftirflow.fourier.kernels.transform import transform_axis
-from ftirflow.fourier.methods.headers import read_settings
+from ftirflow.fourier.methods.headers import completed, method_of, read_settings, vendor_of
 from ftirflow.fourier.methods.options import Options, options_of, phase_name
 from ftirflow.fourier.methods.stored_blocks import as_absorbance
 from ftirflow.fourier.stacks.beams import plan_transform
@@ -37,13 +37,14 @@ class Stages:
 
     spectrum: Spectrum | None = None
     error: str = ""
+    vendor: str = "OPUS"  # whose stored curves these are
     sweeps: dict[str, Trace] = field(default_factory=dict)  # against the path difference in mm
     sampling_known: bool = True  # if not, the sweeps are against the number of the point
     window: Trace | None = None
     phases: dict[str, Trace] = field(default_factory=dict)
     opus: Trace | None = None  # the stored result that it should equal, as absorbance
     residual: Trace | None = None
-    final: Trace | None = None  # the result that OPUS shows, where that has further edits
+    final: Trace | None = None  # the result that the vendor shows, where that has further edits
     final_residual: Trace | None = None
 
 
@@ -70,7 +71,7 @@ def compute_stages(
     count = scan_count(measurement)
     if not 0 <= scan < count:
         raise FtirflowError(f"there is no scan {scan}; give a number from 0 to {count - 1}.")
-    measurement, stages = _one_scan(measurement, scan), Stages()
+    measurement, stages = _one_scan(measurement, scan), Stages(vendor=vendor_of(measurement))
     (outcome,) = compute_spectra([measurement], options, reference)
     if isinstance(outcome, Spectrum):
         stages.spectrum = outcome
@@ -78,6 +79,10 @@ def compute_stages(
     else:
         stages.error = str(outcome)
     with np.errstate(all="ignore"):
+        measurement = completed(measurement)
+        if reference:
+            method = method_of(measurement.parameters)
+            measurement, _ = method.paired(measurement, completed(reference))
         _add_interferogram(stages, measurement, options)
     return stages
 
@@ -129,7 +134,8 @@ def _add_interferogram(stages: Stages, measurement: Measurement, options: Option
     try:
         settings = read_settings(parameters, options)
         plan = plan_transform(block, settings, None)
-        rows = sweeps.remove_offset(sweeps.split(block.scaled().astype(float), plan.sweeps))
+        rows = sweeps.split(block.scaled().astype(float), plan.sweeps)
+        rows = sweeps.remove_offset(rows) if settings.rules.removes_offset else rows
         for number, row in enumerate(rows):
             name = _SWEEP_NAMES[number] + (" (reference)" if role == "reference" else "")
             burst = geometry.choose_burst(row, number, settings)
@@ -149,7 +155,9 @@ def _add_interferogram(stages: Stages, measurement: Measurement, options: Option
         stages.sampling_known, stages.window = False, None
     stored = measurement.blocks.get(f"stored_{role}_phase")
     if stored and stages.spectrum and stored.x_units == "cm-1":
-        stages.phases["OPUS"] = _within(stored.axis(), stored.scaled(), stages.spectrum.wavenumber)
+        stages.phases[stages.vendor] = _within(
+            stored.axis(), stored.scaled(), stages.spectrum.wavenumber
+        )
 
 
 def _add_phase(

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ftirflow.errors import FtirflowError
 from ftirflow.fourier.kernels import geometry, nonlinearity, sweeps
@@ -35,7 +36,7 @@ _POINTS = {"units": "point"}
 
 
 def split(
-    interferogram: Any,
+    interferogram: xr.DataArray | ArrayLike,
     sweeps: int | None = None,
     *,
     step: float | None = None,
@@ -44,6 +45,12 @@ def split(
     """Put the forward and backward sweeps, each as it was recorded, along a new `sweep`.
 
     Their number is the header's, or else 2. An odd last point is dropped.
+
+    The shape goes from (..., points) to (..., sweep, points / sweeps).
+
+    >>> from ftirflow import fourier
+    >>> fourier.split([1, 5, 1, 2, 6, 2]).values.tolist()
+    [[1, 5, 1], [2, 6, 2]]
     """
     array, dim = as_interferogram(interferogram, step, dim)
     if SWEEP in array.coords:
@@ -61,26 +68,49 @@ def split(
     return result.assign_coords({SWEEP: np.array(DIRECTIONS[:sweeps], object), dim: points})
 
 
-def find_burst(interferogram: Any, *, dim: Hashable = None) -> xr.DataArray:
-    """Return the point at which each sweep strays furthest from its mean."""
+def find_burst(interferogram: xr.DataArray | ArrayLike, *, dim: Hashable = None) -> xr.DataArray:
+    """Return the point at which each sweep strays furthest from its mean.
+
+    The shape goes from (..., points) to (...), and points count from 0.
+
+    >>> from ftirflow import fourier
+    >>> int(fourier.find_burst([0, 1, -7, 2, 0]))
+    2
+    """
     array, dim = as_sweeps(interferogram, None, dim)
     found = like(array, _searched_bursts(array, dim), dim).drop_vars("burst", errors="ignore")
     return found.rename("burst").drop_attrs(deep=False).assign_attrs(_POINTS)
 
 
-def remove_offset(interferogram: Any, *, dim: Hashable = None) -> xr.DataArray:
-    """Subtract each sweep's mean."""
+def remove_offset(interferogram: xr.DataArray | ArrayLike, *, dim: Hashable = None) -> xr.DataArray:
+    """Subtract each sweep's mean.
+
+    Shape and units are kept. OMNIC leaves this step out.
+
+    >>> from ftirflow import fourier
+    >>> fourier.remove_offset([1, 2, 6]).values.tolist()
+    [-2.0, -1.0, 3.0]
+    """
     array, dim = as_sweeps(interferogram, None, dim)
     operand = array.variable.astype(float), [dim]
     return like(array, map_rows(sweeps.remove_offset, [operand], {dim: array.sizes[dim]}))
 
 
 def correct_nonlinearity(
-    interferogram: Any, coefficients: str | tuple[float, float] = "file", *, dim: Hashable = None
+    interferogram: xr.DataArray | ArrayLike,
+    coefficients: str | tuple[float, float] = "file",
+    *,
+    dim: Hashable = None,
 ) -> xr.DataArray:
     """Apply `a * (y + b * y**2)`, after the offset is removed and before any weighting.
 
     `coefficients` is the pair (a, b), "file" for OPUS's, "estimate" or "off".
+
+    Shape and units are kept; b is in the inverse units of y.
+
+    >>> from ftirflow import fourier
+    >>> fourier.correct_nonlinearity([-1, 0, 2], (1, 0.5)).values.tolist()
+    [-0.5, 0.0, 4.0]
     """
     array, dim = as_sweeps(interferogram, None, dim)
     values = array.variable.astype(float)
@@ -103,7 +133,7 @@ def correct_nonlinearity(
 
 
 def apodize(
-    interferogram: Any,
+    interferogram: xr.DataArray | ArrayLike,
     window: Window | None = None,
     *,
     centre: str | int = "burst",
@@ -115,6 +145,13 @@ def apodize(
 
     Round the `centre` ("burst", or a point) it reaches to 0.9 / `resolution` cm; without a
     resolution here or in the header, as far as the data go. "middle" spans the whole sweep.
+
+    Shape and units are kept. `resolution` is in cm-1; of OMNIC's data, by OMNIC's definition.
+
+    >>> import numpy as np
+    >>> from ftirflow import fourier
+    >>> fourier.apodize(np.ones(9), "triangular", centre="middle").values.tolist()
+    [0.0, 0.25, 0.5, 0.75, 1.0, 0.75, 0.5, 0.25, 0.0]
     """
     array, dim = as_sweeps(interferogram, step, dim)
     if "window" in array.attrs:
@@ -148,7 +185,7 @@ def apodize(
 
 
 def ramp(
-    interferogram: Any,
+    interferogram: xr.DataArray | ArrayLike,
     phase_resolution: float | None = None,
     *,
     step: float | None = None,
@@ -157,6 +194,15 @@ def ramp(
     """Weight a single-sided sweep so that the part measured on both sides counts once.
 
     The ramp spans the points that give the phase. A double-sided sweep is left as it is.
+
+    Shape and units are kept. `phase_resolution` is in cm-1.
+
+    >>> import numpy as np
+    >>> from ftirflow import fourier
+    >>> sweep = np.ones(200)
+    >>> sweep[20] = 9  # the burst
+    >>> fourier.ramp(sweep, step=1e-4).values[[0, 20, 199]].tolist()
+    [0.0, 9.0, 2.0]
     """
     array, dim = as_sweeps(interferogram, step, dim)
     if "ramped" in array.attrs:

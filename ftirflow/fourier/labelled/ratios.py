@@ -26,12 +26,24 @@ _KIND_OF_NAME: dict[Any, str] = {
 
 
 def transmittance(
-    sample: Any, reference: xr.DataArray | None = None, *, stray_light: str = "auto"
+    sample: xr.DataArray | xr.Dataset,
+    reference: xr.DataArray | None = None,
+    *,
+    stray_light: str = "auto",
 ) -> xr.DataArray:
     """Divide a single beam by a reference, which is brought to its axis: NaN beyond its range.
 
     The Dataset of `open_opus` is first transformed and cropped with each file's own settings.
     Its ratio is corrected for stray light where OPUS's was, unless `stray_light` is "off".
+
+    The result is a fraction, with the sample's shape (..., wavenumber).
+
+    >>> import xarray as xr
+    >>> from ftirflow import fourier
+    >>> sample = xr.DataArray([2.0, 0.2], {"wavenumber": [1000, 1002]})
+    >>> reference = xr.full_like(sample, 2)
+    >>> fourier.transmittance(sample, reference).values.tolist()
+    [1.0, 0.1]
     """
     corrects = Options(stray_light=stray_light).corrects_stray_light
     if isinstance(sample, xr.Dataset):
@@ -57,6 +69,18 @@ def correct_stray_light(plain: xr.DataArray, files: xr.Dataset) -> xr.DataArray:
     """Correct a ratio for an integrating sphere's stray light, in the rows where OPUS did.
 
     `files`, from `open_opus`, has the sphere's calibration. `attrs["stray_light"]` records it.
+
+    The shape (..., wavenumber) is kept. Here a sphere passes 5 % with its window open:
+
+    >>> import xarray as xr
+    >>> from ftirflow import fourier
+    >>> axis = {"wavenumber": [5000.0, 5008.0]}
+    >>> plain = xr.DataArray([0.05, 0.9], axis, name="transmittance")
+    >>> files = xr.Dataset(attrs={"slc": 1})  # as `open_opus` marks a corrected file
+    >>> files["stored_match"] = xr.DataArray([0.9, 0.9], axis)
+    >>> files["stored_match_channel2"] = xr.DataArray([0.05, 0.05], axis)
+    >>> fourier.correct_stray_light(plain, files).values.tolist()
+    [0.0, 1.0]
     """
     if plain.name != "transmittance":  # a stored result has the correction already
         raise FtirflowError("give the ratio of two single beams, as transmittance() returns it.")
@@ -81,11 +105,23 @@ def correct_stray_light(plain: xr.DataArray, files: xr.Dataset) -> xr.DataArray:
 
 
 def absorbance(
-    sample: Any, reference: xr.DataArray | None = None, *, stray_light: str = "auto"
+    sample: xr.DataArray | xr.Dataset,
+    reference: xr.DataArray | None = None,
+    *,
+    stray_light: str = "auto",
 ) -> xr.DataArray:
     """Return -log10 of a transmittance, or of what `transmittance` makes of the arguments.
 
     Where the ratio is not positive the result is 6, as in OPUS.
+
+    The sample's shape (..., wavenumber) is kept.
+
+    >>> import xarray as xr
+    >>> from ftirflow import fourier
+    >>> sample = xr.DataArray([0.2, 0.02], {"wavenumber": [1000, 1002]})
+    >>> reference = xr.full_like(sample, 2)
+    >>> fourier.absorbance(sample, reference).values.round(6).tolist()
+    [1.0, 2.0]
     """
     if reference is not None or isinstance(sample, xr.Dataset):
         sample = transmittance(sample, reference, stray_light=stray_light)

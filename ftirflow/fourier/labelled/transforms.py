@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ftirflow.errors import FtirflowError
 from ftirflow.fourier.kernels import geometry, phase, sweeps
@@ -39,7 +40,7 @@ from ftirflow.fourier.methods.options import Window, phase_name
 
 
 def fft(
-    interferogram: Any,
+    interferogram: xr.DataArray | ArrayLike,
     zero_fill: int | None = None,
     *,
     step: float | None = None,
@@ -47,7 +48,17 @@ def fft(
 ) -> xr.DataArray:
     """Zero-fill (by default as the file says, or else twice) and transform each sweep.
 
-    The result is complex, in OPUS's single-beam units, with the burst as the zero of path.
+    The result is complex, in the vendor's single-beam units, with the burst as the zero of path.
+
+    The shape goes from (..., points) to (..., wavenumber), from 0 to 1 / (2 `step`) cm-1.
+
+    >>> import numpy as np
+    >>> from ftirflow import fourier
+    >>> path = 1e-4 * np.arange(-128, 128)  # cm
+    >>> signal = np.exp(-((300 * path) ** 2)) * np.cos(2 * np.pi * 1250 * path + 0.5)
+    >>> spectrum = fourier.fft(signal, zero_fill=2, step=1e-4)
+    >>> spectrum.size, float(abs(spectrum).idxmax())
+    (257, 1250.0)
     """
     array, dim = as_sweeps(interferogram, step, dim)
     settings, size = settings_of(array, zf=zero_fill), array.sizes[dim]
@@ -69,7 +80,18 @@ def fft(
 def measure_phase(
     spectrum: xr.DataArray, phase_resolution: float | None = None, *, signed: bool = False
 ) -> xr.DataArray:
-    """Return Mertz's low-resolution phase of what `fft` gave, on the same axis."""
+    """Return Mertz's low-resolution phase of what `fft` gave, on the same axis.
+
+    It is in radians. `phase_resolution` is in cm-1.
+
+    >>> import numpy as np
+    >>> from ftirflow import fourier
+    >>> path = 1e-4 * np.arange(-128, 128)  # cm
+    >>> signal = np.exp(-((300 * path) ** 2)) * np.cos(2 * np.pi * 1250 * path + 0.2)
+    >>> angles = fourier.measure_phase(fourier.fft(signal, step=1e-4))
+    >>> round(float(angles.sel(wavenumber=1250, method="nearest")), 1)
+    0.2
+    """
     mode = "signed-mertz" if signed else "mertz"
     angles = _from_centre(kernels.mertz_phase, _complex(spectrum), mode, phase_resolution)
     return _finished(spectrum, angles, "phase", units="rad")
@@ -86,6 +108,16 @@ def correct_phase(
 
     `mode` is magnitude, mertz, signed-mertz, none (the real part) or stored. A `stored` phase
     without a `sweep` is the forward sweep's, as in an OPUS file; the backward one gets Mertz's.
+
+    The shape (..., wavenumber) and the units are kept.
+
+    >>> import numpy as np
+    >>> from ftirflow import fourier
+    >>> path = 1e-4 * np.arange(-128, 128)  # cm
+    >>> signal = np.exp(-((300 * path) ** 2)) * np.cos(2 * np.pi * 1250 * path + 0.5)
+    >>> beam = fourier.correct_phase(fourier.fft(signal, step=1e-4), "mertz")
+    >>> beam.dtype.name, float(beam.idxmax())
+    ('float64', 1250.0)
     """
     spectrum = _complex(spectrum)
     mode = phase_name(mode) if mode is not None else None if stored is None else "stored"
@@ -106,7 +138,16 @@ def correct_phase(
 
 
 def average_sweeps(spectrum: xr.DataArray) -> xr.DataArray:
-    """Average the forward and backward spectra, each weighted by its number of scans."""
+    """Average the forward and backward spectra, each weighted by its number of scans.
+
+    The shape goes from (..., sweep, wavenumber) to (..., wavenumber).
+
+    >>> import xarray as xr
+    >>> from ftirflow import fourier
+    >>> axes = {"sweep": ["forward", "backward"], "wavenumber": [1000, 1002]}
+    >>> fourier.average_sweeps(xr.DataArray([[1.0, 2], [3, 4]], axes)).values.tolist()
+    [2.0, 3.0]
+    """
     spectrum = as_array(spectrum)
     dim = spectral_dim(spectrum)
     if SWEEP not in spectrum.dims:
@@ -188,7 +229,7 @@ def _finished(spectrum: xr.DataArray, values: xr.Variable, name: str, **attrs: A
 
 
 def single_beam(
-    interferogram: Any,
+    interferogram: xr.DataArray | ArrayLike,
     window: Window | None = None,
     zero_fill: int | None = None,
     phase: str | None = None,
@@ -202,6 +243,16 @@ def single_beam(
     """Return the single beam over the whole sampled band. What is not given is as the file says.
 
     Data without a header are taken to be one sweep, unless `sweeps` is 2.
+
+    The shape goes from (..., points) to (..., wavenumber). `step` is the path difference between
+    two points in cm, and `phase_resolution` is in cm-1.
+
+    >>> import numpy as np
+    >>> from ftirflow import fourier
+    >>> path = 1e-4 * np.arange(-128, 128)  # cm
+    >>> signal = np.exp(-((300 * path) ** 2)) * np.cos(2 * np.pi * 1250 * path + 0.5)
+    >>> float(fourier.single_beam(signal, "nbm", step=1e-4).idxmax())
+    1250.0
     """
     array, dim = as_interferogram(interferogram, step, dim)
     unknown = all(each.sweeps is None for each in settings_of(array).values.flat)

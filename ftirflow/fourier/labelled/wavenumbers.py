@@ -25,7 +25,16 @@ Spectra = TypeVar("Spectra", xr.DataArray, xr.Dataset)
 
 
 def crop(spectra: Spectra, low: float | None = None, high: float | None = None) -> Spectra:
-    """Keep the points between two wavenumbers in either order: by default HFQ and LFQ."""
+    """Keep the points between two wavenumbers in either order: by default HFQ and LFQ.
+
+    Both ends are in cm-1, and are included.
+
+    >>> import xarray as xr
+    >>> from ftirflow import fourier
+    >>> spectrum = xr.DataArray([1, 2, 3], {"wavenumber": [500, 1000, 1500]})
+    >>> fourier.crop(spectrum, 600, 4000).values.tolist()
+    [2, 3]
+    """
     dim = spectral_dim(spectra)
     if low is None and high is None:
         low, high = _header_range(spectra)

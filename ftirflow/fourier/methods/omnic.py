@@ -30,6 +30,7 @@ _POINTS_PER_RESOLUTION = 2 * 16384 / 15798.3  # times the folding limit: OMNIC's
 _WINDOW, _BASIS = "fitted_window", "window_basis"
 _REMARKS = {
     "matched": "window {} chosen, as it reproduces the stored spectrum",
+    "background": "window {} chosen, as it reproduces the stored background",
     "nearest": "window {} chosen as the nearer to the stored spectrum, which no window reproduces",
     "reference": "window {} chosen, as for the given reference",
     "assumed": "window {} assumed, as the file has nothing to tell it by",
@@ -139,13 +140,17 @@ class Omnic(Method):
         return {"hfq": high + slack, "lfq": low - slack}
 
     def _stored_window(self, measurement: Measurement) -> dict[str, str]:
-        misfits = {}
+        misfits, names = {}, measurement.blocks.keys()
+        by_background = {
+            REFERENCE_BEAM,
+            "reference_interferogram",
+        } <= names and SAMPLE_BEAM not in names
         for window in (*_USUAL_WINDOWS, *_RARE_WINDOWS):
             misfits[window] = self._misfit(measurement, window)
             if math.isnan(misfits[window]):
                 return {}
             if misfits[window] < _MATCHED:
-                return {_WINDOW: window, _BASIS: "matched"}
+                return {_WINDOW: window, _BASIS: "background" if by_background else "matched"}
         return {_WINDOW: min(_USUAL_WINDOWS, key=misfits.__getitem__), _BASIS: "nearest"}
 
     def _misfit(self, measurement: Measurement, window: str) -> float:

@@ -1,5 +1,6 @@
 """What the end of a batch tells: all that is not a plain spectrum from two interferograms."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 
@@ -11,6 +12,10 @@ from ftirflow.fourier.stacks.metrics import EDIT_COLUMNS
 from ftirflow.pipelines.outcomes import Outcome, edit_remarks, idle_options
 from ftirflow.pipelines.runs.summary import count_values, print_summary
 from ftirflow.store.ledger.rows import OK
+
+# Notes of a choice that changes the numbers.
+_NO_BACKGROUND = "not recomputed, as the file lacks its background"
+_WINDOW = r"window \w+ (?:chosen|assumed)[^;]*"
 
 
 def summarise(
@@ -25,7 +30,10 @@ def summarise(
         stored = pc.equal(done["origin"], "stored")
         references = count_values(done["reference"].filter(pc.invert(stored)))
         why = "as asked" if options and options.method == "stored" else "having no interferogram"
-        counts[f"kept as stored, {why}"] = pc.sum(stored, min_count=0).as_py()
+        lacking = _count_notes(done, _NO_BACKGROUND).total()
+        counts[f"kept as stored, {why}"] = pc.sum(stored, min_count=0).as_py() - lacking
+        counts["kept as stored, lacking their background: --reference recomputes them"] = lacking
+        counts.update({f"with the {text}": n for text, n in _count_notes(done, _WINDOW).items()})
         counts["divided by their stored reference spectrum"] = references["stored spectrum"]
         counts["divided by the given reference"] = count_values(done["reference"])["given file"]
         counts["left as a single beam, having no reference"] = references["none"]
@@ -49,6 +57,15 @@ def summarise(
 
         remarks += atmosphere_remarks(count_values(done["atmosphere"]))
     return print_summary(rows, done_now, remarks)
+
+
+def _count_notes(done: pa.Table, pattern: str) -> Counter[str]:
+    """Count each text in the column `note` that fits a pattern."""
+    counts: Counter[str] = Counter()
+    if "note" in done.column_names:
+        for note, count in count_values(done["note"]).items():
+            counts.update(dict.fromkeys(re.findall(pattern, note or ""), count))
+    return counts
 
 
 def _on_processing(done: pa.Table, options: Options) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Figures of one spectrum, from its interferogram to its difference from OPUS's own."""
+"""Figures of one spectrum, from its interferogram to its difference from the vendor's own."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 _MOST_POINTS = 40_000  # of one curve; a browser draws these without a pause
 _LIT = 0.01  # of the reference's maximum
 _BEAMS = {"reference_single_beam": GREY, "sample_single_beam": BLUE}
-_PALE = "#f6cd7a"  # OPUS's curve lies under ours, wider, so that both show where they agree
-_FINAL, _UNEDITED = "OPUS, as it shows it", "OPUS, before its edits"
+_PALE = "#f6cd7a"  # the stored curve lies under ours, wider, so that both show where they agree
+_FINAL, _UNEDITED = "{}, as it shows it", "{}, before its edits"
 _SWEEP_COLOURS = (BLUE, GREEN)
 
 
@@ -35,6 +35,12 @@ def plot_spectrum(
 
     They are computed from the archived interferograms with the batch's settings, or with those
     given here. Index the layout by stage, as in `layout.Result`.
+
+    >>> import ftirflow
+    >>> from ftirflow.plots import plot_spectrum
+    >>> layout = plot_spectrum(ftirflow.open_store(example / "Results"), "plate1/A01.0", apod="hg")
+    >>> type(layout.Interferogram).__name__
+    'Overlay'
     """
     options = chosen_options(store, apod, zf, phase)
     stages = compute_stages(store.measurement(path), options, store.given_reference, scan)
@@ -82,13 +88,14 @@ def preprocessed_figure(wavenumber: np.ndarray, values: np.ndarray) -> hv.Overla
 
 def _result(stages: Stages, kind: str, ours: Trace, most: int) -> hv.Overlay:
     is_stored = stages.spectrum is not None and "stored_block" in stages.spectrum.metrics
-    label = (_UNEDITED if stages.final else "as stored") if is_stored else "ftirflow"
+    final, unedited = _FINAL.format(stages.vendor), _UNEDITED.format(stages.vendor)
+    label = (unedited if stages.final else "as stored") if is_stored else "ftirflow"
     axis = variable_label(kind)
     curves = [_curve(ours, axis, most, label=label)]
     if stages.final:
-        curves.insert(0, _curve(stages.final, axis, most, label=_FINAL, color=RED, line_width=1.3))
+        curves.insert(0, _curve(stages.final, axis, most, label=final, color=RED, line_width=1.3))
     if stages.opus:
-        label = _UNEDITED if stages.final else "OPUS"
+        label = unedited if stages.final else stages.vendor
         curves.insert(0, _curve(stages.opus, axis, most, label=label, color=_PALE, line_width=4))
     return _scaled_to_light(_spectral(curves, axis.partition(" (")[0], 320), ours, stages)
 
@@ -97,15 +104,15 @@ def _residual(stages: Stages, most: int) -> hv.Overlay:
     styles: list[tuple[Trace | None, dict[str, Any]]] = [(stages.residual, {"color": RED})]
     if stages.final:
         styles = [
-            (stages.final_residual, {"color": RED, "label": _FINAL}),
-            (stages.residual, {"color": GREY, "label": _UNEDITED}),
+            (stages.final_residual, {"color": RED, "label": _FINAL.format(stages.vendor)}),
+            (stages.residual, {"color": GREY, "label": _UNEDITED.format(stages.vendor)}),
         ]
     curves = [
         _curve(trace, "Difference (AU)", most, line_width=1, **style)
         for trace, style in styles
         if trace
     ]
-    return _spectral(curves, "Residual: ftirflow minus OPUS, where there is light", 190)
+    return _spectral(curves, f"Residual: ftirflow minus {stages.vendor}, where there is light", 190)
 
 
 def _scaled_to_light(figure: hv.Overlay, trace: Trace, stages: Stages) -> hv.Overlay:
@@ -123,14 +130,14 @@ def _scaled_to_light(figure: hv.Overlay, trace: Trace, stages: Stages) -> hv.Ove
 
 
 def _phase(stages: Stages) -> hv.Overlay:
-    colours = dict(zip(stages.phases, _SWEEP_COLOURS, strict=False)) | {"OPUS": _PALE}
+    colours = dict(zip(stages.phases, _SWEEP_COLOURS, strict=False)) | {stages.vendor: _PALE}
     curves = [
         _curve(
             trace,
             "Phase (rad)",
             label=name,
             color=colours[name],
-            line_width=4 if name == "OPUS" else 1.3,
+            line_width=4 if name == stages.vendor else 1.3,
         )
         for name, trace in reversed(stages.phases.items())
     ]

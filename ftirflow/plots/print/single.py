@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from ftirflow.fourier.kernels import ratio
 from ftirflow.fourier.kernels.axes import axis_of, even_axis, resample, values_of
-from ftirflow.fourier.methods.headers import stated
+from ftirflow.fourier.methods.headers import stated, vendor_of
 from ftirflow.fourier.methods.stored_blocks import as_absorbance
 from ftirflow.fourier.stacks.metrics import comparable, is_lit
 from ftirflow.fourier.stacks.remarks import final_block
@@ -30,7 +30,7 @@ _SUBTITLE_LETTERS, _LINE = 130, 0.16  # in a line, and its height in inches
 
 
 class _Pair(NamedTuple):
-    """Our values and OPUS's, on OPUS's axis."""
+    """Our values and the vendor's, on the vendor's axis."""
 
     variable: str
     wavenumber: np.ndarray
@@ -61,16 +61,17 @@ def spectrum_png(name: str, measurement: Measurement, spectrum: Spectrum) -> byt
 
 
 def comparison_png(name: str, measurement: Measurement, spectrum: Spectrum) -> bytes:
-    """Return a picture of our result over OPUS's, and their difference.
+    """Return a picture of our result over the vendor's, and their difference.
 
-    Where OPUS stored nothing to compare with, it says so over the single beams.
+    Where the vendor stored nothing to compare with, it says so over the single beams.
     """
     pair = _pair(measurement, spectrum)
     if pair is None:
         return _beams_png(name, measurement, spectrum)
-    figure, (upper, lower) = _figure(name, _agreement(spectrum, pair), [3.2, 1.6])
+    vendor = vendor_of(measurement)
+    figure, (upper, lower) = _figure(name, _agreement(spectrum, pair, vendor), [3.2, 1.6])
     ours, theirs = _first_scan(pair.ours), _first_scan(pair.theirs)
-    label = "as OPUS shows it" if "opus_edits" in spectrum.metrics else "stored by OPUS"
+    label = f"as {vendor} shows it" if "opus_edits" in spectrum.metrics else f"stored by {vendor}"
     _draw(upper, pair.wavenumber, theirs, (palette.ORANGE, 0.5), width=3, label=label)
     _draw(upper, pair.wavenumber, ours, palette.BLUE, label=pair.our_label)
     difference = ours - theirs if pair.difference is None else _first_scan(pair.difference)
@@ -130,7 +131,7 @@ def _pair(measurement: Measurement, spectrum: Spectrum) -> _Pair | None:
 
 
 def _how_made(measurement: Measurement, spectrum: Spectrum) -> str:
-    metrics = spectrum.metrics
+    metrics, vendor = spectrum.metrics, vendor_of(measurement)
     parts = ["As stored in the file"]
     if spectrum.origin == "recomputed":
         parts = [f"Window {metrics['apod']}, zero fill {metrics['zf']}, phase {metrics['phase']}"]
@@ -141,9 +142,9 @@ def _how_made(measurement: Measurement, spectrum: Spectrum) -> str:
     if "stray_light" in metrics:
         parts.append(f"stray light {metrics['stray_light']}")
     if "edits_left_out" in metrics:
-        parts.append(f"without OPUS's {metrics['edits_left_out']}")
+        parts.append(f"without {vendor}'s {metrics['edits_left_out']}")
     elif "opus_edits" in metrics and "stored_block" in metrics:
-        parts.append(f"with OPUS's {metrics['opus_edits']}")
+        parts.append(f"with {vendor}'s {metrics['opus_edits']}")
     parts += measurement.extras.get("assumed", ())
     if np.any(spectrum.variables.get("absorbance", 0) == ratio.OPAQUE):
         parts.append("6, off the scale, marks points without light")
@@ -152,7 +153,7 @@ def _how_made(measurement: Measurement, spectrum: Spectrum) -> str:
     return "; ".join(parts)
 
 
-def _agreement(spectrum: Spectrum, pair: _Pair) -> str:
+def _agreement(spectrum: Spectrum, pair: _Pair, vendor: str) -> str:
     metrics = spectrum.metrics
     if pair.difference is not None:
         other = "final" if {"edits_left_out", "rms_vs_final"} <= metrics.keys() else "opus"
@@ -163,11 +164,11 @@ def _agreement(spectrum: Spectrum, pair: _Pair) -> str:
     else:
         text = f"RMS difference {metrics[f'{pair.variable}_error']:.1e} of the maximum."
     if "edits_left_out" in metrics:
-        text += f" OPUS's result has further edits ({metrics['edits_left_out']})."
+        text += f" {vendor}'s result has further edits ({metrics['edits_left_out']})."
         if metrics.get("compared_with") and not metrics.get("opus_post_processed"):
             text += f" Before them the RMS difference is {metrics['rms_vs_opus']:.1e}."
     elif "opus_edits" in metrics:
-        whose = "OPUS's result has" if "stored_block" in metrics else "Both have"
+        whose = f"{vendor}'s result has" if "stored_block" in metrics else "Both have"
         text += f" {whose} the {metrics['opus_edits']}."
     if note := metrics.get("note"):
         text += f" {note[0].upper()}{note[1:]}."
