@@ -1,4 +1,5 @@
 from .figures.all_spectra import plot_spectra as plot_spectra
+from .figures.lines import plot_lines as plot_lines
 from .figures.maps import contour_lines as contour_lines
 from .figures.maps import contour_map as contour_map
 from .figures.maps import heat_map as heat_map

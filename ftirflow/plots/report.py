@@ -2,16 +2,11 @@
 
 import os
 from collections.abc import Iterator
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import holoviews as hv
 import numpy as np
 import pandas as pd
-from bokeh.embed import components
-from bokeh.resources import Resources
-from jinja2 import Template
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
@@ -19,6 +14,7 @@ from ftirflow.plots import markup
 from ftirflow.plots.contents import Contents, open_contents
 from ftirflow.plots.figures import all_spectra, overview, series
 from ftirflow.plots.figures.spectrum import stage_figures
+from ftirflow.plots.html_page import Section, html_page
 from ftirflow.plots.stages import chosen_options, compute_stages
 from ftirflow.results.spectra.reader import SpectraStore
 from ftirflow.store.location import locate
@@ -32,9 +28,6 @@ _MOST_POINTS = 6000  # of a curve, to keep the file small enough to send
 _MOST_SERIES = 3
 _MOST_DELAYS = 4  # 2D spectra drawn
 _MEASURES = ("snr", "burst_height", "water_vapour", "co2")
-
-# A row is HTML, or cards side by side that each hold HTML or a figure.
-Section = list[str | list[Any]]
 
 
 def write_report(
@@ -53,32 +46,9 @@ def write_report(
     target = folder.child(name).address
     if folder.exists(name) and not overwrite:
         raise FtirflowError(f"{target} exists. Give --overwrite to replace it, or another --out.")
-    folder.put(name, _page(contents).encode(errors="backslashreplace"))
+    page = html_page(contents.name, f"Report on {contents.name}", _sections(contents))
+    folder.put(name, page.encode(errors="backslashreplace"))
     return target if "://" in target else Path(target)
-
-
-def _page(contents: Contents) -> str:
-    sections = list(_sections(contents))
-    figures = []
-    for cards in (row for rows in sections for row in rows if isinstance(row, list)):
-        figures += [(cards, place) for place, one in enumerate(cards) if not isinstance(one, str)]
-    script = ""
-    if figures:
-        script, boxes = components([hv.render(cards[place], "bokeh") for cards, place in figures])
-        for (cards, place), box in zip(figures, boxes, strict=True):
-            cards[place] = box
-    template = files("ftirflow.plots").joinpath("report.html.jinja").read_text(encoding="utf-8")
-    return Template(template, autoescape=True).render(
-        name=contents.name,
-        stylesheet=markup.STYLESHEET,
-        navy=markup.NAVY,
-        paper=markup.PAPER,
-        # Not `render_js`, which adds links to whatever scripts Panel has registered.
-        libraries=Resources("inline", components=["bokeh"]).js_raw,
-        banner=markup.banner(f"Report on {contents.name}"),
-        sections=sections,
-        script=script,
-    )
 
 
 def _sections(contents: Contents) -> Iterator[Section]:

@@ -11,7 +11,9 @@ from bokeh.models import BasicTicker, HoverTool
 from ftirflow.errors import FtirflowError
 from ftirflow.plots.figures.overview import clock_times, evenly
 from ftirflow.plots.figures.style import empty_figure, finite_range, styled
+from ftirflow.plots.lines.curves import on_grid, read_curves
 from ftirflow.plots.palette import DIVERGING, SEQUENTIAL, WAVENUMBER, variable_label
+from ftirflow.results.spectra.variables import RATIOS
 
 if TYPE_CHECKING:
     from ftirflow.results.spectra.reader import SpectraStore
@@ -43,22 +45,47 @@ def plot_spectra(
 
     `variable` defaults to the commonest kind of result. Of more than 280 spectra, an even sample
     is drawn. `minus_median` shows each one's difference from the median spectrum.
+
+    >>> import ftirflow
+    >>> from ftirflow.plots import plot_spectra
+    >>> store = ftirflow.open_store(example / "Results")
+    >>> image, names = plot_spectra(store, paths=["plate1/A01.0", "plate1/A02.0"])
+    >>> names["path"].tolist()
+    ['plate1/A01.0', 'plate1/A02.0']
     """
-    catalog = store.catalog
-    if paths is not None:
-        wanted = {paths} if isinstance(paths, str) else set(paths)
-        catalog = catalog[catalog.path.isin(wanted)]
-        for path in sorted(wanted - set(catalog.path))[:1]:
-            raise FtirflowError(f"the store has no input {path!r}. Use paths from its `catalog`.")
-    variables = variables_in(store, catalog)
+    catalog = rows_of(store.catalog, paths)
+    variable = checked_variable(variable, variables_in(store, catalog))
+    if variable is None:
+        return empty_figure("All spectra", "No spectra", HEIGHT)
+    return draw_heat_map(store, variable, paths_in_order(catalog, variable), minus_median)
+
+
+def rows_of(catalog: pd.DataFrame, paths: Iterable[str] | None) -> pd.DataFrame:
+    """Return the rows of these inputs, or all."""
+    if paths is None:
+        return catalog
+    wanted = {paths} if isinstance(paths, str) else set(paths)
+    rows = catalog[catalog.path.isin(wanted)]
+    for path in sorted(wanted - set(rows.path))[:1]:
+        raise FtirflowError(f"the store has no input {path!r}. Use paths from its `catalog`.")
+    return rows
+
+
+def checked_variable(variable: str | None, variables: list[str]) -> str | None:
+    """Return the variable if it is among these. The default is the first, if there is one."""
     if variable is not None and variable not in variables:
         raise FtirflowError(
             f"these spectra have no {variable!r}. Choose from: {', '.join(variables) or 'nothing'}."
         )
-    if not variables:
-        return empty_figure("All spectra", "No spectra", HEIGHT)
-    variable = variable or variables[0]
-    return draw_heat_map(store, variable, paths_in_order(catalog, variable), minus_median)
+    return variable or next(iter(variables), None)
+
+
+def line_variables(store: "SpectraStore", catalog: pd.DataFrame) -> list[str]:
+    """Return `variables_in`, and after each the ratio that follows from it."""
+    names = []
+    for name in variables_in(store, catalog):
+        names += [name, *(ratio for ratio, sources in RATIOS.items() if name in sources)]
+    return list(dict.fromkeys(names))
 
 
 def variables_in(store: "SpectraStore", catalog: pd.DataFrame) -> list[str]:
@@ -70,13 +97,17 @@ def variables_in(store: "SpectraStore", catalog: pd.DataFrame) -> list[str]:
     return [*names, "preprocessed"] if names and store.settings.get("recipe") else names
 
 
+def having(catalog: pd.DataFrame, variable: str) -> pd.Series:
+    """Say of each row whether it has the variable, or one that gives it."""
+    sources = {variable, *RATIOS.get(variable, ())}
+    listings = catalog.variables.dropna().unique()
+    found = [text for text in listings if variable == "preprocessed" or sources & {*text.split()}]
+    return (catalog.status == "OK") & catalog.variables.isin(found)
+
+
 def paths_in_order(catalog: pd.DataFrame, variable: str) -> np.ndarray:
     """Return the inputs that have a variable, by time of acquisition and then by path."""
-    listings = catalog.variables.dropna().unique()
-    having = [text for text in listings if variable in (*text.split(), "preprocessed")]
-    rows = catalog.loc[
-        (catalog.status == "OK") & catalog.variables.isin(having), ["path", "acquired"]
-    ]
+    rows = catalog.loc[having(catalog, variable), ["path", "acquired"]]
     return rows.path.to_numpy()[np.argsort(clock_times(rows.acquired).to_numpy(), kind="stable")]
 
 
@@ -154,30 +185,10 @@ def read_picture(
     store: "SpectraStore", variable: str, paths: Sequence[str] | np.ndarray, span: Span | None
 ) -> Picture | None:
     """Read these inputs onto a grid over `span`, or over them all. Of a series, the first scan."""
-    rows: dict[str, tuple[np.ndarray, np.ndarray]] = {}
-    count = 0
-    for names, wavenumber, values in store.blocks(variable, list(paths)):
-        count += len(names)
-        order = np.argsort(wavenumber)
-        rising = wavenumber[order]
-        for name, row in zip(names, values, strict=True):
-            if name not in rows:
-                rows[name] = rising, row[order]
-    if not rows:
+    found = read_curves(store, variable, paths)
+    if not found:
         return None
-    ends = np.array([axis[[0, -1]] for axis, _ in rows.values()])
-    low, high = finite_range(np.array(span) if span else ends)
+    low, high = finite_range(np.array(span or [curve.x[[0, -1]] for curve in found]))
     grid = np.linspace(low, high, _COLUMNS)
-    values = np.array([_on_grid(*row, grid) for row in rows.values()])
-    return Picture(list(rows), grid, values, count > len(rows))
-
-
-def _on_grid(wavenumber: np.ndarray, values: np.ndarray, grid: np.ndarray) -> np.ndarray:
-    """Interpolate, having averaged points much finer than the grid, as gas lines would alias."""
-    fold = int((grid[1] - grid[0]) * len(wavenumber) / (np.ptp(wavenumber) or 1))
-    with np.errstate(invalid="ignore"):
-        if 1 < fold <= len(wavenumber) // 2:
-            count = len(wavenumber) // fold * fold
-            wavenumber, values = (v[:count].reshape(-1, fold).mean(1) for v in (wavenumber, values))
-        result = np.interp(grid, wavenumber, values, np.nan, np.nan)
-    return np.where(np.isfinite(result), result, np.nan).astype(np.float32)
+    has_series = any(curve.scan is not None for curve in found)
+    return Picture([curve.path for curve in found], grid, on_grid(found, grid), has_series)

@@ -59,7 +59,9 @@ def empty_figure(title: str, message: str, height: int = HEIGHT) -> hv.Text:
 def finite_range(values: np.ndarray, tail: float = 0.0) -> tuple[float, float]:
     """Return limits that are never equal, leaving out `tail` per cent at each end."""
     finite = values[np.isfinite(values)]
-    low, high = np.percentile(finite, [tail, 100 - tail]) if finite.size else (0.0, 1.0)
+    if not finite.size:
+        return 0.0, 1.0
+    low, high = np.percentile(finite, [tail, 100 - tail]) if tail else (finite.min(), finite.max())
     margin = 0.0 if high > low else abs(high) / 10 or 1.0
     return float(low - margin), float(high + margin)
 
@@ -87,7 +89,11 @@ def _tidy_legends(figure: Any) -> None:
 
 
 def _tidy(plot: Any, _: Any) -> None:
-    figure = plot.state
+    tidy(plot.state)
+
+
+def tidy(figure: Any) -> None:
+    """Give a Bokeh figure the shared look."""
     _tidy_legends(figure)  # HoloViews resets them with each change of data
     if "tidy" in figure.tags:  # hooks run again each time that the data change
         return

@@ -1,0 +1,1 @@
+"""Spectra as lines: reading them, colouring them, and deciding what to draw."""
