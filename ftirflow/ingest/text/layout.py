@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ftirflow.ingest.formats.table.times import is_clock
 from ftirflow.ingest.text.numerals import FULL_WIDTH, is_missing, is_number
 from ftirflow.ingest.text.separators import SPACES, sample_of, split_cells
+from ftirflow.ingest.text.times import is_clock
 
 MAX_TITLE_LINES = 1000
 

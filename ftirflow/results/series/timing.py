@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ftirflow.errors import FtirflowError
-from ftirflow.ingest.formats.table import times as written
-from ftirflow.ingest.formats.table.times import SCAN_UNITS, SECONDS
+from ftirflow.ingest.text import times as written
+from ftirflow.ingest.text.times import SCAN_UNITS, SECONDS
 from ftirflow.results.series.scans import leave_out
 
 _PLACEHOLDER = re.compile(r"\{(\w*)\}")

@@ -9,15 +9,15 @@ from ftirflow.errors import FtirflowError
 from ftirflow.ingest.formats.table.axes import is_count, rough_numbers
 from ftirflow.ingest.formats.table.headings import is_only_axis, is_spectral
 from ftirflow.ingest.formats.table.statements import read_statements
-from ftirflow.ingest.formats.table.times import (
+from ftirflow.ingest.sources.finding import PathLike
+from ftirflow.ingest.text.tables import Table, read_table
+from ftirflow.ingest.text.times import (
     clock_seconds,
     is_clock,
     is_time,
     name_and_units,
     suggests_time,
 )
-from ftirflow.ingest.sources.finding import PathLike
-from ftirflow.ingest.text.tables import Table, read_table
 
 _MAX_NOTES = 10
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.formats.table import headings, times
+from ftirflow.ingest.formats.table import headings
 from ftirflow.ingest.formats.table.axes import (
     AxisRow,
     check_axis,
@@ -17,6 +17,7 @@ from ftirflow.ingest.formats.table.axes import (
     is_strictly_ordered,
 )
 from ftirflow.ingest.formats.table.headings import Trust
+from ftirflow.ingest.text import times
 from ftirflow.ingest.text.numerals import Notation, is_missing, to_number
 from ftirflow.ingest.text.tables import Table
 
