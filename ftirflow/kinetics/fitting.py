@@ -43,6 +43,13 @@ def fit_rate(
 
     `offset` is the value that the trace tends to: "fit", or a number if it is known. Points that
     are not finite are left out. The errors assume independent noise of one size.
+
+    `time` and `values` are (points,). Their units, if named, give those of the result.
+
+    >>> from ftirflow.kinetics import fit_rate
+    >>> fit = fit_rate([0, 10, 20, 30, 40], [16, 8, 4, 2, 1], order=1, time_units="s")
+    >>> round(fit.half_life, 6), fit.rate_units
+    (10.0, 's-1')
     """
     t, y = _checked_trace(time, values)
     level = _checked_offset(offset)

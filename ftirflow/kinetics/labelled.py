@@ -1,31 +1,51 @@
 """Kinetics of xarray objects. Everything before the fit is lazy on Dask."""
 
+from collections.abc import Mapping
 from numbers import Integral
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ftirflow.errors import FtirflowError
-from ftirflow.kinetics import bands, fitting
+from ftirflow.kinetics import bands as plain
+from ftirflow.kinetics import fitting
 from ftirflow.kinetics.result import RateFit
 from ftirflow.kinetics.wording import multiplied
-from ftirflow.preprocess.labelled import DIM, Spectra, axis_of, each_variable, whole_spectra
+from ftirflow.preprocess.labelled import (
+    DIM,
+    Spectra,
+    axis_of,
+    axis_units,
+    each_variable,
+    one_variable,
+    table_of,
+    whole_spectra,
+)
 from ftirflow.quality.spectra import SATURATED_ABSORBANCE
 
-__all__ = ["fit_rate", "integrate_band", "subtract_scan"]
+__all__ = ["fit_rate", "integrate_band", "measure_bands", "subtract_scan"]
 
 
 def integrate_band(
     spectra: Spectra, low: float, high: float, method: str = "B", *, dim: str = DIM
 ) -> Spectra:
-    """Return each spectrum's area (A; B above a baseline) or height (J; K above a baseline)."""
-    letter, axis = bands.method_letter(method), axis_of(spectra, dim)
-    bands.integrate_band(np.empty((0, axis.size)), axis, low, high, letter)  # refuse now, not later
-    axis_units = spectra[dim].attrs.get("units", "cm-1" if dim == DIM else dim)
+    """Return one number (...) for the band between two limits, in cm-1, of (..., wavenumber).
+
+    Method A is the area down to zero, and B the area above the line between the limits. Both are
+    in the spectra's units times cm-1. J and K are the highest point, likewise.
+
+    >>> import xarray as xr
+    >>> xr.DataArray([1, 3, 1], {"wavenumber": [10, 20, 30]}).ftir.integrate_band(10, 30).item()
+    20.0
+    """
+    letter, axis = plain.method_letter(method), axis_of(spectra, dim)
+    plain.integrate_band(np.empty((0, axis.size)), axis, low, high, letter)  # refuse now, not later
+    x_units = axis_units(spectra, dim)
 
     def integrate(array: xr.DataArray) -> xr.DataArray:
         trace = xr.apply_ufunc(
-            bands.integrate_band,
+            plain.integrate_band,
             whole_spectra(array, dim),
             kwargs={"wavenumber": axis, "low": low, "high": high, "method": letter},
             input_core_dims=[[dim]],
@@ -33,15 +53,47 @@ def integrate_band(
             output_dtypes=[np.float64],
             keep_attrs=True,
         )
-        is_area = letter in bands.AREAS
+        is_area = letter in plain.AREAS
         return trace.assign_attrs(
-            units=multiplied((array.attrs.get("units", "1"), 1), (axis_units, int(is_area))),
+            units=multiplied((array.attrs.get("units", "1"), 1), (x_units, int(is_area))),
             long_name="band area" if is_area else "band height",
             band=sorted([float(low), float(high)]),
             method=letter,
         )
 
     return each_variable(spectra, integrate, dim)
+
+
+def measure_bands(
+    spectra: xr.DataArray,
+    bands: Mapping[str, tuple[float, float]] | ArrayLike,
+    baseline: str = "line",
+    *,
+    dim: str = DIM,
+) -> xr.Dataset:
+    """Return the `area`, `height` and `position` (..., band) of several bands.
+
+    `bands` are pairs of limits in cm-1, in a list or by name. With the `baseline` "line", area and
+    height are those of `integrate_band`'s methods B and K. With "zero" they are A and J.
+    `position` is the wavenumber of the point that gives the height.
+
+    >>> import xarray as xr
+    >>> spectrum = xr.DataArray([1, 3, 1], {"wavenumber": [10, 20, 30]})
+    >>> spectrum.ftir.measure_bands({"CH": (10, 30)}).to_dataframe().to_dict("index")
+    {'CH': {'area': 20.0, 'height': 2.0, 'position': 20.0}}
+    """
+    axis, named = axis_of(one_variable(spectra), dim), plain.named_bands(bands)
+
+    def kernel(values: np.ndarray) -> np.ndarray:
+        each = [plain.measure_band(values, axis, a, b, baseline) for a, b in named.values()]
+        return np.stack(each, axis=-2)
+
+    kernel(np.empty((0, axis.size)))  # refuse now, not later
+    own, x_units = spectra.attrs.get("units", "1"), axis_units(spectra, dim)
+    units = multiplied((own, 1), (x_units, 1)), own, x_units
+    columns = dict(zip(plain.MEASURES, units, strict=True))
+    table = table_of(spectra, kernel, dim, {"band": list(named)}, columns)
+    return table.assign_attrs(baseline=baseline)
 
 
 def saturation_notes(series: xr.DataArray, peaks: np.ndarray) -> list[str]:
@@ -55,7 +107,15 @@ def saturation_notes(series: xr.DataArray, peaks: np.ndarray) -> list[str]:
 
 
 def subtract_scan(series: Spectra, scan: int = 0, *, dim: str | None = None) -> Spectra:
-    """Subtract one scan from all. Scans count from 0, and -1 is the last."""
+    """Subtract one scan from all of (time, wavenumber). Scans count from 0, and -1 is the last.
+
+    Shape and units stay.
+
+    >>> import xarray as xr
+    >>> series = xr.DataArray([[1, 2], [4, 6]], {"time": [0, 5], "wavenumber": [10, 20]})
+    >>> series.ftir.subtract_scan(0).values.tolist()
+    [[0, 0], [3, 4]]
+    """
     dim = dim or _scan_dimension(series)
     count = series.sizes[dim]
     if not isinstance(scan, Integral) or not -count <= scan < count:
@@ -75,7 +135,17 @@ def subtract_scan(series: Spectra, scan: int = 0, *, dim: str | None = None) -> 
 def fit_rate(
     trace: xr.DataArray, order: int | str = "auto", offset: float | str = "fit"
 ) -> RateFit:
-    """Compute a trace and fit order 0, 1, 2 or "auto" against its `time` coordinate."""
+    """Compute a trace (time,) and fit order 0, 1, 2 or "auto" against its `time` coordinate.
+
+    `offset` is the value that the trace tends to: "fit", or a number if it is known. The result's
+    units follow from those of the trace and of its times.
+
+    >>> import numpy as np, xarray as xr
+    >>> time = np.arange(10.0)
+    >>> fit = xr.DataArray(np.exp(-0.5 * time), {"time": time}).ftir.fit_rate(order=1)
+    >>> round(fit.rate_constant, 6)
+    0.5
+    """
     if not isinstance(trace, xr.DataArray) or trace.ndim != 1 or "time" not in trace.coords:
         raise FtirflowError(
             "a rate is fitted to one variable with one dimension and a `time` coordinate. "

@@ -16,7 +16,14 @@ NOT_DETERMINED = "The data do not determine the fit"
 class RateFit:
     """A fitted rate law. Every `_error` is one standard error; what is unknown is NaN.
 
-    Look at `determined` before using a number, and show `notes` with it.
+    Look at `determined` before using a number, and show `notes` with it. `half_life` and `start`
+    are in `time_units`, `y0` and `offset` in `value_units`, and `rate_constant` in `rate_units`.
+    `time`, `values` and `residuals` are (points,).
+
+    >>> from ftirflow.kinetics import fit_rate
+    >>> fit = fit_rate([0, 10, 20, 30, 40], [16.1, 7.9, 4.1, 2, 1], order=1, time_units="s")
+    >>> fit.determined, round(fit.half_life)
+    (True, 10)
     """
 
     order: int
@@ -46,12 +53,25 @@ class RateFit:
     candidates: tuple["RateFit", ...] = field(default=())  # all orders, if the order was chosen
 
     def predict(self, time: ArrayLike) -> np.ndarray:
-        """Return the fitted curve at these times."""
+        """Return the fitted curve at these times (...), in `value_units`.
+
+        >>> from ftirflow.kinetics import fit_rate
+        >>> fit = fit_rate([0, 10, 20, 30, 40], [16.1, 7.9, 4.1, 2, 1], order=1, time_units="s")
+        >>> fit.predict([0, 10]).round()
+        array([16.,  8.])
+        """
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
             return self._curve.at(np.asarray(time, np.float64))
 
     def interval(self, name: str = "rate_constant", level: float = 0.95) -> tuple[float, float]:
-        """Return the confidence interval of rate_constant, half_life, y0 or offset."""
+        """Return the confidence interval of rate_constant, half_life, y0 or offset, in its units.
+
+        >>> from ftirflow.kinetics import fit_rate
+        >>> fit = fit_rate([0, 10, 20, 30, 40], [16.1, 7.9, 4.1, 2, 1], order=1, time_units="s")
+        >>> low, high = fit.interval("half_life")
+        >>> low < 10 < high
+        True
+        """
         from scipy.special import stdtrit
 
         reach = stdtrit(self.degrees_of_freedom, (1 + level) / 2) * getattr(self, f"{name}_error")
@@ -59,6 +79,7 @@ class RateFit:
 
     @property
     def rate_units(self) -> str:
+        """The units of `rate_constant`, such as `s-1`."""
         return rate_units(self.order, self.time_units, self.value_units)
 
     def __repr__(self) -> str:

@@ -95,6 +95,12 @@ def ascending(axis: np.ndarray) -> slice:
     return slice(None) if axis[0] <= axis[-1] else slice(None, None, -1)
 
 
+def polynomials(axis: np.ndarray, degree: int) -> np.ndarray:
+    """Return Legendre's polynomials (points, degree + 1), in the axis scaled to -1..1."""
+    scaled = (2 * axis - axis[0] - axis[-1]) / (np.ptp(axis) or 1)
+    return np.polynomial.legendre.legvander(scaled, degree)
+
+
 def is_informative(values: np.ndarray) -> np.ndarray:
     """Say of each row whether it is finite and varies by more than rounding."""
     low, high = values.min(axis=-1), values.max(axis=-1)

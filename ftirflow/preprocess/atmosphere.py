@@ -65,7 +65,8 @@ def vapour_on(vapour: np.ndarray, own_axis: np.ndarray, axis: np.ndarray) -> np.
 
 def near_lines(axis: np.ndarray) -> np.ndarray:
     """Say of each point whether a vapour spectrum is needed there."""
-    return within(axis, np.array([each.limits for each in _RANGES]) + [-_MARGIN, _MARGIN])
+    limits = np.array([each.limits for each in _RANGES])
+    return within(axis, (limits.min() - _MARGIN, limits.max() + _MARGIN))
 
 
 def shows_lines(air: np.ndarray, axis: np.ndarray) -> bool:

@@ -5,25 +5,29 @@ A Dataset has every variable along `dim` processed, and keeps the others.
 
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ftirflow.errors import FtirflowError
+from ftirflow.preprocess import atmosphere, peaks
 from ftirflow.preprocess.arrays import as_floats, checked_axis, is_informative
 from ftirflow.preprocess.recipe import Recipe
 from ftirflow.preprocess.step import DIM, STEPS, Spectra, Step
 from ftirflow.preprocess.steps import *  # noqa: F403
-from ftirflow.preprocess.steps.scaling import correct_scatter
+from ftirflow.preprocess.steps.scaling import Msc
+from ftirflow.preprocess.steps.subtraction import SubtractSpectrum, given_spectrum
 
 if not TYPE_CHECKING:  # a type checker follows the star instead
-    __all__ = sorted(["apply_recipe", "msc_reference", *STEPS])
+    __all__ = sorted(["apply_recipe", "find_peaks", "msc_reference", "subtraction_factor", *STEPS])
 
 
 def msc_reference(spectra: Spectra, *, dim: str = DIM) -> Spectra:
     """Return the mean (wavenumber,) of the finite spectra that are not flat, in their units.
 
+    >>> import xarray as xr
     >>> spectra = xr.DataArray([[1, 2], [3, 6], [7, 7]], {"n": [0, 1, 2], "wavenumber": [10, 20]})
     >>> spectra.ftir.msc_reference().values
     array([2., 4.])
@@ -47,6 +51,8 @@ def msc_reference(spectra: Spectra, *, dim: str = DIM) -> Spectra:
 def apply_recipe(spectra: Spectra, recipe: Recipe, *, dim: str = DIM) -> Spectra:
     """Apply every step to (..., wavenumber). An unfitted MSC is fitted on all these spectra.
 
+    >>> import xarray as xr
+    >>> from ftirflow.preprocess import Recipe
     >>> spectrum = xr.DataArray([1, 2, 3], {"wavenumber": [10, 20, 30]})
     >>> spectrum.ftir.apply_recipe(Recipe.from_steps(["snv", "min_max"])).values
     array([0. , 0.5, 1. ])
@@ -54,6 +60,136 @@ def apply_recipe(spectra: Spectra, recipe: Recipe, *, dim: str = DIM) -> Spectra
     for step in recipe.steps:
         spectra = step.on(spectra, dim)
     return spectra
+
+
+def find_peaks(
+    spectra: xr.DataArray,
+    prominence: float | None = None,
+    limit: int = 20,
+    *,
+    dips: bool | None = None,
+    dim: str = DIM,
+) -> xr.Dataset:
+    """Return `position`, `height`, `prominence` and `width` of each spectrum's peaks.
+
+    Each is (..., peak), with the `limit` most prominent first, and NaN where there are fewer.
+    Position and width are in cm-1. `dips` finds minima, by default in a transmittance or a
+    reflectance. `ftirflow.preprocess.find_peaks` gives the definitions.
+
+    >>> import xarray as xr
+    >>> spectrum = xr.DataArray([0, 1, 0, 0, 3, 0], {"wavenumber": [10, 20, 30, 40, 50, 60]})
+    >>> spectrum.ftir.find_peaks(0.5, limit=3).position.values
+    array([50., 20., nan])
+    """
+    axis = axis_of(one_variable(spectra), dim)
+    dips = spectra.name in peaks.WITH_DIPS if dips is None else dips
+    options: dict[str, Any] = {"prominence": prominence, "limit": limit, "dips": dips}
+    peaks.find_peaks(np.empty((0, axis.size)), axis, **options)  # refuse now, not later
+    if limit is None:
+        raise FtirflowError("a lazy result needs its size in advance. Give limit a number.")
+
+    def kernel(values: np.ndarray) -> np.ndarray:
+        found = np.stack(peaks.find_peaks(values, axis, **options), axis=-1)
+        table = np.full((*values.shape[:-1], int(limit), found.shape[-1]), np.nan)
+        table[..., : found.shape[-2], :] = found
+        return table
+
+    units, x_units = spectra.attrs.get("units", "1"), axis_units(spectra, dim)
+    columns = dict(zip(peaks.Peaks._fields, (x_units, units, units, x_units), strict=True))
+    return table_of(spectra, kernel, dim, {"peak": np.arange(1, int(limit) + 1)}, columns)
+
+
+def subtraction_factor(
+    spectra: xr.DataArray,
+    other: ArrayLike,
+    fit_range: tuple[float, float] | None = None,
+    *,
+    dim: str = DIM,
+) -> xr.DataArray:
+    """Return the factor (...) that `subtract_spectrum(other, "fit")` uses. It has no unit.
+
+    >>> import xarray as xr
+    >>> spectrum = xr.DataArray([1, 3, 7, 3, 1], {"wavenumber": [10, 20, 30, 40, 50]})
+    >>> spectrum.ftir.subtraction_factor([0, 1, 3, 1, 0]).values.round(6).item()
+    2.0
+    """
+    axis = axis_of(one_variable(spectra), dim)
+    step = SubtractSpectrum(*given_spectrum(other, dim), "fit", fit_range)
+    step.axis_after(axis)
+    factors = xr.apply_ufunc(
+        lambda values: step.factors(as_floats(values), axis),
+        whole_spectra(spectra, dim),
+        input_core_dims=[[dim]],
+        dask="parallelized",
+        output_dtypes=[np.float64],
+    )
+    return factors.rename("factor").drop_attrs(deep=False).assign_attrs(units="1")
+
+
+def compensate_with_beams(array: xr.DataArray, beams: xr.DataArray, dim: str) -> xr.DataArray:
+    """Remove the air's lines as one background shows them, or each spectrum's own."""
+    axis, own = axis_of(array, dim), axis_of(one_variable(beams), dim)
+    beams = beams.squeeze([name for name in beams.dims if beams.sizes[name] == 1], drop=True)
+    if any(array.sizes.get(name) != size for name, size in beams.sizes.items() if name != dim):
+        raise FtirflowError(
+            f"the backgrounds have the shape {dict(beams.sizes)}, and the spectra "
+            f"{dict(array.sizes)}. Give one background, or one for each spectrum."
+        )
+
+    def kernel(values: np.ndarray, backgrounds: np.ndarray) -> np.ndarray:
+        air = atmosphere.air_of(backgrounds)
+        if not np.array_equal(own, axis):
+            air = np.apply_along_axis(atmosphere.vapour_on, -1, air, own, axis)
+        if air.size > axis.size:
+            air = np.broadcast_to(air, values.shape).reshape(-1, axis.size)
+        rows = as_floats(values).reshape(-1, axis.size)
+        air = air if air.size > axis.size else air.ravel()
+        return atmosphere.compensate(rows, axis, air).values.reshape(values.shape)
+
+    result = xr.apply_ufunc(
+        kernel,
+        whole_spectra(array, dim),
+        whole_spectra(beams, dim).reset_coords(drop=True).rename({dim: "beam_point"}),
+        input_core_dims=[[dim], ["beam_point"]],
+        output_core_dims=[[dim]],
+        dask="parallelized",
+        output_dtypes=[as_floats(np.empty(0, array.dtype)).dtype],
+    )
+    return array.copy(data=result.transpose(*array.dims).data)
+
+
+def table_of(
+    array: xr.DataArray,
+    kernel: Callable[[np.ndarray], np.ndarray],
+    dim: str,
+    entries: dict[str, Any],
+    units: dict[str, str],
+) -> xr.Dataset:
+    """Return lazily what a kernel gives as (..., entry, column), with a variable a column."""
+    ((name, labels),) = entries.items()
+    table = xr.apply_ufunc(
+        kernel,
+        whole_spectra(array, dim),
+        input_core_dims=[[dim]],
+        output_core_dims=[[name, "column"]],
+        dask="parallelized",
+        output_dtypes=[np.float64],
+        dask_gufunc_kwargs={"output_sizes": {name: len(labels), "column": len(units)}},
+        keep_attrs=True,
+    ).drop_attrs(deep=False)
+    columns = enumerate(units.items())
+    variables = {key: table.isel(column=at).assign_attrs(units=unit) for at, (key, unit) in columns}
+    return xr.Dataset(variables).assign_coords(entries)
+
+
+def one_variable(spectra: xr.DataArray) -> xr.DataArray:
+    if not isinstance(spectra, xr.DataArray):
+        raise FtirflowError("this takes one variable, not a Dataset. Choose one, as in .absorbance")
+    return spectra
+
+
+def axis_units(spectra: xr.DataArray | xr.Dataset, dim: str) -> str:
+    return spectra[dim].attrs.get("units", "cm-1" if dim == DIM else dim)
 
 
 def axis_of(spectra: xr.DataArray | xr.Dataset, dim: str) -> np.ndarray:
@@ -83,6 +219,21 @@ def each_variable(
     return spectra.drop_dims(dim).assign(results)
 
 
+def on_absorbance(
+    spectra: Spectra, function: Callable[[xr.DataArray], xr.DataArray], dim: str
+) -> Spectra:
+    """Apply a function to an array, or to a Dataset's absorbance, but not to its single beams."""
+    if isinstance(spectra, xr.DataArray):
+        return function(spectra)
+    if "absorbance" not in spectra:
+        raise FtirflowError(
+            "the Dataset has no variable `absorbance`. Choose one of "
+            f"{', '.join(map(str, spectra.data_vars))}, and call the method on that."
+        )
+    result = function(spectra["absorbance"])
+    return spectra.sel({dim: result[dim]}).assign(absorbance=result)
+
+
 def apply_step(array: xr.DataArray, step: Step, dim: str) -> xr.DataArray:
     axis = axis_of(array, dim)
     recipe = Recipe((step,))
@@ -92,8 +243,8 @@ def apply_step(array: xr.DataArray, step: Step, dim: str) -> xr.DataArray:
         inputs.append(whole_spectra(msc_reference(array, dim=dim), dim))
 
     def kernel(values: np.ndarray, reference: np.ndarray | None = None) -> np.ndarray:
-        if reference is not None:
-            return correct_scatter(as_floats(values), reference.ravel())
+        if reference is not None and isinstance(step, Msc):
+            return step.correct(as_floats(values), reference.ravel(), axis)
         return recipe.apply(values, axis, warn=False)[0]
 
     result = xr.apply_ufunc(
@@ -116,6 +267,6 @@ def apply_step(array: xr.DataArray, step: Step, dim: str) -> xr.DataArray:
         warnings.warn(f"{step.name}: {remark}", stacklevel=6)
         result.attrs["note"] = "; ".join(filter(None, (array.attrs.get("note"), remark)))
     if step.removes_units or step.derivative_order:
-        axis_units = array[dim].attrs.get("units", "cm-1" if dim == DIM else dim)
-        result.attrs["units"] = recipe.units_after(array.attrs.get("units", "1"), axis_units)
+        units = array.attrs.get("units", "1")
+        result.attrs["units"] = recipe.units_after(units, axis_units(array, dim))
     return result.transpose(*array.dims)

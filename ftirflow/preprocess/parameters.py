@@ -76,6 +76,21 @@ def numbers(name: str, value: Any) -> tuple[float, ...]:
     return tuple(number(f"each of {name}", each) for each in listed)
 
 
+def limits(name: str, value: Any) -> tuple[float, ...]:
+    pair = numbers(name, value)
+    if len(pair) != 2:
+        raise FtirflowError(f"{name} must be two numbers, such as [600, 4000].")
+    return pair
+
+
+def ranges(name: str, value: Any) -> tuple[tuple[float, ...], ...]:
+    """Check one pair of limits, or a list of pairs."""
+    listed = np.asarray(value).tolist() if hasattr(value, "__array__") else value
+    if isinstance(listed, list | tuple) and listed and not np.isscalar(listed[0]):
+        return tuple(limits(f"each of {name}", each) for each in listed)
+    return (limits(name, listed),)
+
+
 def options(name: str, value: Any) -> dict[str, Any]:
     """Check the keyword arguments for another library, reading numbers typed as text."""
     if not isinstance(value, dict):

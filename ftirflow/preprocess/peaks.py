@@ -14,6 +14,7 @@ DEFAULT_SHARE = 0.02  # of a spectrum's range: the least prominence, unless one 
 _NOISE_DEVIATIONS = 8
 _MEDIAN_SECOND_DIFFERENCE = 0.6745 * 6**0.5  # in size, for noise with a deviation of 1
 MOST_PEAKS = 100_000
+WITH_DIPS = ("transmittance", "reflectance")  # variables whose bands point down
 
 
 class Peaks(NamedTuple):

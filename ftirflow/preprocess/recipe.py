@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,6 +44,7 @@ class Recipe:
 
     Make one with `from_steps` or `from_json`. `units_after` gives the result's units.
 
+    >>> from ftirflow.preprocess import Recipe
     >>> Recipe.from_steps([{"trim": [20, 40]}, "snv"]).apply([9, 1, 2, 3], [10, 20, 30, 40])
     (array([-1.,  0.,  1.]), array([20., 30., 40.]))
     """
@@ -52,7 +53,12 @@ class Recipe:
 
     @classmethod
     def from_steps(cls, document: Any) -> "Recipe":
-        """Make a recipe from what a recipe file holds: `["snv", {"detrend": {"degree": 2}}]`."""
+        """Make a recipe from what a recipe file holds: `["snv", {"detrend": {"degree": 2}}]`.
+
+        >>> from ftirflow.preprocess import Recipe
+        >>> Recipe.from_steps(["snv", {"detrend": {"degree": 2}}])
+        Recipe(snv, detrend)
+        """
         entries = document
         if isinstance(document, dict):
             keys = {folded(key): key for key in document}
@@ -73,7 +79,12 @@ class Recipe:
 
     @classmethod
     def from_json(cls, text: str) -> "Recipe":
-        """Restore what `to_json` wrote."""
+        """Restore what `to_json` wrote.
+
+        >>> from ftirflow.preprocess import Recipe
+        >>> Recipe.from_json('{"steps": ["snv"]}')
+        Recipe(snv)
+        """
         try:
             document = json.loads(text)
         except (json.JSONDecodeError, RecursionError) as error:
@@ -81,14 +92,24 @@ class Recipe:
         return cls.from_steps(document)
 
     def to_json(self) -> str:
-        """Return the steps and their fitted state. Saved to a file, this is a recipe file."""
+        """Return the steps and their fitted state. Saved to a file, this is a recipe file.
+
+        >>> from ftirflow.preprocess import Recipe
+        >>> Recipe.from_steps(["detrend"]).to_json()
+        '{"steps": [{"detrend": {"degree": 2}}]}'
+        """
         return json.dumps({"steps": [_step_entry(step) for step in self.steps]})
 
     def __repr__(self) -> str:
         return f"Recipe({', '.join(step.name for step in self.steps)})"
 
     def axis_after(self, wavenumber: ArrayLike) -> np.ndarray:
-        """Return the axis that spectra on this one end on. The recipe need not be fitted."""
+        """Return the axis that spectra on this one end on. The recipe need not be fitted.
+
+        >>> from ftirflow.preprocess import Recipe
+        >>> Recipe.from_steps([{"trim": [20, 40]}]).axis_after([10, 20, 30])
+        array([20., 30.])
+        """
         return self._axes(wavenumber, np.size(wavenumber))[-1]
 
     def _axes(self, wavenumber: ArrayLike, points: int) -> list[np.ndarray]:
@@ -98,7 +119,12 @@ class Recipe:
         return axes
 
     def units_after(self, units: str = "1", axis_units: str = "cm-1") -> str:
-        """Return the result's units: a derivative with respect to cm-1 multiplies them by cm."""
+        """Return the result's units: a derivative with respect to cm-1 multiplies them by cm.
+
+        >>> from ftirflow.preprocess import Recipe
+        >>> Recipe.from_steps(["savgol_derivative"]).units_after()
+        'cm'
+        """
         for step in self.steps:
             if step.removes_units:
                 units = "1"
@@ -109,7 +135,12 @@ class Recipe:
         return units
 
     def remarks(self, wavenumber: ArrayLike) -> list[str]:
-        """Return what the steps assume for spectra on this axis, such as an edge that is held."""
+        """Return what the steps assume for spectra on this axis, such as an edge that is held.
+
+        >>> from ftirflow.preprocess import Recipe
+        >>> Recipe.from_steps([{"resample": [20, 35]}]).remarks([10, 20, 30])
+        ["the edge's value held from 30 to 35 cm-1"]
+        """
         pairs = zip(self.steps, self._axes(wavenumber, np.size(wavenumber)), strict=False)
         return [remark for step, axis in pairs if (remark := step.remark(axis))]
 
@@ -119,6 +150,11 @@ class Recipe:
         """Return the preprocessed (..., points) and their axis. No row depends on another.
 
         Each of `remarks` is a warning, unless `warn` is false.
+
+        >>> from ftirflow.preprocess import Recipe
+        >>> values, axis = Recipe.from_steps(["snv"]).apply([[1, 2, 3]], [10, 20, 30])
+        >>> values
+        array([[-1.,  0.,  1.]])
         """
         spectra = as_floats(values)
         axes = self._axes(wavenumber, spectra.shape[-1])
@@ -131,7 +167,7 @@ class Recipe:
         for start in range(0, len(rows), size):
             block = np.ascontiguousarray(rows[start : start + size])
             for step, axis in zip(self.steps, axes, strict=False):
-                block = step.apply(block, axis)
+                block = step.apply_between_gaps(block, axis)
             result[start : start + size] = block
         return result.reshape(*spectra.shape[:-1], axes[-1].size), axes[-1]
 
@@ -141,7 +177,12 @@ class Recipe:
         return any(map(_is_unfitted, self.steps))
 
     def fit(self, values: ArrayLike, wavenumber: ArrayLike) -> "Recipe":
-        """Return a copy whose unfitted steps have learnt from these spectra."""
+        """Return a copy whose unfitted steps have learnt from these spectra (..., points).
+
+        >>> from ftirflow.preprocess import Recipe
+        >>> Recipe.from_steps(["msc"]).fit([[1, 2, 4], [3, 4, 8]], [10, 20, 30]).needs_fitting
+        False
+        """
         recipe = self
         while recipe.needs_fitting:
             recipe = recipe.fitted_from([recipe.partial_sum(values, wavenumber)])
@@ -160,16 +201,30 @@ class Recipe:
         """Return a copy with the first unfitted step fitted on the sums of all chunks."""
         axis, total, rows = merge_sums(partials)
         place = self._first_unfitted()
-        fitted = Msc(tuple(total / rows), tuple(axis), rows)
+        fitted = _with_reference(self.steps[place], tuple(total / rows), tuple(axis), rows)
         return Recipe((*self.steps[:place], fitted, *self.steps[place + 1 :]))
 
     def unfitted(self) -> "Recipe":
-        """Return the steps without what they have learnt. A given reference stays."""
-        learnt = [isinstance(step, Msc) and step.fitted_on for step in self.steps]
-        return Recipe(tuple(Msc() if a else b for a, b in zip(learnt, self.steps, strict=True)))
+        """Return the steps without what they have learnt. A given reference stays.
+
+        >>> from ftirflow.preprocess import Recipe
+        >>> recipe = Recipe.from_steps(["msc"])
+        >>> recipe.fit([[1, 2, 4]], [10, 20, 30]).unfitted() == recipe
+        True
+        """
+        return Recipe(
+            tuple(
+                _with_reference(step, None, None, 0) if getattr(step, "fitted_on", 0) else step
+                for step in self.steps
+            )
+        )
 
     def _first_unfitted(self) -> int:
         return [*map(_is_unfitted, self.steps)].index(True)
+
+
+def _with_reference(step: Any, reference: Any, axis: Any, rows: int) -> Step:
+    return replace(step, reference=reference, reference_wavenumbers=axis, fitted_on=rows)
 
 
 def _is_unfitted(step: Step) -> bool:
@@ -187,14 +242,14 @@ def merge_sums(partials: Iterable[PartialSum]) -> PartialSum:
             merged = PartialSum(merged.wavenumber, total, merged.rows + part.rows)
         else:
             raise FtirflowError(
-                "msc needs all spectra on one axis, but some have "
+                "msc and emsc need all spectra on one axis, but some have "
                 f"{describe_axis(merged.wavenumber)} and others {describe_axis(part.wavenumber)}. "
-                "Put a resample step before msc."
+                "Put a resample step before msc or emsc."
             )
     if merged is None:
         raise FtirflowError(
-            "msc has no spectrum to be fitted on: none reaches it that is free of NaN and not "
-            "flat. Trim or resample to a range that was measured."
+            "msc or emsc has no spectrum to be fitted on: none reaches it that is free of NaN "
+            "and not flat. Trim or resample to a range that was measured."
         )
     return merged
 

@@ -9,7 +9,10 @@ from ftirflow.preprocess.arrays import (
     as_floats,
     ascending,
     checked_axis,
+    gaps,
     on_finite_rows,
+    pieces,
+    within,
 )
 
 MAX_GRID_POINTS = 2_000_000
@@ -44,10 +47,10 @@ def resample(
 ) -> np.ndarray:
     """Interpolate onto `grid`: linear, cubic or pchip. Either axis may rise or fall.
 
-    A point beyond the measured range is an error, or NaN if `outside` is "nan". With `hold_edges`,
-    an end of the grid that is at most `HELD_STEPS` beyond gets the edge's value instead, and the
-    caller must pass on `edge_remark`. A NaN spoils its neighbours (linear) or its row
-    (cubic, pchip).
+    A point in a gap or beyond the measured range is an error, or NaN if `outside` is "nan". With
+    `hold_edges`, an end of the grid that is at most `HELD_STEPS` beyond gets the edge's value
+    instead, and the caller must pass on `edge_remark`. A NaN spoils its neighbours (linear) or
+    its row (cubic, pchip).
     """
     rows = as_floats(values)
     axis = checked_axis(wavenumber, rows.shape[-1])
@@ -58,15 +61,22 @@ def resample(
     reachable = np.clip(target, low, high)
     beyond = unmeasured(axis, target, hold_edges)
     if beyond.any() and outside == "error":
+        for start, end in gaps(axis):
+            if within(target[beyond], (start, end)).any():
+                raise InputError(
+                    f"the spectrum has a gap from {start:.6g} to {end:.6g}, and some new "
+                    "wavenumbers lie in it. Resample before cutting out, or set outside to 'nan'.",
+                    "range not measured",
+                )
         raise InputError(
             f"the new wavenumbers run from {target.min():g} to {target.max():g}, but the spectrum "
             f"was measured from {low:.8g} to {high:.8g}. Narrow them, or set outside to 'nan'.",
             "range not measured",
         )
-    if method == "linear" or axis.size == 1:
-        result = _linear(rows, axis, reachable)
-    else:
-        result = _spline(rows, axis, reachable, method)
+    result = _linear(rows, axis, reachable)
+    for piece in pieces(axis) if method != "linear" else ():
+        if axis[piece].size > 1 and (own := within(reachable, axis[piece])).any():
+            result[..., own] = _spline(rows[..., piece], axis[piece], reachable[own], method)
     result[..., beyond] = np.nan
     return result
 
@@ -76,7 +86,11 @@ def unmeasured(axis: np.ndarray, grid: np.ndarray, hold_edges: bool) -> np.ndarr
     low, high = axis.min(), axis.max()
     for edge, end in _held_ends(axis, grid) if hold_edges else ():
         low, high = (end, high) if end < edge else (low, end)
-    return np.abs(grid - np.clip(grid, low, high)) > AXIS_TOLERANCE * np.abs(axis).max()
+    slack = AXIS_TOLERANCE * np.abs(axis).max()
+    lacking = np.abs(grid - np.clip(grid, low, high)) > slack
+    for start, end in gaps(axis):
+        lacking |= (grid > start + slack) & (grid < end - slack)
+    return lacking
 
 
 def edge_remark(axis: np.ndarray, grid: np.ndarray) -> str:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, dataclass_transf
 import numpy as np
 
 from ftirflow.errors import FtirflowError, InputError
+from ftirflow.preprocess.arrays import describe_axis, pieces
 from ftirflow.preprocess.parameters import Check
 
 if TYPE_CHECKING:
@@ -42,6 +43,10 @@ class Step:
     # The argument that a recipe may give as a bare list. A transformer without it does nothing.
     bare_list: ClassVar[str] = ""
     removes_units: ClassVar[bool] = False
+    # A step that mixes neighbouring points is given each stretch between gaps on its own.
+    mixes_neighbours: ClassVar[bool] = False
+    # A step that has a meaning for absorbance alone leaves a Dataset's other variables as they are.
+    for_absorbance: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         dataclass(cls, frozen=True)
@@ -72,13 +77,18 @@ class Step:
 
     def axis_after(self, axis: np.ndarray) -> np.ndarray:
         """Return the result's axis, or raise what `apply` would raise for this axis."""
-        if axis.size < self.fewest_points:
+        parts = [axis[piece] for piece in self._pieces(axis)]
+        if (short := min(parts, key=len)).size < self.fewest_points:
+            has = f"{axis.size}" if len(parts) == 1 else f"only {describe_axis(short)} beside a gap"
             raise InputError(
                 f"{self.name} needs {self.fewest_points} points with these settings, and the "
-                f"spectrum has {axis.size}. Choose a smaller window or degree, or a wider range.",
+                f"spectrum has {has}. Choose a smaller window or degree, or a wider range.",
                 "too few points",
             )
-        return self._new_axis(axis)
+        return np.concatenate([self._new_axis(part) for part in parts])
+
+    def _pieces(self, axis: np.ndarray) -> list[slice]:
+        return pieces(axis) if self.mixes_neighbours else [slice(None)]
 
     def _new_axis(self, axis: np.ndarray) -> np.ndarray:
         return axis
@@ -91,11 +101,17 @@ class Step:
         """Return new values for floats (rows, points), on an axis that `axis_after` accepted."""
         raise NotImplementedError
 
+    def apply_between_gaps(self, values: np.ndarray, axis: np.ndarray) -> np.ndarray:
+        """Call `apply` so that no value reaches across a gap in the axis."""
+        parts = [self.apply(values[:, piece], axis[piece]) for piece in self._pieces(axis)]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
+
     def on(self, spectra: Spectra, dim: str) -> Spectra:
         """Apply the step to an xarray object, lazily."""
-        from ftirflow.preprocess.labelled import apply_step, each_variable
+        from ftirflow.preprocess.labelled import apply_step, each_variable, on_absorbance
 
-        return each_variable(spectra, lambda array: apply_step(array, self, dim), dim)
+        where = on_absorbance if self.for_absorbance else each_variable
+        return where(spectra, lambda array: apply_step(array, self, dim), dim)
 
 
 @dataclass_transform(eq_default=False)

@@ -5,11 +5,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ftirflow.errors import FtirflowError
-from ftirflow.preprocess.arrays import checked_axis
+from ftirflow.preprocess.arrays import checked_axis, pieces
 from ftirflow.preprocess.recipe import Recipe
 from ftirflow.preprocess.step import TRANSFORMERS, Step
 from ftirflow.preprocess.steps import *  # noqa: F403  (type checkers see the declarations)
@@ -54,7 +55,9 @@ class StepTransformer(TransformerMixin, BaseEstimator):
                 "fit(), or use a DataFrame whose column names are the wavenumbers."
             )
         points = rows.shape[1]
-        axis = checked_axis(np.arange(points) if wavenumbers is None else wavenumbers, points)
+        if wavenumbers is None:
+            wavenumbers = _counted(points, self._column_axis)
+        axis = checked_axis(wavenumbers, points)
         self._margin = self._margin_for(step, points)
         self.recipe_ = Recipe((step,) if step else ()).fit(rows, axis)
         for fitted in self.recipe_.steps:
@@ -63,7 +66,19 @@ class StepTransformer(TransformerMixin, BaseEstimator):
             warnings.warn(f"{step.name}: {remark}", stacklevel=2)
         self.wavenumbers_ = axis
         self.wavenumbers_out_ = axis if self._margin else self.recipe_.axis_after(axis)
+        self._warn_of_hidden_gap()
         return self
+
+    def _warn_of_hidden_gap(self) -> None:
+        chosen = getattr(self, "_sklearn_output_config", {}).get("transform")
+        if (chosen or get_config()["transform_output"]) != "default":
+            return
+        if self._needs_axis and len(pieces(self.wavenumbers_out_)) > len(pieces(self.wavenumbers_)):
+            warnings.warn(
+                f"{type(self).__name__} leaves a gap that a plain array does not show, so a later "
+                "step could smooth across it. Use set_output(transform='pandas') on the pipeline.",
+                stacklevel=3,
+            )
 
     def transform(self, X: ArrayLike) -> np.ndarray:
         """Return the processed spectra. A NaN or a flat spectrum affects its own row alone."""
@@ -109,6 +124,8 @@ class StepTransformer(TransformerMixin, BaseEstimator):
         """scikit-learn expects a transformer to take tables of a few columns, so pad those."""
         if step is None or points >= step.fewest_points or getattr(step, "edges", "") == "trim":
             return 0
+        if hasattr(step, "reference"):  # it would not fit the padded axis
+            return 0
         warnings.warn(
             f"{type(self).__name__} needs {step.fewest_points} points and the spectra have "
             f"{points}, so they are extended by reflection. Is each row of X one spectrum?",
@@ -121,6 +138,15 @@ class StepTransformer(TransformerMixin, BaseEstimator):
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _counted(points: int, columns: np.ndarray | None) -> np.ndarray:
+    """Return 0, 1, 2, ... as an axis, which jumps where the columns' wavenumbers have a gap."""
+    axis = np.arange(points)
+    if columns is not None and abs(np.sign(np.diff(columns)).sum()) == points - 1:
+        for piece in pieces(columns)[1:]:
+            axis[piece.start :] += points
+    return axis
 
 
 def _axis_from_columns(table: Any) -> np.ndarray | None:

@@ -23,7 +23,15 @@ from ftirflow.preprocess import labelled, step
 
 AXIS = np.linspace(4000, 600, 171)
 GRID = np.arange(700, 3900, 13)
+SOLVENT = np.exp(-(((AXIS - 1700) / 120) ** 2))
+VAPOUR = np.where(np.arange(AXIS.size) % 5 == 0, 0.1, 0) * ((AXIS < 2400) | (AXIS > 3400))
 STEPS = [
+    ("emsc", pp.EMSCTransformer, {"degree": 3}),
+    ("cut_out", pp.RegionCutter, {"regions": [(500, 700), (2000, 2010)]}),
+    ("subtract_spectrum", pp.SpectrumSubtractor, {"other": SOLVENT, "factor": "fit"}),
+    ("kubelka_munk", pp.KubelkaMunkTransformer, {}),
+    ("correct_atr", pp.ATRCorrector, {}),
+    ("compensate_atmosphere", pp.AtmosphereCompensator, {"vapour": VAPOUR}),
     ("snv", pp.SNVTransformer, {}),
     ("msc", pp.MSCTransformer, {}),
     ("detrend", pp.DetrendTransformer, {"degree": 3}),
@@ -67,7 +75,8 @@ def test_three_faces_agree_whatever_the_chunks(name, kind, arguments):
     values, axis = pp.Recipe.from_json(recipe.to_json()).apply(spectra.values, AXIS)
     transformed = kind(**arguments).fit_transform(spectra.values, wavenumbers=AXIS)
     assert lazy.chunks
-    assert (lazy.name, lazy.wavenumber.units) == ("absorbance", "cm-1")
+    assert lazy.name == (name if name == "kubelka_munk" else "absorbance")
+    assert lazy.wavenumber.units == "cm-1"
     assert lazy.units == ("cm" if "derivative" in name else "1")
     np.testing.assert_array_equal(lazy.wavenumber, axis)
     np.testing.assert_allclose(lazy, values, atol=1e-12)
@@ -78,6 +87,10 @@ def test_three_faces_agree_whatever_the_chunks(name, kind, arguments):
 def test_order_of_axis_and_of_dimensions_does_not_matter(name, kind, arguments):
     spectra = make_spectra()
     expected = getattr(spectra.ftir, name)(**arguments)
+    arguments = {
+        key: xr.DataArray(value, {"wavenumber": AXIS}) if key in ("other", "vapour") else value
+        for key, value in arguments.items()
+    }
     turned = getattr(spectra[:, ::-1].T.ftir, name)(**arguments)
     assert turned.dims == ("wavenumber", "spectrum")
     xr.testing.assert_allclose(turned.T.sortby("wavenumber"), expected.sortby("wavenumber"))
@@ -91,12 +104,24 @@ def test_bad_rows_affect_only_themselves(name, kind, arguments):
     mixed = np.vstack([bad, good])
     expected = kind(**arguments).fit_transform(good, wavenumbers=AXIS)
     result = kind(**arguments).fit_transform(mixed, wavenumbers=AXIS)
-    lazy = xr.DataArray(mixed, {"wavenumber": AXIS}, ("spectrum", "wavenumber")).chunk(spectrum=3)
+    lazy = xr.DataArray(mixed, {"wavenumber": AXIS}, ("spectrum", "wavenumber"), "absorbance")
+    lazy = lazy.chunk(spectrum=3)
     np.testing.assert_allclose(result[5:], expected, atol=1e-12)
     np.testing.assert_allclose(getattr(lazy.ftir, name)(**arguments)[5:], expected, atol=1e-12)
     assert np.isnan(result[2]).all()
     flat = result[3]
     assert np.isnan(flat).all() or np.ptp(flat) < 1e-12
+
+
+@every_step
+def test_an_image_is_treated_as_its_pixels_are(name, kind, arguments):
+    spectra = make_spectra()
+    pixels = spectra.values.reshape(2, 3, -1)
+    image = xr.DataArray(pixels, {"wavenumber": AXIS}, ("y", "x", "wavenumber"), "absorbance")
+    result = getattr(image.chunk(y=1, x=2).ftir, name)(**arguments)
+    assert (result.dims, bool(result.chunks)) == (image.dims, True)
+    expected = getattr(spectra.ftir, name)(**arguments)
+    np.testing.assert_allclose(result.values.reshape(6, -1), expected, atol=1e-12)
 
 
 @every_step
@@ -110,7 +135,10 @@ def test_float32_stays_float32(name, kind, arguments):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", step.TRANSFORMERS)
 def test_estimator_checks(name):
-    check_estimator(getattr(pp, name)())
+    if name == "ATRCorrector":
+        pytest.skip("it needs an axis, which the checks' tables of any width do not have")
+    # Some of the tables have two columns, which leave no room for a polynomial.
+    check_estimator(pp.EMSCTransformer(degree=0) if "EMSC" in name else getattr(pp, name)())
 
 
 def test_grid_search_tunes_a_step_in_a_pipeline():

@@ -252,7 +252,7 @@ def test_derivatives_follow_the_true_positions_of_an_axis_from_nm(axis, edges):
     assert line.astype("float32").ftir.savgol_derivative(edges=edges).dtype == np.float32
 
 
-def test_a_derivative_does_not_bridge_a_gap():
-    kept = (AXIS < 2200) | (AXIS > 2400)
+def test_a_derivative_does_not_bridge_a_missing_point():
+    kept = np.arange(AXIS.size) != 50
     with pytest.raises(FtirflowError, match="the step jumps"):
         labelled(BAND[kept], AXIS[kept]).ftir.savgol_derivative()

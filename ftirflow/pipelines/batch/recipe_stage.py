@@ -39,7 +39,11 @@ def recipe_setting(path: str, store: Location, resume: bool) -> Any:
 def apply_recipe(run: Run) -> FtirflowError | None:
     """Preprocess the spectra that are not yet. Return the reason if the recipe cannot be fitted."""
     store, rows = run.writer.store, run.ledger.rows
-    if "kind" not in rows.column_names or not (kinds := count_values(rows["kind"])):
+    if "kind" not in rows.column_names:
+        return None
+    kinds = count_values(rows["kind"])
+    del kinds["image"]  # its pixels are not among the store's spectra
+    if not kinds:
         return None
     # One kind only, so that a background or a Raman spectrum is never mixed with absorbances.
     usual = "absorbance" if kinds["absorbance"] else max(sorted(kinds), key=kinds.__getitem__)

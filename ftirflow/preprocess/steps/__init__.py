@@ -10,3 +10,5 @@ from ftirflow.preprocess.steps.baselines import *
 from ftirflow.preprocess.steps.smoothing import *
 from ftirflow.preprocess.steps.derivatives import *
 from ftirflow.preprocess.steps.axes import *
+from ftirflow.preprocess.steps.subtraction import *
+from ftirflow.preprocess.steps.sampling import *

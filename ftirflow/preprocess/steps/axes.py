@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ftirflow.errors import FtirflowError, InputError
 from ftirflow.preprocess import parameters as check
 from ftirflow.preprocess import resampling
-from ftirflow.preprocess.arrays import AXIS_TOLERANCE
+from ftirflow.preprocess.arrays import within
 from ftirflow.preprocess.step import DIM, Spectra, Step, Transformer, parameter
 
 
@@ -74,6 +74,7 @@ def resample(
 class SpectralResample(Transformer, step=Resample):
     """Interpolate (spectra, points) onto `new_wavenumbers`, as `resample`; None keeps the axis.
 
+    >>> from ftirflow.preprocess import SpectralResample
     >>> SpectralResample([15, 25], wavenumbers=[10, 20, 30]).fit_transform([[1, 2, 4]])
     array([[1.5, 3. ]])
     """
@@ -89,17 +90,12 @@ class SpectralResample(Transformer, step=Resample):
 class Trim(Step):
     name = "trim"
     bare_list = "wavenumber_range"
-    wavenumber_range: tuple[float, ...] = parameter((), check.numbers)
-
-    def _check_together(self) -> None:
-        if len(self.wavenumber_range) != 2:
-            raise FtirflowError("wavenumber_range must be two numbers, such as [600, 4000].")
+    wavenumber_range: tuple[float, ...] = parameter((), check.limits)
 
     def _points(self, axis: np.ndarray) -> slice:
         """Return the points from one limit to the other, both included, given in either order."""
         low, high = sorted(self.wavenumber_range)
-        slack = AXIS_TOLERANCE * np.abs(axis).max()
-        inside = np.flatnonzero((axis >= low - slack) & (axis <= high + slack))
+        inside = np.flatnonzero(within(axis, (low, high)))
         if not inside.size:
             raise InputError(
                 f"no point lies between {low:g} and {high:g}: the spectrum was measured from "
@@ -128,11 +124,66 @@ def trim(spectra: Spectra, wavenumber_range: tuple[float, float], *, dim: str = 
 class TrimSpectrum(Transformer, step=Trim):
     """Keep the columns of (spectra, points) between two wavenumbers in cm-1; None keeps all.
 
+    >>> from ftirflow.preprocess import TrimSpectrum
     >>> TrimSpectrum((30, 15), wavenumbers=[10, 20, 30]).fit_transform([[1, 2, 4]])
     array([[2., 4.]])
     """
 
     wavenumber_range: tuple[float, float] | None = None
+    _: KW_ONLY
+    wavenumbers: Any = None
+    _needs_axis = True
+
+
+class CutOut(Step):
+    name = "cut_out"
+    bare_list = "regions"
+    regions: tuple[tuple[float, ...], ...] = parameter((), check.ranges)
+
+    def _kept(self, axis: np.ndarray) -> np.ndarray:
+        return ~np.any([within(axis, region) for region in self.regions], axis=0)
+
+    def _new_axis(self, axis: np.ndarray) -> np.ndarray:
+        if not (kept := self._kept(axis)).any():
+            raise InputError(
+                f"cut_out leaves no point of a spectrum from {axis.min():.8g} to "
+                f"{axis.max():.8g}. Give the regions to remove; trim takes the range to keep.",
+                "too few points",
+            )
+        return axis[kept]
+
+    def apply(self, values: np.ndarray, axis: np.ndarray) -> np.ndarray:
+        return values[:, self._kept(axis)]
+
+    def remark(self, axis: np.ndarray) -> str:
+        idle = [f"{a:g} to {b:g}" for a, b in self.regions if not within(axis, (a, b)).any()]
+        return f"no point to cut out from {' or '.join(idle)} cm-1" if idle else ""
+
+
+def cut_out(spectra: Spectra, regions: ArrayLike, *, dim: str = DIM) -> Spectra:
+    """Drop the points in one region (low, high) or in several, in cm-1. Units stay.
+
+    Later steps smooth each side of the gap on its own, and refuse to integrate across it.
+
+    >>> import xarray as xr
+    >>> xr.DataArray([1, 2, 4], {"wavenumber": [10, 20, 30]}).ftir.cut_out((15, 25)).values
+    array([1., 4.])
+    """
+    given: Any = regions
+    return CutOut(given).on(spectra, dim)
+
+
+class RegionCutter(Transformer, step=CutOut):
+    """Drop the columns of (spectra, points) in one region (low, high) or several, in cm-1.
+
+    A later transformer sees the gap only in its `wavenumbers`, or in a DataFrame's column names.
+
+    >>> from ftirflow.preprocess import RegionCutter
+    >>> RegionCutter([(15, 25)], wavenumbers=[10, 20, 30]).fit_transform([[1, 2, 4]])
+    array([[1., 4.]])
+    """
+
+    regions: Any = None
     _: KW_ONLY
     wavenumbers: Any = None
     _needs_axis = True

@@ -8,7 +8,7 @@ import numpy as np
 
 from ftirflow.errors import FtirflowError, unknown_choice
 from ftirflow.preprocess import parameters as check
-from ftirflow.preprocess.arrays import ascending, is_informative, on_finite_rows
+from ftirflow.preprocess.arrays import ascending, is_informative, on_finite_rows, polynomials
 from ftirflow.preprocess.step import DIM, Spectra, Step, Transformer, parameter
 
 # This one fits a baseline to several spectra together, so rows would depend on each other.
@@ -24,8 +24,7 @@ class Detrend(Step):
         return self.degree + 1
 
     def apply(self, values: np.ndarray, axis: np.ndarray) -> np.ndarray:
-        scaled = (2 * axis - axis[0] - axis[-1]) / (np.ptp(axis) or 1)
-        basis, _ = np.linalg.qr(np.polynomial.legendre.legvander(scaled, self.degree))
+        basis, _ = np.linalg.qr(polynomials(axis, self.degree))
         return on_finite_rows(lambda rows: rows - (rows @ basis) @ basis.T, values)
 
 
@@ -42,6 +41,7 @@ def detrend(spectra: Spectra, degree: int = 2, *, dim: str = DIM) -> Spectra:
 class DetrendTransformer(Transformer, step=Detrend):
     """Subtract a least-squares polynomial from each row of (spectra, points). Units stay.
 
+    >>> from ftirflow.preprocess import DetrendTransformer
     >>> DetrendTransformer(1).fit_transform([[1, 5, 3]])
     array([[-1.,  2., -1.]])
     """
@@ -55,6 +55,7 @@ class CorrectBaseline(Step):
     name = "correct_baseline"
     short_name = "baseline"
     fewest_points = 5
+    mixes_neighbours = True
     method: str = parameter("arpls", check.word)
     options: dict[str, Any] | None = parameter(None, check.options)
 
@@ -115,6 +116,7 @@ def correct_baseline(
 class BaselineCorrector(Transformer, step=CorrectBaseline):
     """Subtract from each row of (spectra, points) what a `pybaselines.Baseline` method finds.
 
+    >>> from ftirflow.preprocess import BaselineCorrector
     >>> BaselineCorrector("rubberband").fit_transform([[1, 2, 7, 4, 5]])
     array([[0., 0., 4., 0., 0.]])
     """

@@ -81,6 +81,7 @@ def savgol_derivative(
 class SavitzkyGolayDerivative(Transformer, step=SavgolDerivative):
     """Savitzky-Golay derivative of (spectra, points): per cm-1 given the axis, else per point.
 
+    >>> from ftirflow.preprocess import SavitzkyGolayDerivative
     >>> SavitzkyGolayDerivative(3, 1).fit_transform([[0, 20, 40]], wavenumbers=[10, 20, 30])
     array([[2., 2., 2.]])
     """
@@ -150,6 +151,7 @@ def gap_segment_derivative(
 class GapSegmentDerivative(Transformer, step=GapSegment):
     """Gap-segment derivative of (spectra, points): per cm-1 given the axis, else per point.
 
+    >>> from ftirflow.preprocess import GapSegmentDerivative
     >>> GapSegmentDerivative(1, 1, edges="trim").fit_transform([[0, 1, 4, 9]])
     array([[2., 4.]])
     """

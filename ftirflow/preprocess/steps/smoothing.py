@@ -19,6 +19,7 @@ _NORMAL_MEDIAN = 0.6744897501960817  # of |x|, for a standard normal x
 class Window(Step):
     """A step that slides a window of `span` points along the spectrum."""
 
+    mixes_neighbours = True
     edges: str = parameter("keep", check.choice("keep", "trim"))
 
     @property
@@ -81,6 +82,7 @@ def savgol_smooth(
 class SavitzkyGolaySmoother(Transformer, step=SavgolSmooth):
     """Savitzky-Golay smoothing of (spectra, points), over `window_length` points. Units stay.
 
+    >>> from ftirflow.preprocess import SavitzkyGolaySmoother
     >>> SavitzkyGolaySmoother(3, 1, edges="trim").fit_transform([[0, 3, 0, 6]])
     array([[1., 3.]])
     """
@@ -89,6 +91,7 @@ class SavitzkyGolaySmoother(Transformer, step=SavgolSmooth):
     polyorder: int = 2
     _: KW_ONLY
     edges: str = "keep"
+    wavenumbers: Any = None
 
 
 class MovingAverage(Window):
@@ -127,6 +130,7 @@ def moving_average(
 class MovingAverageSmoother(Transformer, step=MovingAverage):
     """The plain mean of `window_size` points along each row of (spectra, points). Units stay.
 
+    >>> from ftirflow.preprocess import MovingAverageSmoother
     >>> MovingAverageSmoother(2, edges="trim").fit_transform([[0, 2, 6]])
     array([[1., 4.]])
     """
@@ -134,11 +138,13 @@ class MovingAverageSmoother(Transformer, step=MovingAverage):
     window_size: int = 5
     _: KW_ONLY
     edges: str = "keep"
+    wavenumbers: Any = None
 
 
 class WaveletDenoise(Step):
     name = "wavelet_denoise"
     short_name = "wavelet"
+    mixes_neighbours = True
     wavelet: str = parameter("db4", check.word)
     level: int = parameter(3, check.whole(1, 20))
     threshold_mode: str = parameter("soft", check.choice("soft", "hard"))
@@ -196,6 +202,7 @@ def wavelet_denoise(
 class WaveletDenoiser(Transformer, step=WaveletDenoise):
     """Threshold the wavelet details of each row of (spectra, points) at its own noise level.
 
+    >>> from ftirflow.preprocess import WaveletDenoiser
     >>> WaveletDenoiser("haar", 1).fit_transform([[1, 3, 6, 4]])
     array([[2., 2., 5., 5.]])
     """
