@@ -5,7 +5,9 @@ import sys
 
 from ftirflow.pipelines.batch.request import WORKER_MODULE, Request
 from ftirflow.pipelines.commands._processing_options import (
+    add_atmosphere_arguments,
     add_processing_arguments,
+    atmosphere_setting,
     processing_options,
 )
 from ftirflow.pipelines.commands._run_options import add_run_arguments, run_options
@@ -30,11 +32,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="go on taking files as they arrive, until Ctrl-C; it resumes existing results",
     )
     add_processing_arguments(parser)
+    add_atmosphere_arguments(parser)
     add_run_arguments(parser)
     add_text_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    atmosphere = atmosphere_setting(arguments, text_options(arguments))
     request = Request(
         tuple(arguments.data),
         arguments.out,
@@ -42,6 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
         text_options(arguments),
         arguments.reference,
         arguments.recipe,
+        atmosphere,
     )
     arguments.resume |= arguments.watch and not arguments.overwrite
     how = run_options(arguments, [WORKER_MODULE])

@@ -3,7 +3,9 @@
 import argparse
 
 from ftirflow.pipelines.commands._processing_options import (
+    add_atmosphere_arguments,
     add_processing_arguments,
+    atmosphere_setting,
     processing_options,
 )
 from ftirflow.pipelines.commands._text_options import add_text_arguments, text_options
@@ -18,10 +20,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--overwrite", action="store_true", help="replace pictures of the same name"
     )
     add_processing_arguments(parser)
+    add_atmosphere_arguments(parser)
     add_text_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    atmosphere = atmosphere_setting(arguments, text_options(arguments))
     options, text = processing_options(arguments), text_options(arguments)
     from ftirflow.pipelines.single import process_one
 
@@ -33,5 +37,6 @@ def run(arguments: argparse.Namespace) -> int:
         reference=arguments.reference,
         window_as_typed=arguments.apod,
         overwrite=arguments.overwrite,
+        atmosphere=atmosphere,
     )
     return 0
