@@ -45,3 +45,4 @@ def test_spawned_workers_as_on_windows_give_the_same_results(undisturbed, tmp_pa
     status, output = finished(words, tmp_path / "log", env=env)
     assert status == 0, output
     assert_same_results(tmp_path / "out", undisturbed / "out")
+    assert "Warning" not in output

@@ -110,9 +110,7 @@ def _first_interrupt_deferred() -> Iterator[None]:
 @contextmanager
 def _blocked() -> Iterator[None]:
     """New threads and processes inherit a blocked signal, from before their first instruction."""
-    from multiprocessing import resource_tracker
-
-    resource_tracker.ensure_running()  # it unblocks the signal if it has to start later
+    _start_resource_tracker()  # it unblocks the signal if it has to start later
     over = threading.Event()
     threading.Thread(target=over.wait, daemon=True).start()  # to receive the signal meanwhile
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
@@ -121,6 +119,17 @@ def _blocked() -> Iterator[None]:
     finally:
         over.set()
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _start_resource_tracker() -> None:
+    """It frees the locks that killed workers held, such as Blosc's, and need not say so."""
+    from multiprocessing import resource_tracker
+
+    sys.warnoptions.append("ignore:resource_tracker:UserWarning")  # becomes its -W option
+    try:
+        resource_tracker.ensure_running()
+    finally:
+        sys.warnoptions.pop()
 
 
 @contextmanager

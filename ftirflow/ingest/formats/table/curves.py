@@ -124,8 +124,9 @@ def column_curves(table: Table, axis: int | None, assumed: list[str]) -> list[Cu
     repeats = not is_strictly_ordered(numbers[axis])
     if (axis or repeats) and (long := _long_curves(table, axis, numbers)):
         return long
-    if any(name and column not in numbers for column, name in enumerate(table.header)):
-        assumed.append("columns that are not of plain numbers were left out")
+    if others := [name for at, name in enumerate(table.header) if name and at not in numbers]:
+        named = ", ".join(others[:3]).replace(";", ",") + (", ..." if others[3:] else "")
+        assumed.append(f"columns left out for holding more than plain numbers ({named})")
     groups = _by_axis(table, axis, numbers)
     names, said = _headings_over(table, groups)
     curves, when = [], times.of_columns(table.above or [table.header], axis)

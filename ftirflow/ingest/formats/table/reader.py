@@ -93,7 +93,7 @@ def _read(
     if not curves:
         raise NotDataError("it has no column of numbers beside its axis.", "no spectrum in it")
     if stated.channels and len(curves) > 1:
-        assumed.append("only the first channel was read")
+        assumed.append("only the first channel read")
         curves = curves[:1]
     named = isinstance(axis, AxisRow) or len(curves) > 1
     if decoded.doubt and named:  # the samples' names are at stake
@@ -101,7 +101,7 @@ def _read(
     if decoded.assumed:
         assumed.insert(0, "text taken as cp1252 (--encoding)")
     if 0 < len(table.below) <= 3 and any(re.search(r"\d", line) for line in table.below):
-        assumed.append("lines below the data were left out")
+        assumed.append("lines below the data left out")
     blocks = _blocks(curves, stated, options, assumed)
     extras: dict[str, Any] = {
         "notes": table.notes[:_MOST_NOTES],
