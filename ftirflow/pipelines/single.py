@@ -98,10 +98,11 @@ def _row(
     path: str, options: Options, measurement: Measurement, spectrum: Spectrum
 ) -> dict[str, Any]:
     [quality] = measure_quality([measurement], [spectrum])
+    method = measurement.parameters.get("vendor", options.method).lower()
     values = {
         "path": path,
         "status": "OK",
-        "method": options.method if spectrum.origin == "recomputed" else None,
+        "method": method if spectrum.origin == "recomputed" else None,
         "kind": next(iter(spectrum.variables)),
         "origin": spectrum.origin,
         "reference": spectrum.reference,
