@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ftirflow.errors import FtirflowError
+from ftirflow.errors import FtirflowError, unknown_choice
 from ftirflow.models.candidates import Candidate, candidates, describe_recipe, standard_recipes
 from ftirflow.models.local import LocalPls
 from ftirflow.models.model import Model, Target, Validation, column_names
@@ -56,6 +56,7 @@ def calibrate(
     lowest and highest value that a target can have: by default 0 and no limit, unless some value
     is negative. `progress` is called with each target's name before it is fitted.
 
+    >>> import numpy as np
     >>> axis, amounts = np.arange(1000, 1100, 2), np.arange(1.0, 21)
     >>> band = np.exp(-(((axis - 1050) / 10) ** 2))
     >>> model = calibrate(np.outer(amounts, band), axis, {"fat": amounts})
@@ -74,6 +75,11 @@ def calibrate(
             f"spectrum {names[usable.argmin()]} is flat or has a gap. Leave it out."
         )
     column_names(targets)
+    for name, (low, high) in (possible or {}).items():
+        if name not in targets:
+            raise unknown_choice("target", name, targets)
+        if not low < high:
+            raise FtirflowError(f"{name} cannot lie from {low:g} to {high:g}. Give the low first.")
     fold_of = _folds(folds, groups, names, rows)
     most = check.whole(1, MAX_COMPONENTS)(
         "components", max_components if components is None else components

@@ -67,6 +67,7 @@ class PLSRegressorCV(_Linear):
     `groups`. After `fit`, `rmse_` (components,) holds the error with 1, 2, ... components, and
     `n_components_` the best number. That lowest error is optimistic, since it was chosen.
 
+    >>> import numpy as np
     >>> spectra = np.random.default_rng(0).normal(size=(30, 3))
     >>> PLSRegressorCV(cv=5).fit(spectra, spectra @ [1, 2, 3]).n_components_
     3
@@ -99,6 +100,7 @@ class LocalPLSRegressor(_Regressor):
     Their columns are standardised. The predictions with `min_components` to `max_components`
     are averaged, with more weight on those that fit the unknown well with small coefficients.
 
+    >>> import numpy as np
     >>> spectra = np.random.default_rng(0).normal(size=(200, 4))
     >>> model = LocalPLSRegressor(20, min_components=4).fit(spectra, spectra @ [1, 2, 3, 4])
     >>> model.predict([[1, 0, 0, 1]]).round(6)

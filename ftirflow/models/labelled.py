@@ -28,6 +28,7 @@ def predict(spectra: xr.DataArray | xr.Dataset, model: Any, *, dim: str = DIM) -
     `model` is a `Model`, and the variables are those of `Model.predict`. It may also
     be any fitted scikit-learn regressor, which gives the one variable `prediction`.
 
+    >>> import numpy as np, xarray as xr
     >>> from ftirflow.models import calibrate
     >>> axis, amounts = np.arange(1000, 1100, 2), np.arange(1.0, 21)
     >>> band = xr.DataArray(np.exp(-(((axis - 1050) / 10) ** 2)), {"wavenumber": axis})
@@ -63,6 +64,7 @@ def search(
     lead over the best of another label. `library` is a `Library`, or spectra (references,
     wavenumber). `kind` is by default the array's name if that is a kind, and else absorbance.
 
+    >>> import numpy as np, xarray as xr
     >>> axis = xr.DataArray(np.arange(1000, 1400, 2), dims="wavenumber")
     >>> centres = xr.DataArray([1100, 1300], {"name": ["ether", "ester"]})
     >>> bands = np.exp(-(((centres - axis) / 15) ** 2)).assign_coords(wavenumber=axis)
@@ -91,6 +93,7 @@ def pca(spectra: xr.DataArray | xr.Dataset, components: int = 3, *, dim: str = D
     is (component, wavenumber), and `explained` (component,) each one's share of the variance.
     A spectrum with a NaN takes no part, and its scores are NaN.
 
+    >>> import xarray as xr
     >>> spectra = xr.DataArray([[0, 0], [3, 4], [6, 8]], {"n": [0, 1, 2], "wavenumber": [10, 20]})
     >>> spectra.ftir.pca(1).scores.round(6).values.ravel() + 0
     array([-5.,  0.,  5.])

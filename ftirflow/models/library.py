@@ -18,6 +18,10 @@ FEWEST_POINTS = 20  # in common; a correlation of fewer is mostly chance
 _SCORES_AT_ONCE = 2**24
 _QUERIES_AT_ONCE = 1024
 _NO_SCORE = -2.0
+CAUTION = (
+    "A high score is no identification: the true substance may not be in the library. "
+    "Look at the lead over the next hit, and at the overlays."
+)
 
 
 class Hits(NamedTuple):
@@ -43,6 +47,7 @@ class Library:
     absorbance, transmittance or reflectance (as fractions), atr, kubelka_munk or raman. The
     attribute `spectra` holds them as they are compared, on the grid `wavenumber`.
 
+    >>> import numpy as np
     >>> axis = np.arange(1000, 1400, 2)
     >>> bands = np.exp(-(((axis - np.array([[1100], [1300]])) / 15) ** 2))
     >>> library = Library(bands, axis, ["ether", "ester"])
@@ -103,7 +108,7 @@ class Library:
         if not len(self.names) == len(self.labels) == count:
             raise FtirflowError(f"give a name and a label for each of the {count} references.")
         self._label_of = np.unique(np.array(self.labels, object), return_inverse=True)[1]
-        self._derivatives = _derivatives(self.spectra)
+        self._scorer = _Scorer(_derivatives(self.spectra))
 
     def __len__(self) -> int:
         return len(self.names)
@@ -129,18 +134,16 @@ class Library:
         """
         values = as_floats(spectra)
         axis = checked_axis(wavenumber, values.shape[-1])
-        rows, count = values.reshape(-1, axis.size), self.hit_count(hits)
+        rows, count = values.reshape(-1, axis.size), min(checked_hits(hits), len(self))
         size = max(1, min(_QUERIES_AT_ONCE, _SCORES_AT_ONCE // len(self)))
-        scorer, found = _Scorer(self._derivatives), []
+        low, high = self.wavenumber[[0, -1]]
+        beyond = (max(0, low - axis.min()) + max(0, axis.max() - high)) / STEP
+        found = []
         for start in range(0, max(1, len(rows)), size):
             queries = _derivatives(self.on_grid(rows[start : start + size], axis, kind))
-            found.append(self._best(*scorer.scores(queries), count))
+            found.append(self._best(*self._scorer.scores(queries, beyond), count))
         joined = map(np.concatenate, zip(*found, strict=True))
         return Hits(*(each.reshape(values.shape[:-1] + each.shape[1:]) for each in joined))
-
-    def hit_count(self, hits: int) -> int:
-        """Return how many hits a search gives when asked for this many."""
-        return min(check.whole(1, MAX_HITS)("hits", hits), len(self))
 
     def _best(
         self, scores: np.ndarray, shared: Callable[[np.ndarray], np.ndarray], count: int
@@ -166,6 +169,10 @@ class Library:
         )
 
 
+def checked_hits(hits: int) -> int:
+    return check.whole(1, MAX_HITS)("hits", hits)
+
+
 def _derivatives(spectra: np.ndarray) -> _Derivatives:
     values = derivative(spectra)
     measured = np.isfinite(values)
@@ -184,15 +191,20 @@ class _Scorer:
 
     def __init__(self, references: _Derivatives) -> None:
         self._references = references
-        self._range, self._shapes, self._flat = np.empty(0, bool), np.empty(0), np.empty(0, bool)
+        # The last range, with the references on it. One tuple, since threads may share a library.
+        self._last = np.empty(0, bool), np.empty(0), np.empty(0, bool)
 
     def scores(
-        self, queries: _Derivatives
+        self, queries: _Derivatives, beyond: float
     ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
-        """Return (queries, references), and a function from matches to the points in common."""
+        """Return (queries, references), and a function from matches to the points in common.
+
+        The queries' axis reaches `beyond` points past the grid.
+        """
         references = self._references
         shared = queries.ranges @ references.ranges.T
-        shorter = np.minimum.outer(queries.ranges.sum(axis=1), references.ranges.sum(axis=1))
+        lengths = queries.ranges.sum(axis=1) + beyond, references.ranges.sum(axis=1)
+        shorter = np.minimum.outer(*lengths)
         shared[shared < np.maximum(FEWEST_POINTS, shorter / 2)] = np.nan
         if shared.size == 1 and np.isfinite(shared).all():
             scores = self._on_one_range(queries)
@@ -202,15 +214,14 @@ class _Scorer:
 
     def _on_one_range(self, queries: _Derivatives) -> np.ndarray:
         common = (queries.ranges * self._references.ranges)[0] > 0
-        if not np.array_equal(common, self._range):
-            self._range, self._shapes = (
-                common,
-                unit_shapes(self._references.values.compress(common, axis=1)),
-            )
-            self._flat = ~self._shapes.any(axis=1)
+        known, theirs, flat = self._last
+        if not np.array_equal(common, known):
+            theirs = unit_shapes(self._references.values.compress(common, axis=1))
+            flat = ~theirs.any(axis=1)
+            self._last = common, theirs, flat
         shapes = unit_shapes(queries.values.compress(common, axis=1))
-        scores = shapes @ self._shapes.T
-        scores[:, self._flat] = scores[~shapes.any(axis=1)] = _NO_SCORE
+        scores = shapes @ theirs.T
+        scores[:, flat] = scores[~shapes.any(axis=1)] = _NO_SCORE
         return scores
 
     def _on_many_ranges(self, queries: _Derivatives, shared: np.ndarray) -> np.ndarray:

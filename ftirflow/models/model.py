@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ftirflow.errors import FtirflowError, InputError
+from ftirflow.models.candidates import describe_recipe
 from ftirflow.models.local import LocalPls
 from ftirflow.models.pls import Pls
 from ftirflow.preprocess.arrays import as_floats, checked_axis, is_informative
@@ -47,10 +48,17 @@ class Target:
     rmse_by_components: np.ndarray  # of `pls` with 1, 2, ... components
     tried: list[tuple[str, str, float]]  # each candidate's recipe, regression and best RMSE
 
+    @property
+    def description(self) -> str:
+        if self.local:
+            regression = f"local PLS, {self.local.neighbours} neighbours"
+        else:
+            count = len(self.pls.slopes)
+            regression = f"{'scaled ' * self.scale}PLS, {count} component{'s' * (count > 1)}"
+        return f"{regression}; recipe: {describe_recipe(self.recipe)}"
+
     def figures(self) -> dict[str, Any]:
         """Return a row of the table of errors."""
-        from ftirflow.models.candidates import describe_recipe
-
         known = np.isfinite(self.validation.measured)
         measured = self.validation.measured[known]
         errors = self.validation.predicted[known] - measured
@@ -89,6 +97,13 @@ class Model:
 
     `wavenumber` (points,) is its axis in cm-1, and `kind` what its spectra were. `samples` names
     those that it was made from, and `folds` gives the fold of each.
+
+    >>> import ftirflow
+    >>> model = ftirflow.open_model(example / "Model")
+    >>> spectrum = ftirflow.open_store(example / "Results").spectrum("plate1/A01.0")
+    >>> found = model.predict(spectrum.absorbance, spectrum.wavenumber)
+    >>> round(float(found["carbon"])), list(model.metrics.index)
+    (4, ['carbon'])
     """
 
     wavenumber: np.ndarray
@@ -109,6 +124,25 @@ class Model:
 
         rows = [{"target": name, **each.figures()} for name, each in self.targets.items()]
         return pd.DataFrame(rows).set_index("target")
+
+    @property
+    def validation(self) -> "pd.DataFrame":
+        """A row a target and sample: its `fold`, and its `measured` and `predicted` value.
+
+        The prediction is by a model that was chosen and fitted without that fold. `t2` and `q` are
+        multiples of their limits.
+        """
+        import pandas as pd
+
+        tables = [
+            pd.DataFrame(
+                {"target": name, "sample": self.samples, "fold": self.folds}
+                | each.validation._asdict()
+                | {"t2": each.validation.t2 / each.t2_limit, "q": each.validation.q / each.q_limit}
+            )
+            for name, each in self.targets.items()
+        ]
+        return pd.concat(tables).dropna(subset="measured").reset_index(drop=True)
 
     def checked_axis(self, wavenumber: ArrayLike, points: int) -> np.ndarray:
         """Return the axis of new spectra, unless it falls short of the model's."""
@@ -164,7 +198,7 @@ def column_names(targets: Iterable[str]) -> list[str]:
     columns = [name + end for name in names for end in ("", "_low", "_high")]
     columns.append(UNLIKE)
     columns += [name + end for name in names for end in ("_impossible", "_unlike", "_t2", "_q")]
-    taken = {"sample", "replicates", "note", "wavenumber", ""}
+    taken = {"sample", "replicates", "paths", "note", "scan", "time_s", "wavenumber", ""}
     for column in columns:
         if column in taken:
             raise FtirflowError(f"predictions would have two columns {column!r}. Rename a target.")

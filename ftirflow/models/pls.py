@@ -25,10 +25,6 @@ class Pls(NamedTuple):
     variances: np.ndarray  # (components,), of the training scores
     level: np.ndarray  # (), the mean value
 
-    def first(self, components: int) -> "Pls":
-        """Return the fit that fewer components would have given."""
-        return self._make([*self[:2], *(each[:components] for each in self[2:7]), self.level])
-
     def predictions(self, spectra: np.ndarray) -> np.ndarray:
         """Return (rows, components): the values predicted with 1, 2, ... components."""
         scores = (spectra - self.mean) @ (self.rotations / self.scale).T

@@ -27,9 +27,7 @@ _ROWS_AT_ONCE = 1024
 class Choice(NamedTuple):
     candidate: Candidate
     components: int  # of PLS; for local PLS, the most that are averaged
-    errors: list[
-        float
-    ]  # the best RMSE of each candidate, on the samples that they were compared on
+    errors: list[float]  # each candidate's best RMSE, on the samples that they were compared on
     predicted: np.ndarray  # (rows,), each by what was chosen and fitted without its fold
     rmsecv: float  # of the chosen candidate; optimistic, since it was chosen for being low
 

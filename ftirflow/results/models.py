@@ -38,7 +38,13 @@ _LOCAL_SETTINGS = {
 
 
 def save_model(model: Model, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-    """Write a model into a folder, whole or not at all."""
+    """Write a model into a folder, whole or not at all.
+
+    >>> import ftirflow
+    >>> ftirflow.save_model(ftirflow.open_model(example / "Model"), "Copy")
+    >>> ftirflow.open_model("Copy")
+    <ftirflow model of carbon from 48 samples>
+    """
     place = Path(folder).expanduser()
     if not overwrite:
         refuse_to_replace([place / DESCRIPTION, place / ARRAYS])
@@ -84,7 +90,12 @@ def write_model(model: Model, folder: Path) -> None:
 
 
 def open_model(folder: str | os.PathLike[str]) -> Model:
-    """Open the folder that `ftirflow calibrate` or `save_model` wrote, checking all of it."""
+    """Open the folder that `ftirflow calibrate` or `save_model` wrote, checking all of it.
+
+    >>> import ftirflow
+    >>> ftirflow.open_model(example / "Model")
+    <ftirflow model of carbon from 48 samples>
+    """
     place = Path(folder).expanduser()
     place = place.parent if place.name == DESCRIPTION else place
     for name, limit in ((DESCRIPTION, MAX_DESCRIPTION_BYTES), (ARRAYS, MAX_ARRAY_BYTES)):

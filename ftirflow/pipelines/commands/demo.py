@@ -20,13 +20,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     out = Path(arguments.out).expanduser().resolve()
     data, shots, results = out / "Data", out / "Shots", out / "Results"
-    sheet = out / "samples.csv"
-    for place in (data, shots, results, sheet):
+    sheet, model = out / "samples.csv", out / "Model"
+    for place in (data, shots, results, sheet, model):
         if place.exists() and not arguments.overwrite:
             raise FtirflowError(f"{place} exists. Choose another --out, or add --overwrite.")
     options = ["--out", str(results)]
     options += ["--workers", str(arguments.workers)] if arguments.workers else []
-    options += ["--overwrite"] if arguments.overwrite else []
+    replacing = ["--overwrite"] if arguments.overwrite else []
+    options += replacing
+    fitting = ["--samples", str(sheet), "--target", "carbon", "--out", str(model)]
 
     from ftirflow.simulate.samples import write_reaction, write_sample_sheet, write_samples
     from ftirflow.simulate.shots_files import write_run
@@ -39,6 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
     for words in (
         ["batch", "--data", str(data), *options],
         ["shots", str(run.folder), "--setup", str(run.setup), *options],
+        ["calibrate", str(results), *fitting, *replacing],
+        ["predict", str(results), "--model", str(model), *replacing],
     ):
         if status := _show_and_run(words):
             return status

@@ -1,0 +1,1 @@
+"""The jobs that turn spectra into answers: calibrate, predict and search."""

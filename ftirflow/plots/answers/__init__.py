@@ -1,0 +1,1 @@
+"""The pages that `calibrate` and `search` write."""

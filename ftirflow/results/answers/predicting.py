@@ -1,0 +1,162 @@
+"""A model's values for the samples of a store."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+import dask
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ftirflow.errors import FtirflowError, InputError
+from ftirflow.models.model import UNLIKE, Model
+from ftirflow.results.answers.conditions import conditions_of, differences
+from ftirflow.results.answers.replicates import UNUSABLE, Means, Replicates, having
+from ftirflow.results.samples.grouping import Samples
+from ftirflow.results.samples.names import listed
+from ftirflow.results.spectra.reader import SpectraStore
+
+PATH_SEPARATOR = "|"  # no file's name on Windows holds it
+_MOST_WARNINGS = 10
+
+
+class Predictions(NamedTuple):
+    table: pd.DataFrame  # a row a sample, or a scan of a series
+    lines: list[str]  # for the user
+    is_complete: bool  # every spectrum went into a value
+
+
+def predict_samples(
+    samples: Samples, model: Model, workers: int | None = None, client: Any = None
+) -> Predictions:
+    """Predict on a Dask client's cluster, or else in this many threads."""
+    measured = samples.files[samples.files["kind"] != "reference_single_beam"]
+    has_kind = having(measured, model.kind)
+    files, others = measured if has_kind.all() else measured[has_kind], measured[~has_kind]
+    _refuse_if_none_fits(samples.store, model, files, others)
+    replicates = Replicates(samples.store, files, model.kind, model.wavenumber)
+    shared = dask.delayed(model, traverse=False)  # one copy for all tasks
+    tasks = [dask.delayed(_predict)(block, shared) for block in replicates.blocks]
+    parts = _compute(tasks, workers, client)
+    usable = np.concatenate([own for _, own in parts])
+    spectra, labels = replicates.spectra, replicates.rows
+    table = labels[["sample"]].assign(
+        **{name: np.concatenate([columns[name] for columns, _ in parts]) for name in parts[0][0]}
+    )
+    used = spectra[usable]
+    table["replicates"] = np.bincount(used["row"], minlength=len(table))
+    table["paths"] = _joined(used["path"], used["row"], PATH_SEPARATOR)
+    warnings = differences(conditions_of(files.set_index("path")), model.conditions)
+    remarks = pd.concat(
+        [
+            spectra[~usable].assign(note=spectra["path"][~usable] + f" is {UNUSABLE}"),
+            used.join(warnings.rename("note"), on="path", how="inner"),
+        ]
+    ).drop_duplicates(["row", "note"])
+    table["note"] = _joined(remarks["note"], remarks["row"], "; ")
+    table = _with_other_kinds(table.join(labels.filter(["scan", "time_s"])), others, model)
+    lines = [*_summary(table, model), *_warning_lines(warnings), *samples.notes, *replicates.notes]
+    if not usable.all():
+        lines.append(f"Left out, as {UNUSABLE}: {listed(spectra['path'][~usable].unique())}.")
+    if len(others):
+        lines.append(f"Left out, having no {model.kind}: {listed(others['path'])}.")
+    table = table.sort_values("sample", kind="stable", ignore_index=True)
+    return Predictions(table, lines, bool(usable.all()) and others.empty)
+
+
+def _refuse_if_none_fits(
+    store: SpectraStore, model: Model, files: pd.DataFrame, others: pd.DataFrame
+) -> None:
+    if files.empty:
+        kinds = ", ".join(others["kind"].unique()) or "only backgrounds"
+        raise FtirflowError(
+            f"the model takes {model.kind}, but the results hold {kinds}. "
+            "Give spectra of the kind that it was calibrated on."
+        )
+    refusals = []
+    for path in files.drop_duplicates("axis")["path"]:
+        axis = store.spectrum(path)["wavenumber"].values
+        try:
+            model.checked_axis(axis, axis.size)
+            return
+        except InputError as error:
+            refusals.append(f"{path}: {error}")
+    raise FtirflowError(refusals[0])
+
+
+def _predict(means: Means, model: Model) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    return model.predict(means.values, model.wavenumber), means.usable
+
+
+def _compute(tasks: Sequence[Any], workers: int | None, client: Any) -> Sequence[Any]:
+    """Threads serve on one machine: the work is NumPy's, and they share the model."""
+    from threadpoolctl import threadpool_limits
+    from tqdm.dask import TqdmCallback
+
+    if client:
+        return dask.compute(*tasks, scheduler=client)
+    with ExitStack() as context:
+        if len(tasks) > 1:
+            context.enter_context(threadpool_limits(1))
+            context.enter_context(TqdmCallback(desc="Predict", delay=2, disable=None))
+        return dask.compute(*tasks, scheduler="threads", num_workers=workers)
+
+
+def _joined(texts: pd.Series, rows: pd.Series, separator: str) -> pd.Series:
+    """Return the texts of each row as one. Arrow does in a moment what pandas does in minutes."""
+    order = np.argsort(rows.to_numpy(int), kind="stable")
+    labels, starts = np.unique(rows.to_numpy(int)[order], return_index=True)
+    flat = pa.array(texts.to_numpy(object)[order], pa.string())
+    lists = pa.ListArray.from_arrays(np.append(starts, len(flat)).astype(np.int32), flat)
+    return pc.binary_join(lists, separator).to_pandas().set_axis(labels)
+
+
+def _with_other_kinds(table: pd.DataFrame, others: pd.DataFrame, model: Model) -> pd.DataFrame:
+    """Give a row with no value to each sample that has only spectra of another kind."""
+    others = others[~others["sample"].isin(table["sample"])].drop_duplicates("sample")
+    if others.empty:
+        return table
+    nothing = np.full((len(others), model.wavenumber.size), np.nan, np.float32)
+    rows = others[["sample"]].assign(
+        **model.predict(nothing, model.wavenumber),
+        replicates=0,
+        note=others["path"] + " holds " + others["kind"] + f", not {model.kind}",
+    )
+    return pd.concat([table, rows], ignore_index=True)
+
+
+def _summary(table: pd.DataFrame, model: Model) -> list[str]:
+    done = table[table["replicates"] > 0]
+    scans = int(done["scan"].notna().sum()) if "scan" in done else 0
+    counts = (len(done) - scans, "samples"), (scans, "scans of a series")
+    counted = " and ".join(f"{count:,} {what}" for count, what in counts if count) or "nothing"
+    lines = [f"Predicted {', '.join(model.targets)} for {counted}"]
+    if len(unlike := done[done[UNLIKE]]):
+        lines.append(
+            f"Warning: unlike the calibration set, so not to be trusted: {_named(unlike)}."
+        )
+    for name in model.targets:
+        if len(impossible := done[done[f"{name}_impossible"]]):
+            lines.append(
+                f"Warning: {name} is impossible, and marked but not clipped: {_named(impossible)}."
+            )
+    if seen := int(done["sample"].isin(model.samples).sum()):
+        lines.append(
+            f"{seen:,} have the name of a sample in the calibration. If they are those samples, "
+            "their values are closer than new ones will be."
+        )
+    return lines
+
+
+def _named(rows: pd.DataFrame) -> str:
+    names = rows["sample"]
+    if "scan" in rows:
+        names = names + (" scan " + rows["scan"].astype("string")).fillna("")
+    return listed(names)
+
+
+def _warning_lines(warnings: pd.Series) -> list[str]:
+    counts = warnings.value_counts().head(_MOST_WARNINGS)
+    return [f"Warning, for {count:,} files: {text}." for text, count in counts.items()]
