@@ -1,6 +1,6 @@
 """A spectrum's outline in a few characters, so that a whole store's shapes fit in memory."""
 
-from binascii import b2a_base64
+from binascii import a2b_base64, b2a_base64
 
 import numpy as np
 
@@ -28,3 +28,8 @@ def outlines(absorbance: np.ndarray, wavenumber: np.ndarray) -> np.ndarray:
     counts = np.diff(starts, append=wavenumber.size).astype(np.float32)
     counts[counts <= 0] = np.nan
     return np.add.reduceat(absorbance, starts.clip(max=wavenumber.size - 1), axis=1) / counts
+
+
+def read_fingerprints(text: str) -> np.ndarray:
+    """Return the outlines (rows, BINS) of fingerprints that are written one after another."""
+    return np.frombuffer(a2b_base64(text), "<f2").reshape(-1, BINS)

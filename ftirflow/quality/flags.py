@@ -81,6 +81,13 @@ def flag_quality(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     Rows are compared with those of the same `group`, or all together without that column.
     A row with an empty group, as a failed input has, is compared with no other.
     A missing column or a NaN means not measured, and raises no flag.
+    The column `shape_reason`, which `flag_shapes` gives and a catalog has, is passed on as it is.
+
+    >>> import numpy as np
+    >>> from ftirflow.quality import flag_quality
+    >>> flags = flag_quality({"snr": np.array([5000.0] * 9 + [300.0])})
+    >>> int(flags["flagged"].sum()), flags["flag_reasons"][-1]
+    (1, 'noisy (signal-to-noise 300, usually 5000)')
     """
     count = next((len(columns[name]) for name in columns), 0)
     groups = _group_members(columns["group"]) if "group" in columns else [np.arange(count)]
@@ -94,6 +101,12 @@ def flag_quality(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         rows, texts = _breaches(rule, values, groups)
         reasons[rows[flagged[rows]]] += SEPARATOR
         reasons[rows] += np.array(texts, dtype=object)
+        flagged[rows] = True
+    if "shape_reason" in columns:
+        shapes = np.asarray(columns["shape_reason"], dtype=object)
+        rows = np.flatnonzero([isinstance(text, str) and text != "" for text in shapes.tolist()])
+        reasons[rows[flagged[rows]]] += SEPARATOR
+        reasons[rows] += shapes[rows]
         flagged[rows] = True
     return {"flagged": flagged, "flag_reasons": reasons}
 

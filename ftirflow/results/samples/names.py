@@ -15,8 +15,11 @@ if TYPE_CHECKING:
 # The ways to say which files are one sample.
 WAYS = ("name", "path", "folder", "header", "file")
 
-_EXTENSION = re.compile(r"(?<=[^/])\.\w{1,8}(?:\.gz)?$", re.IGNORECASE)
-_REPEATED = re.compile(r" \(\d+\)$")  # what a file's second spectrum of the same name is given
+EXTENSION = r"\.[0-9a-z_]{1,8}(?:\.gz)?$"
+REPEATED = r" \(\d+\)$"  # what a file's second spectrum of the same name is given
+
+_EXTENSION = re.compile(EXTENSION, re.IGNORECASE)
+_REPEATED = re.compile(REPEATED)
 _NUMBER = re.compile(r"\d{1,30}(?:[.,]\d{1,30})?")
 _MOST_LISTED = 5
 
