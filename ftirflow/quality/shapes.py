@@ -221,26 +221,47 @@ def _abrupt(own: _Set, rows: np.ndarray, is_odd: np.ndarray, centre: np.ndarray)
 
     A reaction's first scans are far from its last, but each lies on the way to the next.
     """
-    is_excused = np.zeros(len(rows), bool)
-    for way in (slice(None), slice(None, None, -1)) if is_odd.any() else ():
-        ordered, odd = rows[way], is_odd[way]
+    if not is_odd.any():
+        return np.flatnonzero(is_odd)
 
-        def follows(places: np.ndarray, ordered: np.ndarray = ordered) -> np.ndarray:
-            before = places[:, None] - np.arange(4)
-            offsets = _centred(own.values(ordered[before.clip(0)]) - centre)
-            size = np.sqrt(_dot(offsets, offsets))
-            share = _dot(offsets, offsets[:, :1]) / size[:, :1] ** 2
-            is_parallel = share[:, 1] * size[:, 0] > ALIKE * size[:, 1]
-            is_rising = (np.diff(share, axis=1) < 0).all(axis=1) & (share[:, 2] > 0.2 * share[:, 1])
-            is_gradual = (share[:, 1] > 0.8) | (is_rising & (share[:, 1] > 0.25))
-            return (places > 0) & is_parallel & is_gradual
+    def offsets(some: np.ndarray) -> np.ndarray:
+        return _centred(own.values(some) - centre)
 
-        is_break = odd.copy()
-        is_break[odd] = ~_by_parts(follows, np.flatnonzero(odd))
-        # An odd row is excused if, going back, a sound row comes before any break.
-        last = np.maximum.accumulate(np.where(is_break | ~odd, np.arange(len(rows)), 0))
-        is_excused[way] |= ~is_break[last]
-    return np.flatnonzero(is_odd & ~is_excused)
+    # One bad scan in a reaction must not cut off those beyond it.
+    is_near = np.convolve(is_odd, np.ones(7))[3:-3] > 0
+    inner = np.flatnonzero(is_near[1:-1]) + 1
+    before, here, after = (_by_parts(offsets, rows[inner + step]) for step in (-1, 0, 1))
+    is_lone = np.minimum(_size(here - before), _size(here - after)) > 3 * _size(after - before)
+    kept = np.delete(np.arange(len(rows)), inner[is_lone])
+    is_odd = is_odd.copy()
+    runs = np.flatnonzero(np.diff(is_odd[kept], prepend=False, append=False)).reshape(-1, 2)
+    for start, end in runs.tolist():
+        first = max(start - 3, 0)
+        way = _by_parts(offsets, rows[kept[first : end + 3]])
+        inward, outward = way[start - first - 1 : end - first], way[start - first : end - first + 1]
+        if (
+            _goes_straight(way)
+            or (start > 0 and _creeps(inward))
+            or (end < len(kept) and _creeps(outward[::-1]))
+        ):
+            is_odd[kept[start:end]] = False
+    return np.flatnonzero(is_odd)
+
+
+def _goes_straight(way: np.ndarray) -> bool:
+    """Say whether three steps in a row go the same way, with none far longer than the next."""
+    steps = np.diff(way, axis=0)
+    size = _size(steps)
+    goes_on = _dot(steps[1:], steps[:-1]) > ALIKE * size[1:] * size[:-1]
+    goes_on &= np.abs(np.log(size[1:] / size[:-1])) < np.log(4)
+    goes_on &= size[1:] > 0.02 * _size(way).max()  # or the instrument's own drift would do
+    return bool((goes_on[1:] & goes_on[:-1]).any())
+
+
+def _creeps(way: np.ndarray) -> bool:
+    """Say whether a way gets far in steps that are all short, as a slow and noisy change does."""
+    far, longest = _size(way[1:]), np.maximum.accumulate(_size(np.diff(way, axis=0)))
+    return len(far) > 2 and bool((longest < np.where(far > 3 * far[0], 0.75, 0.4) * far).any())
 
 
 def _by_parts(work: Callable[[np.ndarray], np.ndarray], rows: np.ndarray) -> np.ndarray:
@@ -259,6 +280,10 @@ def _distance(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.abs(one - other).max(axis=-1)
 
 
+def _size(values: np.ndarray) -> np.ndarray:
+    return np.sqrt(_dot(values, values))
+
+
 def _dot(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.einsum("...i,...i->...", one, other)
 
@@ -269,4 +294,4 @@ def _centred(values: np.ndarray) -> np.ndarray:
 
 def _unit(values: np.ndarray) -> np.ndarray:
     values = _centred(values)
-    return values / np.sqrt(_dot(values, values)).clip(1e-30)[..., None]
+    return values / _size(values).clip(1e-30)[..., None]

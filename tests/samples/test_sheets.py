@@ -19,7 +19,8 @@ def store_of(paths, **columns):
     given = {"path": paths, "source": [path.partition("#")[0] for path in paths]}
     given |= {"status": "OK", "kind": "absorbance", "flagged": False, "sample_name": "", **columns}
     catalog = pd.DataFrame(given)
-    return SimpleNamespace(catalog=catalog.reindex(columns=list(COLUMNS | given)))
+    catalog = catalog.reindex(columns=list(COLUMNS | given))
+    return SimpleNamespace(catalog=catalog, _catalog=lambda _: catalog)
 
 
 @pytest.fixture

@@ -179,6 +179,8 @@ def group_samples(
         notes.append(f"Files with no {lacking}, each taken as a sample: {listed(nameless)}.")
 
     added = pd.DataFrame({"sample": names}, index=rows.index)
+    if by or column or way not in ("name", "path"):  # then other files are replicates
+        catalog = store._catalog(added["sample"].reindex(catalog.index, fill_value="").tolist())
     if joined:
         values = joined.values.set_axis(rows.index)
         if joined.key.removeprefix("sheet_") == "sample":  # `sample` already says it

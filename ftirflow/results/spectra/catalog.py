@@ -1,5 +1,7 @@
 """The catalog: the ledger's rows as users see them, in a fixed order of columns."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import orjson
 import pyarrow as pa
@@ -8,9 +10,12 @@ import pyarrow.compute as pc
 from ftirflow.fourier.stacks.columns import EDIT_COLUMNS, METRIC_COLUMNS
 from ftirflow.quality.flags import flag_quality
 from ftirflow.quality.measures import QUALITY_COLUMNS
+from ftirflow.quality.shapes import SHAPE_COLUMNS
+from ftirflow.results.spectra.shapes import shape_columns
 from ftirflow.store.data.schema import OWN_COLUMNS
 from ftirflow.store.ledger.commits import ARROW_TYPES
 from ftirflow.store.ledger.rows import FAIL, OK
+from ftirflow.store.location import Location
 
 # These come first, in this order, because users' scripts read them so.
 _FIGURES = ("lwn", "hfq", "lfq", "points", "mean_dnu_cm-1", "peak_cm-1", "peak_A")
@@ -53,6 +58,7 @@ COLUMNS: dict[str, type] = {
     **PROVENANCE_COLUMNS,
     **EDIT_COLUMNS,
     "vendor": str,
+    **SHAPE_COLUMNS,
 }
 
 
@@ -64,10 +70,13 @@ def input_rows(rows: pa.Table) -> pa.Table:
     return rows.sort_by("source")  # the sort is stable
 
 
-def catalog_table(inputs: pa.Table) -> pa.Table:
+def catalog_table(
+    inputs: pa.Table, location: Location | None = None, samples: Sequence[str] | None = None
+) -> pa.Table:
     """Return every column of the catalog; one that no row has is empty.
 
     Flags compare a spectrum with its group, so they are worked out here and not stored.
+    `location` and `samples` are for `shape_columns`.
     """
     present = set(inputs.column_names)
     columns = {
@@ -82,8 +91,10 @@ def catalog_table(inputs: pa.Table) -> pa.Table:
         if kind in (int, float)
     }
     measured["group"] = _comparable(columns["group"], columns["version"])
-    for name, values in flag_quality(measured).items():
-        columns[name] = pa.array(values, ARROW_TYPES[COLUMNS[name]])
+    shapes = shape_columns(inputs, location, samples)
+    for name, values in (shapes | flag_quality(measured | shapes)).items():
+        kind = ARROW_TYPES[COLUMNS[name]]
+        columns[name] = pa.array(values, kind, from_pandas=True)
     if OWN_COLUMNS in present:
         for heading, column in _own_columns(inputs[OWN_COLUMNS].to_pylist()).items():
             while heading in columns:

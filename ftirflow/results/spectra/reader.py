@@ -1,7 +1,7 @@
 """`open_store`, and the object that it returns."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -62,9 +62,12 @@ class SpectraStore:
     @cached_property
     def catalog(self) -> "pd.DataFrame":
         """A row an input, by path: status, parameters, metrics, quality and source."""
+        return self._catalog()
+
+    def _catalog(self, samples: Sequence[str] | None = None) -> "pd.DataFrame":
         import pandas as pd
 
-        table = catalog_table(self._rows)
+        table = catalog_table(self._rows, self._location, samples)
         frame = table.to_pandas(types_mapper={pa.bool_(): pd.BooleanDtype()}.get)
         return frame.astype({"flagged": bool})
 
