@@ -207,31 +207,34 @@ def _means(replicates: Selection, counts: np.ndarray) -> Iterator[tuple[np.ndarr
 def select_replicates(
     samples: Samples, source: Variable, grid: np.ndarray | None
 ) -> tuple[Selection, list[str]]:
-    """Like `select`, but on one axis, and with a remark if that took an interpolation.
+    """Like `select`, but on one axis, and with a remark if that took an interpolation."""
+    grid, remarks = common_grid(source, "be averaged") if grid is None else (grid, [])
+    return select(samples.store, source, grid, samples), remarks
+
+
+def common_grid(source: Variable, purpose: str) -> tuple[np.ndarray | None, list[str]]:
+    """Return the commonest axis and a remark, or None if there is only one axis.
 
     A laser's drift moves the axis from day to day, which should not stand in the way of a mean.
     """
-    remarks = []
-    if grid is None:
-        axes: dict[bytes, tuple[np.ndarray, int]] = {}
-        for axis, rows in source.axes():
-            axes[axis.tobytes()] = axis, len(rows) + axes.get(axis.tobytes(), (axis, 0))[1]
-        usual, count = max(axes.values(), key=lambda each: each[1])
-        is_near = all(
-            not (unmeasured(axis, usual, True).any() or unmeasured(usual, axis, True).any())
-            for axis, _ in axes.values()
+    axes: dict[bytes, tuple[np.ndarray, int]] = {}
+    for axis, rows in source.axes():
+        axes[axis.tobytes()] = axis, len(rows) + axes.get(axis.tobytes(), (axis, 0))[1]
+    if len(axes) == 1:
+        return None, []
+    usual, count = max(axes.values(), key=lambda each: each[1])
+    if source.x_units != WAVENUMBER or any(
+        unmeasured(axis, usual, True).any() or unmeasured(usual, axis, True).any()
+        for axis, _ in axes.values()
+    ):
+        extents = {_extent(axis) for axis, _ in axes.values()}
+        resampling = f"Resample them, as with --grid {_typical_grid(extents)}, or choose"
+        raise FtirflowError(
+            f"the spectra cover different ranges, so they cannot {purpose}. "
+            f"{resampling if source.x_units == WAVENUMBER else 'Choose'} some with --paths."
         )
-        if len(axes) > 1 and source.x_units == WAVENUMBER and is_near:
-            grid, moved = usual, len(source.rows) - count
-            remarks = [f"Spectra interpolated linearly onto the commonest axis: {moved}."]
-        elif len(axes) > 1:
-            extents = {_extent(axis) for axis, _ in axes.values()}
-            resampling = f"Resample them, as with --grid {_typical_grid(extents)}, or choose"
-            raise FtirflowError(
-                "the spectra cover different ranges, so they cannot be averaged. "
-                f"{resampling if source.x_units == WAVENUMBER else 'Choose'} some with --paths."
-            )
-    return select(samples.store, source, grid, samples), remarks
+    moved = len(source.rows) - count
+    return usual, [f"Spectra interpolated linearly onto the commonest axis: {moved}."]
 
 
 def average(replicates: Selection, samples: Samples) -> Averages:
