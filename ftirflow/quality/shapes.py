@@ -21,6 +21,7 @@ SHAPE_COLUMNS: dict[str, type] = {
 
 BLANK = 0.1  # of the set's usual band strength
 SMALLEST_SET = 5  # fewer spectra have no usual shape
+LEAST_COVER = 0.75  # of the set's range; a spectrum with less is not judged
 ALIKE = 0.9  # a correlation above this is never unlike
 STRANGE = 16.0  # times the usual 1 - correlation, which is 4 times the usual distance
 UPSIDE_DOWN = 0.5  # a correlation under minus this, where the usual one is over it
@@ -63,7 +64,7 @@ def flag_shapes(
     >>> band = np.exp(-(((x - 1050) / 200) ** 2))
     >>> heights = np.array([1.0, 0.9, 1.1, 0.01, 1.2, 1.0])
     >>> flag_shapes(heights[:, None] * band, x)["shape_reason"].tolist()
-    ['', '', '', 'blank or nearly so (bands 1.0% of the usual strength)', '', '']
+    ['', '', '', 'blank or very weak (bands 1.0% of the usual strength)', '', '']
     """
     values, axis = np.asarray(absorbance), np.asarray(wavenumber, float)
     count = len(values) if samples is None else np.size(samples)
@@ -109,7 +110,7 @@ class _Set:
         some = np.ma.masked_invalid(some) if not np.isfinite(some).all() else some
         self.median = np.asarray(np.ma.median(some, axis=0), np.float32)
         present = _by_parts(lambda part: np.isfinite(outline[part]).sum(axis=1), rows)
-        self.rows = rows[present >= 0.75 * len(self._bins)]
+        self.rows = rows[present >= LEAST_COVER * len(self._bins)]
         slope = (self._bins - self._bins.mean()).astype(np.float32)
         self._slope = slope / np.linalg.norm(slope)
 
@@ -138,7 +139,7 @@ def _judge_set(own: _Set, found: Shapes) -> None:
     strength /= np.partition(strength, len(rows) // 2)[len(rows) // 2]
     is_weak = strength < BLANK
     for at in _abrupt(own, rows, is_weak, own.median):
-        reasons[rows[at]] = f"blank or nearly so (bands {strength[at]:.1%} of the usual strength)"
+        reasons[rows[at]] = f"blank or very weak (bands {strength[at]:.1%} of the usual strength)"
     if (~is_weak).sum() < SMALLEST_SET:
         return
     known = own.shapes(_spread(rows[~is_weak], _ROWS_TO_LEARN_FROM))

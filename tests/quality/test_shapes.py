@@ -11,7 +11,7 @@ from ftirflow.quality.fingerprints import FINGERPRINT, fingerprints, outlines, r
 from ftirflow.quality.flags import reason_names
 
 X = np.linspace(4000, 600, 426)
-BLANK, UNLIKE, INVERTED = "blank or nearly so", "unlike the other spectra", "upside down"
+BLANK, UNLIKE, INVERTED = "blank or very weak", "unlike the other spectra", "upside down"
 ODD = "unlike its replicates"
 
 
@@ -135,6 +135,24 @@ def test_flags_reach_the_catalog_with_or_without_fingerprints(tmp_path, monkeypa
     assert flag_quality(store.catalog)["flagged"].sum() == 2
     assert flagged(store.samples(pattern=r"#(s\d)").catalog) == ["s0 (2)", "s2 (2)", "s4_1"]
     assert flagged(store.samples(by="file").catalog) == ["s2 (2)"]
+
+
+def test_a_stray_on_another_axis_is_judged_with_the_main_group(tmp_path, make_store, monkeypatch):
+    run_tasks_inline(monkeypatch)
+    *usual, soil = soils(13)
+    spectra = {f"soil{at}": (X, values) for at, values in enumerate(usual)}
+    spectra["shorter"] = X[20:-5:2], soil[20:-5:2]
+    spectra["plastic"] = X[:30:-1], PLASTIC[:30:-1]
+    spectra["too short to tell"] = X[:150], PLASTIC[:150]
+    (tmp_path / "data").mkdir()
+    for name, columns in spectra.items():
+        np.savetxt(tmp_path / "data" / f"{name}.dpt", np.transpose(columns), delimiter=",")
+    catalog = make_store(tmp_path / "data", tmp_path / "out", "--text-kind", "absorbance").catalog
+    assert catalog["group"].nunique() == 4
+    assert catalog["path"][catalog["shape_reason"] != ""].tolist() == ["plastic.dpt"]
+    assert catalog["path"][catalog["shape_correlation"].isna()].tolist() == [
+        "too short to tell.dpt"
+    ]
 
 
 @pytest.mark.parametrize("stored", ["final", "raw"])

@@ -105,7 +105,7 @@ class Samples:
         >>> int(samples.numbers("Carbon").count())
         48
         """
-        name = _column_called(column, self.columns)
+        name = column_called(column, self.columns)
         values = self.table.set_index("sample")[name]
         if not pd.api.types.is_numeric_dtype(values):
             examples = ", ".join(map(str, values.dropna().unique()[:3]))
@@ -233,7 +233,7 @@ def _known_as(named: Callable[[str], list[str]], way: str) -> Names:
     return Names(way, named(way))
 
 
-def _column_called(wanted: str, names: Sequence[str]) -> str:
+def column_called(wanted: str, names: Sequence[str]) -> str:
     """Find a column by its name or its name in the sheet, then in any case, then without unit."""
     for spelling in (str, loosely, lambda name: loosely(name.replace("[", "(").split("(")[0])):
         spelt = {spelling(wanted), spelling(f"sheet_{wanted}"), spelling(f"table_{wanted}")}
@@ -248,7 +248,7 @@ def _column_called(wanted: str, names: Sequence[str]) -> str:
 
 def _in_column(column: str, own: pd.DataFrame, joined: Joined | None) -> list[str]:
     texts = joined.texts if joined else {}
-    name = _column_called(column, [*texts, *(each for each in own if each not in texts)])
+    name = column_called(column, [*texts, *(each for each in own if each not in texts)])
     if name in texts:
         return texts[name]
     cells = own[name].astype(object).where(own[name].notna(), "")

@@ -1,15 +1,15 @@
 """The catalog's columns on shape, from the fingerprints in the ledger."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ftirflow.errors import StoreError
+from ftirflow.errors import FtirflowError, StoreError
 from ftirflow.quality.fingerprints import BINS, CHARACTERS, FINGERPRINT, outlines, read_fingerprints
-from ftirflow.quality.shapes import judge
+from ftirflow.quality.shapes import LEAST_COVER, MOST_STRANGERS, SMALLEST_SET, judge
 from ftirflow.results.samples.names import EXTENSION, REPEATED
 from ftirflow.results.spectra import arrays, variables
 from ftirflow.store.data import schema
@@ -17,6 +17,7 @@ from ftirflow.store.ledger.rows import OK
 from ftirflow.store.location import Location
 
 _ROWS_AT_ONCE = 20_000
+_MOST_STRAYS = 500  # each is read whenever the catalog is made
 _PLACE = (schema.SPECTRA.chunk_column, schema.SPECTRA.slot_column)
 
 
@@ -26,7 +27,7 @@ def shape_columns(
     """Return the `SHAPE_COLUMNS` of the ledger's rows.
 
     Replicates share a name in `samples`, or else their folder and name. A row that was written
-    without a fingerprint has its spectrum read from `location`.
+    without a fingerprint has its spectrum read from `location`, as has a stray.
     """
     outline = np.full((inputs.num_rows, BINS), np.nan, np.float16)
     if not {"kind", "scans", "group"} <= set(inputs.column_names):  # nothing was computed
@@ -41,8 +42,14 @@ def shape_columns(
             part = slice(at, at + _ROWS_AT_ONCE)
             joined = "".join(texts[part].filter(is_known[part]).to_pylist())
             outline[part][is_known[part]] = read_fingerprints(joined)
-    if location is not None and (lacking := np.flatnonzero(is_wanted & ~is_known)).size:
-        _read_outlines(inputs, lacking, location, outline)
+    groups = _codes(inputs["group"]).copy()
+    if location is not None and is_wanted.any():
+        lacking = np.flatnonzero(is_wanted & ~is_known)
+        with np.errstate(all="ignore"):
+            for rows, axis, values in _spectra(inputs, lacking, location):
+                outline[rows] = outlines(values, axis)
+            with suppress(FtirflowError):  # an axis may not allow interpolation
+                _adopt_strays(inputs, np.flatnonzero(is_wanted), location, groups, outline)
     if samples is None:
         is_member = pc.not_equal(inputs["path"], inputs["source"])
         names = pc.replace_substring_regex(inputs["source"], f"(?i){EXTENSION}", "")
@@ -51,7 +58,7 @@ def shape_columns(
             names = pc.if_else(is_member, members, names)
     else:
         names = pa.chunked_array([samples], pa.string())
-    return judge(outline, _sets(inputs, is_wanted), _codes(names))._asdict()
+    return judge(outline, _sets(inputs, groups, is_wanted), _codes(names))._asdict()
 
 
 def _equal(column: pa.ChunkedArray, value: str | int) -> np.ndarray:
@@ -69,24 +76,52 @@ def _codes(column: pa.ChunkedArray) -> np.ndarray:
     )
 
 
-def _sets(inputs: pa.Table, is_wanted: np.ndarray) -> list[np.ndarray]:
+def _sets(inputs: pa.Table, groups: np.ndarray, is_wanted: np.ndarray) -> list[np.ndarray]:
     """Return each group's rows in the order of measurement, or else with run.9 before run.10."""
-    keys = {"group": _codes(inputs["group"])}
+    keys = {"group": groups}
     if "acquired" in inputs.column_names:
         keys["acquired"] = inputs["acquired"].cast(pa.string())
     keys["length"] = pc.binary_length(inputs["source"].cast(pa.string()))
     order = pc.sort_indices(pa.table(keys), [(name, "ascending") for name in keys]).to_numpy()
     order = order[is_wanted[order]].astype(np.intp)
-    return np.split(order, np.flatnonzero(np.diff(keys["group"][order])) + 1)
+    return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
 
 
-def _read_outlines(inputs: pa.Table, rows: np.ndarray, location: Location, out: np.ndarray) -> None:
+def _adopt_strays(
+    inputs: pa.Table, rows: np.ndarray, location: Location, groups: np.ndarray, outline: np.ndarray
+) -> None:
+    """Move spectra whose groups are too small to judge into the main group, onto its axis.
+
+    A stranger in a folder often comes from another instrument, or in another format.
+    """
+    sizes = np.bincount(groups[rows])
+    main, strays = sizes.argmax(), rows[sizes[groups[rows]] < SMALLEST_SET]
+    is_clear = sizes[main] >= max(SMALLEST_SET, (1 - MOST_STRANGERS) * len(rows))
+    if not (is_clear and 0 < len(strays) <= _MOST_STRAYS):
+        return
+    from ftirflow.preprocess.resampling import resample
+
+    for _, grid, _ in _spectra(inputs, rows[groups[rows] == main][:1], location):
+        for some, axis, values in _spectra(inputs, strays, location):
+            moved = outlines(resample(values, axis, grid, outside="nan", hold_edges=True), grid)
+            covers = np.isfinite(moved).mean(axis=1) >= LEAST_COVER
+            outline[some[covers]], groups[some[covers]] = moved[covers], main
+
+
+def _spectra(
+    inputs: pa.Table, rows: np.ndarray, location: Location
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Yield some of these rows at a time, with their axis and absorbance."""
+    if not rows.size:
+        return
     needed = inputs.select(["path", "scans", "points", *_PLACE]).take(rows)
     chunks = _codes(needed[schema.SPECTRA.chunk_column])
     order = np.argsort(chunks, kind="stable")
     for members in np.split(order, np.flatnonzero(np.diff(chunks[order])) + 1):
         # A damaged chunk is for `verify` to report; the catalog must still open.
-        with suppress(StoreError, OSError), np.errstate(all="ignore"):
+        with suppress(StoreError, OSError):
             found = variables.results(location, needed.take(members), schema.SPECTRA)
-            blocks = arrays.blocks(found["absorbance"])
-            out[rows[members]] = np.vstack([outlines(values, axis) for _, axis, values in blocks])
+            left = rows[members]
+            for _, axis, values in arrays.blocks(found["absorbance"]):
+                yield left[: len(values)], axis, values
+                left = left[len(values) :]
