@@ -22,7 +22,18 @@ UNKNOWN = "unknown"
 
 @dataclass(slots=True)
 class Block:
-    """One array of a source file, bit for bit as the file holds it."""
+    """One array of a source file, bit for bit as the file holds it.
+
+    `values` has the shape (points,), or (scans, points) for a series with `times` in seconds.
+    `kind` says what they are, and `units` is "%" for percent. The axis runs evenly from `first` to
+    `last` in `x_units` ("cm-1", "nm", "um" or "point"), unless `x` lists it.
+
+    >>> import numpy as np
+    >>> from ftirflow.ingest import Block
+    >>> block = Block(np.array([900, 400, 950]), "transmittance", 1004, 1000, units="%", scale=0.1)
+    >>> block.axis(), block.scaled()
+    (array([1004., 1002., 1000.]), array([90., 40., 95.]))
+    """
 
     values: np.ndarray  # (points,), or (scans, points) for a series; may be a read-only view
     kind: str  # "interferogram", "single_beam", "phase", "absorbance", "reflectance", ...
@@ -50,7 +61,19 @@ class Block:
 
 @dataclass(slots=True)
 class Measurement:
-    """Everything that one source file says of one sample. Treat it as read-only."""
+    """Everything that one source file says of one sample. Treat it as read-only.
+
+    A block's name gives its role: `stored_absorbance`, `stored_transmittance` and so on for a
+    result, `stored_sample_single_beam`, `sample_interferogram` or `reference_interferogram`.
+    The `parameters` snm, ins, dtc and res name the sample, instrument, detector and resolution.
+
+    >>> import numpy as np
+    >>> from ftirflow.ingest import Block, Measurement
+    >>> block = Block(np.zeros(100), "absorbance", 1000, 1198)
+    >>> film = Measurement({"stored_absorbance": block}, {"snm": "film"}, acquired="2025-01-31")
+    >>> film.parameters["snm"], film.blocks["stored_absorbance"].values.shape
+    ('film', (100,))
+    """
 
     blocks: dict[str, Block]
     # Keyed by lower-case OPUS code ("hfl", "apf", "snm"). Values are str, int or float.

@@ -7,7 +7,7 @@ from brukeropus.file.params import get_param_label
 
 from ftirflow.fourier.methods.headers import stated
 from ftirflow.ingest.formats.interface import InputFile
-from ftirflow.ingest.formats.registry import files_of, load
+from ftirflow.ingest.formats.registry import chosen_members, files_of, load, split_member
 from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.sources.finding import PathLike, file_source
 from ftirflow.measurement import UNKNOWN, Block, Measurement
@@ -23,12 +23,14 @@ _LABELS = {  # of the parameters for which OPUS has no code
 
 def describe_file(path: PathLike, text_options: TextOptions | None = None) -> str:
     """Return a file's blocks, parameters and history."""
-    source = file_source(path)
+    file, member = split_member(path)
+    source = file_source(file)
     loaded = load(InputFile(source, text_options, by_name=True), hashed=False)
-    measurements, first = loaded.measurements, loaded.measurements[0]
+    measurements = chosen_members(loaded.measurements, member, file)
+    first = measurements[0]
     sisters = _some([sister.path for sister in files_of(source)[1:]])
     lines = [str(path), *_facts(first, {"Format": loaded.format, "Read with": sisters})]
-    if first.member:
+    if first.member and not member:
         members = [measurement.member for measurement in measurements]
         lines += ["", f"{len(members)} samples, of which the first is shown: {_some(members)}"]
     lines += _section("Data", _aligned([_block_row(*item) for item in first.blocks.items()]))

@@ -18,7 +18,9 @@ def describe(path: str, text: TextOptions) -> str:
 
     if is_adc_source(path):
         return _describe_shots(path)
-    if Path(path).is_file() and Path(path).suffix.lower() != ".zip":
+    from ftirflow.ingest.formats.registry import split_member
+
+    if (file := Path(split_member(path)[0])).is_file() and file.suffix.lower() != ".zip":
         from ftirflow.ingest.summary import describe_file
 
         return describe_file(path, text)

@@ -1,5 +1,6 @@
 """The `kinetics` job: a series or a trace in, a fit, a figure and a workbook out."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -62,7 +63,7 @@ def _compute(
     axis = series["wavenumber"].values
     margin = max(0.75 * (high - low), 3 * np.abs(np.diff(axis)).max())
     near = np.flatnonzero((axis >= low - margin) & (axis <= high + margin))
-    some = np.unique(np.linspace(0, len(series) - 1, MAX_SPECTRA).round().astype(int))
+    some = slice(None, None, math.ceil(len(series) / MAX_SPECTRA))
     trace, spectra, peaks = dask.compute(trace, series[:, near[0] : near[-1] + 1][some], peaks)
     if subtract is not None and np.isnan(trace.values[subtract]):
         raise FtirflowError(f"scan {subtract} has no values in the band. Subtract another.")

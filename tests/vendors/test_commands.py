@@ -1,5 +1,6 @@
 """Other vendors' files, through the commands and through xarray."""
 
+import gzip
 import io
 import shutil
 
@@ -15,11 +16,13 @@ from support.vendor_files import (
     omnic_header,
     pe_headed,
     pe_image,
+    pe_spectrum,
     spc_file,
     spc_subheader,
 )
 
 import ftirflow
+from ftirflow.errors import InputError
 from ftirflow.ingest.datasets.opening import open_files
 from ftirflow.ingest.formats.registry import TextOptions, read_file
 from ftirflow.pipelines.cli import main
@@ -132,3 +135,44 @@ def test_a_file_and_its_export_give_one_row(binary, export, real_data, tmp_path,
     one, other = (store.spectrum(p).absorbance.sortby("wavenumber") for p in store.catalog["path"])
     np.testing.assert_allclose(one.wavenumber, other.wavenumber, rtol=1e-6, atol=1e-3)
     np.testing.assert_allclose(one, other, atol=1e-5)
+
+
+@pytest.mark.parametrize(("name", "suffix"), [("OMNIC", "SPA"), ("JCAMP-DX", "jdx")])
+def test_a_gzipped_file_is_unpacked(name, suffix, tmp_path):
+    (tmp_path / f"a.{suffix}.gz").write_bytes(gzip.compress(FILES[name]))
+    (tmp_path / "page.js.map.gz").write_bytes(gzip.compress(b'{"version": 3}'))
+    found = open_files(tmp_path, errors="raise").stored_absorbance
+    assert found.sortby("wavenumber").values.tolist() == [VALUES]
+
+
+def test_one_member_is_named_as_its_row_is(tmp_path, capsys):
+    path = tmp_path / "run#2.jdx"
+    tables = {"first": "1000 1 2 3", "b#1": "1000 4 5 6", "1": "1000 7 8 9"}
+    path.write_bytes(b"".join(jcamp_file(t, 3, LASTX=1004, TITLE=n) for n, t in tables.items()))
+    assert len(read_file(path)) == 3
+    for member, first in {"first": 1, "b#1": 4, "2": 4, "1": 7}.items():
+        (one,) = read_file(f"{path}#{member}")
+        assert one.blocks["stored_absorbance"].values[0] == first
+    with pytest.raises(InputError, match="from 1 to 3"):
+        read_file(f"{path}#4")
+    assert main(["info", f"{path}#2"]) == 0
+    assert "Sample  b#1" in capsys.readouterr().out
+
+
+def test_xarray_opens_a_file_whose_spectra_differ_in_length():
+    data = jcamp_file("1000 1 2 3", 3, LASTX=1004) + jcamp_file("1000 4 5", 2, LASTX=1010)
+    dataset = xr.open_dataset(data, engine="ftirflow")
+    np.testing.assert_array_equal(dataset.stored_absorbance, [[1, 2, 3], [4, 5, np.nan]])
+    np.testing.assert_array_equal(dataset.wavenumber, [[1000, 1002, 1004], [1000, 1010, np.nan]])
+
+
+def test_every_data_set_of_a_perkinelmer_file_is_read(tmp_path):
+    (tmp_path / "a.sp").write_bytes(pe_spectrum() + pe_spectrum()[44:])
+    assert [each.member for each in read_file(tmp_path / "a.sp")] == ["1", "2"]
+
+
+def test_omnics_reflectance_as_a_fraction(tmp_path):
+    (tmp_path / "a.spa").write_bytes(spa(VALUES, y_code=21))
+    (measurement,) = read_file(tmp_path / "a.spa")
+    assert measurement.blocks["stored_reflectance"].units == "1"
+    assert measurement.extras["assumed"] == ["reflectance taken as a fraction (--y-units)"]

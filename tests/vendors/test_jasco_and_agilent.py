@@ -1,10 +1,19 @@
 import re
+import struct
 
 import numpy as np
 import pytest
-from support.vendor_files import Given, jasco_compound, jasco_flat, only_block
+from support.vendor_files import (
+    Given,
+    compound_file,
+    floats,
+    jasco_compound,
+    jasco_flat,
+    only_block,
+)
 
 from ftirflow.errors import InputError
+from ftirflow.ingest import InputFile
 from ftirflow.ingest.formats import agilent, jasco
 
 ASP = "3\n4000.5\n650.5\n1\n2\n4\n0.25\n0.5\n1E-05\n"
@@ -70,3 +79,23 @@ def test_asp_with_a_missing_value():
 def test_real_asp_has_the_bands_of_polyethylene(real):
     block = only_block(agilent.read(real("agilent/ftir_ldpe_soil.asp")))
     assert block.axis()[block.values.argmax()] == pytest.approx(2915, abs=3)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause", "told"),
+    [
+        ("setup.msi", "not a format that is read", "nor in another format"),
+        ("a.ispd", "unsupported format", "Shimadzu"),
+        ("a.jws", "unsupported format", "JASCO"),
+    ],
+)
+def test_another_programs_compound_file_is_not_called_jascos(name, cause, told):
+    with pytest.raises(InputError, match=told) as caught:
+        jasco.read(InputFile.of_bytes(compound_file(Other=b"1234"), name))
+    assert caught.value.cause == cause
+
+
+def test_further_spectra_in_a_jasco_file_are_not_dropped():
+    info = struct.pack("<12xI4xI2d8x2I", 1, 3, 1000, 1004, 0x10000100, 3)
+    with pytest.raises(InputError, match="a series or a map"):
+        jasco.read(Given(compound_file(DataInfo=info, Y_Data=floats(1, 2, 3, 4, 5, 6))))

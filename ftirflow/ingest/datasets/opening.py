@@ -1,7 +1,7 @@
 """Files as xarray datasets: one at once, or many lazily."""
 
 import warnings
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from functools import partial
 from itertools import pairwise
@@ -41,9 +41,18 @@ def file_dataset(file: InputFile, group: int | None) -> xr.Dataset:
         return to_dataset(loaded.measurements[0])
     survey = _Survey(TextOptions())
     survey.add_file(file.source, loaded)
+    if group is None and _differ_only_in_length(survey.groups):  # as a compound file's blocks may
+        survey = _Survey(TextOptions(), key=lambda outlines: ())
+        survey.add_file(file.source, loaded)
     chosen = _choose(survey.groups, group)
     members = [loaded.measurements[row.position] for row in chosen.rows]
     return chosen.dataset(partial(stack_rows, members))
+
+
+def _differ_only_in_length(keys: Collection[Any]) -> bool:
+    """Say whether several groups hold spectra that can be filled up with NaN to one length."""
+    blocks = {(len(shape), units) for key in keys for _, shape, units in key}
+    return len(keys) > 1 and blocks in ({(1, "cm-1")}, {(1, "nm")}, {(1, "um")})
 
 
 def open_files(
@@ -128,10 +137,10 @@ class _Group:
 class _Survey:
     """The headers of all inputs, sorted into groups that can be stacked."""
 
-    def __init__(self, options: TextOptions) -> None:
+    def __init__(self, options: TextOptions, key: Callable[..., Hashable] = stacking_key) -> None:
         self.groups: dict[Hashable, _Group] = {}
         self.failures: list[InputError] = []
-        self._options = options
+        self._options, self._key = options, key
         self._seen: dict[Hashable, tuple[dict[str, Outline], Hashable]] = {}
 
     def add(self, sources: Sequence[Source], tables: bool) -> None:
@@ -153,7 +162,7 @@ class _Survey:
     def _add_row(self, row: _Row, measurement: Measurement) -> _Group:
         outlines = {name: outline_of(block) for name, block in measurement.blocks.items()}
         if (identity := tuple(outlines.items())) not in self._seen:
-            self._seen[identity] = outlines, stacking_key(outlines)
+            self._seen[identity] = outlines, self._key(outlines)
         outlines, key = self._seen[identity]
         group = self.groups.get(key) or self.groups.setdefault(key, _Group())
         group.rows.append(row)

@@ -3,10 +3,9 @@
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.formats.interface import Format
+from ftirflow.ingest.formats.interface import Format, InputFile
 from ftirflow.ingest.formats.shared.records import (
     MOST_POINTS,
-    Source,
     block_name,
     check_count,
     corrupt,
@@ -34,7 +33,7 @@ def recognise(head: bytes) -> bool:
     return words[0].isdigit() and points > 1 and wavenumbers and all(c in range(33) for c in codes)
 
 
-def read(source: Source) -> list[Measurement]:
+def read(source: InputFile) -> list[Measurement]:
     """Return the file's spectrum."""
     numbers = _numbers(text_bytes(source.read_bytes()))
     if numbers is None:

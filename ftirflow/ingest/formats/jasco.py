@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.formats.interface import Format
+from ftirflow.ingest.formats import unsupported
+from ftirflow.ingest.formats.interface import Format, InputFile, suffix_of
+from ftirflow.ingest.formats.known import other_format
 from ftirflow.ingest.formats.shared import compound
 from ftirflow.ingest.formats.shared.labels import likely_code_page
 from ftirflow.ingest.formats.shared.records import (
     MOST_POINTS,
     RATIOS,
     Bytes,
-    Source,
     block_name,
     check_count,
     corrupt,
@@ -67,10 +68,10 @@ def recognise(head: bytes) -> bool:
     return large_sectors or compound.shows(head, "DataInfo", "Y-Data", "BaseInfo")
 
 
-def read(source: Source) -> list[Measurement]:
+def read(source: InputFile) -> list[Measurement]:
     """Return the file's measurement, with a block for each channel."""
     data = source.read_bytes()
-    content = _flat(Bytes(data)) if data.startswith(_FLAT_MAGIC) else _compound(data)
+    content = _flat(Bytes(data)) if data.startswith(_FLAT_MAGIC) else _compound(data, source)
     if content.x_code not in _X_UNITS:
         raise not_optical(f"data along JASCO's axis of type {content.x_code:#x}")
     blocks: dict[str, Block] = {}
@@ -80,7 +81,7 @@ def read(source: Source) -> list[Measurement]:
         name = block_name(block.kind)
         blocks[f"{name}_channel{channel}" if name in blocks else name] = block
         if block.kind == "intensity":
-            assumed.append(f"values of JASCO's type {code} taken as intensity")
+            assumed.append(f"values of JASCO's type {code} taken as intensity (--text-kind)")
     parameters = stated(**content.facts)
     days, notes = parameters.pop("days", 0), parameters.pop("comment", "").splitlines()
     known = isinstance(days, float) and _UNIX_DAY < days < 10**5
@@ -127,9 +128,13 @@ def _flat(file: Bytes) -> _Content:
     return _Content(values, (first, last), None, x_code, y_codes, facts)
 
 
-def _compound(data: bytes) -> _Content:
+def _compound(data: bytes, source: InputFile) -> _Content:
     streams = compound.read_streams(data, _STREAMS) if data.startswith(compound.MAGIC) else {}
     if "DataInfo" not in streams or "Y-Data" not in streams:
+        if suffix_of(source) in unsupported.FORMAT.suffixes:
+            raise unsupported.refusal(source.head(), source.path)
+        if suffix_of(source) not in (*FORMAT.suffixes, "spc"):
+            raise other_format()  # only its large sectors looked like JASCO's
         raise InputError(
             "it does not hold a spectrum as JASCO saves it. Export the spectrum as CSV.",
             "unsupported format",
@@ -137,6 +142,9 @@ def _compound(data: bytes) -> _Content:
     info = streams["DataInfo"]
     channels, points, first, last, x_code = info.unpack("<I4xI2d8xI", 12)
     values = streams["Y-Data"].rows("<f4", 0, _shape(channels, points), 4 * points)
+    if len(streams["Y-Data"].raw().rstrip(b"\0")) > 1.5 * values.nbytes:
+        message = "it holds a series or a map, whose layout is not known. Export it as CSV or SPC."
+        raise InputError(message, "unsupported format")
     listed = streams.get("X-Data")
     x = listed.array("<f4", 0, points) if listed and listed.size else None
     y_codes = info.array("<u4", 52, channels).tolist()
@@ -181,4 +189,4 @@ def _records(stream: Bytes, at: int) -> dict[int, Any]:
     return records
 
 
-FORMAT = Format("JASCO", ("jws",), recognise, read, by_suffix=True)
+FORMAT = Format("JASCO", ("jws", "jrs"), recognise, read, by_suffix=True)

@@ -4,6 +4,7 @@ A file goes by its content first, and by its extension second. OPUS is asked bef
 is imported, so bytes that start as OPUS's do are always OPUS's, and have no sisters.
 """
 
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,6 +17,7 @@ from ftirflow.ingest.formats import opus
 from ftirflow.ingest.formats.interface import Format, InputFile, suffix_of
 from ftirflow.ingest.formats.known import OTHER_FORMAT, all_formats, other_format, own_format
 from ftirflow.ingest.formats.shared.guesses import overrule_guesses
+from ftirflow.ingest.formats.shared.records import unlike
 from ftirflow.ingest.formats.table.options import TextOptions as TextOptions
 from ftirflow.ingest.sources.content import NotDataError, map_content, named
 from ftirflow.ingest.sources.finding import PathLike, Source, file_source, find_sources
@@ -54,8 +56,34 @@ def read_measurements(source: Source, text_options: TextOptions | None = None) -
 
 
 def read_file(path: PathLike, text_options: TextOptions | None = None) -> list[Measurement]:
-    """Return the measurements in a file of any format."""
-    return load(InputFile(file_source(path), text_options, by_name=True), False).measurements
+    """Return the measurements in a file of any format, or the one that "file#member" names."""
+    path, member = split_member(path)
+    loaded = load(InputFile(file_source(path), text_options, by_name=True), False)
+    return chosen_members(loaded.measurements, member, path)
+
+
+def split_member(path: PathLike) -> tuple[str, str]:
+    """Take "file#member" apart. Both may hold a "#" of their own, so the disk decides."""
+    path = os.fspath(path)
+    for at in reversed(range(len(path) + 1)):
+        if path[at : at + 1] in ("", "#") and os.path.isfile(path[:at]):  # noqa: PTH113
+            return path[:at], path[at + 1 :]
+    return path, ""
+
+
+def chosen_members(measurements: list[Measurement], member: str, path: str) -> list[Measurement]:
+    """Return the measurement of this name, or else of this number from 1. "" is all of them."""
+    if not member:
+        return measurements
+    numbers = [str(number) for number in range(1, len(measurements) + 1)]
+    for labels in ([each.member for each in measurements], numbers):
+        if member in labels:
+            return [measurements[labels.index(member)]]
+    raise InputError(
+        f"{path}: it has no sample {member!r}. After the #, give a name that `ftirflow info` "
+        f"shows, or a number from 1 to {len(measurements)}.",
+        "no data",
+    )
 
 
 def read_source(source: Source, text_options: TextOptions | None = None) -> Loaded:
@@ -178,8 +206,9 @@ def format_of(file: InputFile) -> Format:
 
 
 def _load(file: InputFile, hashed: bool) -> Loaded:
-    chosen = format_of(file)
-    measurements = chosen.read(file)
+    content = _unpacked(file)
+    chosen = format_of(content)
+    measurements = chosen.read(content)
     if options := file.options:
         if options.kind or options.y_units or options.x_units:
             measurements = [overrule_guesses(each, options) for each in measurements]
@@ -187,6 +216,23 @@ def _load(file: InputFile, hashed: bool) -> Loaded:
             options.complete(measurement)
     family = _with_sisters(file, chosen)
     return Loaded(measurements, *_stamp(family), _hash(family) if hashed else "", chosen.name)
+
+
+def _unpacked(file: InputFile) -> InputFile:
+    """Undo the gzip of a vendor's file. Tables and XML undo their own, which may be large."""
+    if file.path[-3:].lower() != ".gz":
+        return file
+    takers = _with_suffix(suffix_of(file))
+    if not takers or _is_generic(takers[0]) or is_recognised(file.head()):
+        return file
+    from ftirflow.ingest.text.decoding import unpacked
+
+    return InputFile.of_bytes(unpacked(file.read_bytes()), file.path[:-3], file.options)
+
+
+def _is_generic(candidate: Format) -> bool:
+    """Files of any program have these formats' extensions."""
+    return candidate in map(own_format, ("table", "opus_xml"))
 
 
 @lru_cache(maxsize=256)
@@ -208,16 +254,12 @@ def _by_name(file: InputFile, head: bytes, suffix: str) -> Format:
     if suffix == "zip":
         raise _zip_error(file.source)
     takers = _with_suffix(suffix)
-    if takers and not head and takers[0] not in map(own_format, ("table", "opus_xml")):
+    if takers and not head and not _is_generic(takers[0]):
         raise InputError("the file is empty. Copy it again, or measure again.", "empty file")
     if trusting := [each for each in takers if each.by_suffix]:
         return trusting[0]
     if takers:
-        raise InputError(
-            f"it has the extension of the format {takers[0].name}, but does not start as such "
-            "files do. If it is a measurement it is damaged; copy it again.",
-            "not spectral data",
-        )
+        raise unlike(takers[0].name)
     if not file.by_name:
         raise other_format()
     return own_format("opus_xml" if b"<" in head[:8] else "table")

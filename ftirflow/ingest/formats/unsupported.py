@@ -63,6 +63,11 @@ _KNOWN = (
         ("bsp",),
         lambda head: compound.shows(head, "IndexTable") and compound.shows(head, "Spectra"),
     ),
+    _Known("a Shimadzu LabSolutions UV-Vis file", "Export it there as text", ("vspd",)),
+    _Known("a file of Thermo's newer programs", "Export it there as .spa or CSV", ("srsx", "mapx")),
+    _Known("an OMNIC library", "Save its spectra in OMNIC as .spa or .spg", ("lbd",)),
+    _Known("a JASCO series or map", "Export it there as .jws or CSV", ("jwb", "jwa")),
+    _Known("an Agilent Cary UV-Vis file", "Export it there as CSV", ("dsw", "bsw")),
     _Known("an Agilent MicroLab result", "Export it there as .asp or SPC", ("a2r",)),
     _Known(
         "the header of an ENVI image",

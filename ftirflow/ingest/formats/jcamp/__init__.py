@@ -2,9 +2,9 @@
 
 import re
 
-from ftirflow.ingest.formats.interface import Format
+from ftirflow.ingest.formats.interface import Format, InputFile
 from ftirflow.ingest.formats.jcamp.reader import read_jcamp_bytes
-from ftirflow.ingest.formats.shared.records import Source, text_bytes
+from ftirflow.ingest.formats.shared.records import text_bytes
 from ftirflow.measurement import Measurement
 
 __all__ = ["FORMAT", "read", "read_jcamp_bytes", "recognise"]
@@ -24,7 +24,7 @@ def recognise(head: bytes) -> bool:
     return bool(_FIRST_RECORD.match(text) and _OWN_RECORD.search(text))
 
 
-def read(source: Source) -> list[Measurement]:
+def read(source: InputFile) -> list[Measurement]:
     """Return a measurement for each spectrum in the file."""
     return read_jcamp_bytes(source.read_bytes())
 

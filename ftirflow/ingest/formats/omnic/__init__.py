@@ -13,13 +13,12 @@ transform needs:
 """
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.formats.interface import Format
+from ftirflow.ingest.formats.interface import Format, InputFile
 from ftirflow.ingest.formats.omnic import directory as keys
 from ftirflow.ingest.formats.omnic.directory import SIGNATURES, Directory
 from ftirflow.ingest.formats.omnic.maps import is_map, read_map, sisters
 from ftirflow.ingest.formats.omnic.series import read_series
 from ftirflow.ingest.formats.omnic.spectra import read_spectra
-from ftirflow.ingest.formats.shared.records import Source
 from ftirflow.ingest.sources.content import NotDataError
 from ftirflow.measurement import Measurement
 
@@ -29,7 +28,7 @@ def recognise(head: bytes) -> bool:
     return head.startswith(SIGNATURES)
 
 
-def read(source: Source) -> list[Measurement]:
+def read(source: InputFile) -> list[Measurement]:
     """Return a spectrum or a series, or else each member of a group or point of a map."""
     data = source.read_bytes()
     if not recognise(data) and source.name.lower().endswith(".map") and b"\0" not in data[:4096]:

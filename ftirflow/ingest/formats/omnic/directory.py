@@ -5,9 +5,8 @@ from datetime import datetime, timedelta
 from itertools import islice
 from struct import calcsize, iter_unpack
 
-from ftirflow.errors import InputError
 from ftirflow.ingest.formats.shared.labels import likely_code_page
-from ftirflow.ingest.formats.shared.records import Bytes, corrupt
+from ftirflow.ingest.formats.shared.records import Bytes, corrupt, unlike
 
 SIGNATURES = (b"Spectral Data File", b"Spectral Exte File")
 
@@ -45,7 +44,7 @@ class Directory:
         file = Bytes(data)
         signature, title, entries, self.seconds = file.unpack("<18s12x256s8xHI4x")
         if signature not in SIGNATURES:
-            raise InputError("it does not start as OMNIC's files do.", "not spectral data")
+            raise unlike("OMNIC")
         self.title: bytes = title
         self.is_long = signature == SIGNATURES[1]
         layout = "<HQIII" if self.is_long else "<HIIHI"

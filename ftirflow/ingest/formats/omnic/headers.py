@@ -23,6 +23,7 @@ from ftirflow.measurement import POST_PROCESSED, Block
 VENDOR = "OMNIC"
 
 _POINT_NUMBER, _RAMAN_SHIFT = 2, 32
+_REFLECTED_FRACTION = 21  # the other ratios are in percent
 _X_UNITS = {1: "cm-1", 3: "nm", 4: "um", _RAMAN_SHIFT: "cm-1"}
 _KINDS = {
     11: "reflectance",
@@ -31,6 +32,7 @@ _KINDS = {
     16: "transmittance",
     17: "absorbance",
     20: "kubelka_munk",
+    _REFLECTED_FRACTION: "reflectance",
     22: "interferogram",
     26: "photoacoustic",
     31: "raman",
@@ -78,7 +80,7 @@ def read_header(block: Bytes) -> Header:
 def block_of(header: Header, values: np.ndarray, rising: bool) -> Block:
     """The header gives the highest x first, whichever way the values run."""
     ends = sorted((header.first, header.last)) if rising else (header.first, header.last)
-    units = "%" if header.kind in RATIOS else "1"
+    units = "%" if header.kind in RATIOS and header.y_code != _REFLECTED_FRACTION else "1"
     x_units = _X_UNITS.get(header.x_code, "")
     return even_block(values, header.kind, ends[0], ends[1], x_units, units=units)
 
@@ -138,7 +140,9 @@ def describe(
     instrument = f"Nicolet {serial[1]}" if serial else "Nicolet" if "lwn" in parameters else ""
     assumed = []
     if header.kind == "intensity":
-        assumed.append(f"values of OMNIC's type {header.y_code} taken as intensity")
+        assumed.append(f"values of OMNIC's type {header.y_code} taken as intensity (--text-kind)")
+    if header.y_code == _REFLECTED_FRACTION:
+        assumed.append("reflectance taken as a fraction (--y-units)")
     if not title.isascii() and file.code_page != "utf-8":
         assumed.append(f"title taken as {file.code_page}")
     notes = file.text(keys.COMMENT, place).splitlines()

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ftirflow.errors import InputError
+from ftirflow.ingest.formats.interface import InputFile
 from ftirflow.ingest.formats.omnic import directory as keys
 from ftirflow.ingest.formats.omnic.directory import Directory, Place, iso_time
 from ftirflow.ingest.formats.omnic.headers import describe, read_header, stored_block
@@ -17,7 +18,7 @@ from ftirflow.ingest.formats.omnic.series import (
     read_stack,
     title_of,
 )
-from ftirflow.ingest.formats.shared.records import Source, block_name, corrupt, map_points
+from ftirflow.ingest.formats.shared.records import block_name, corrupt, map_points
 from ftirflow.measurement import Measurement
 
 _POSITIONS, _BACKGROUND_NUMBERS = (1, 0), (3, 0)  # places of the lists
@@ -37,13 +38,13 @@ def is_map(file: Directory) -> bool:
     )
 
 
-def sisters(source: Source) -> list[str]:
+def sisters(source: InputFile) -> list[str]:
     """Return the name of the file in which OMNIC keeps a map's interferograms."""
     stem, _, suffix = source.name.rpartition(".")
     return [f"{stem}_Ifg.{suffix}"] if suffix.lower() == "map" else []
 
 
-def read_map(file: Directory, source: Source) -> list[Measurement]:
+def read_map(file: Directory, source: InputFile) -> list[Measurement]:
     """Return the points, with their interferograms if the file that holds those is beside it."""
     if not file.all(keys.STACK):
         return _read_old_map(file)
@@ -81,7 +82,7 @@ def _add_blocks(points: list[Measurement], file: Directory, stack: Stack) -> Non
             point.reference_parameters = background.parameters
 
 
-def _add_interferograms(points: list[Measurement], stack: Stack, source: Source) -> list[str]:
+def _add_interferograms(points: list[Measurement], stack: Stack, source: InputFile) -> list[str]:
     """Return a warning if the sister file cannot be used; the spectra are good without it."""
     name = next(iter(sisters(source)), "")
     sister = source.sister(name) if name else None

@@ -18,6 +18,7 @@ from ftirflow.ingest.formats.shared.records import (
     check_count,
     corrupt,
     map_points,
+    name_members,
     stated,
     truncated,
 )
@@ -50,7 +51,7 @@ _WRITTEN_DATE = re.compile(rf"({'|'.join(_MONTHS)}) +(\d\d?) (\d\d?):(\d\d):(\d\
 
 
 def read_blocks(data: bytes) -> list[Measurement]:
-    """Return the spectrum of a .sp, or the pixels of a .fsm."""
+    """Return the spectra of a .sp, or the pixels of a .fsm."""
     top: dict[int, list[Bytes]] = {}
     for key, content in _children(Bytes(data), _FIRST_BLOCK):
         top.setdefault(key, []).append(content)
@@ -61,7 +62,8 @@ def read_blocks(data: bytes) -> list[Measurement]:
             "it is a PerkinElmer file without a spectrum or image. Save the spectrum as .sp.",
             "no data",
         )
-    return [_spectrum(dict(_children(top[_DATA_SET][0])))]
+    spectra = [_spectrum(dict(_children(data_set))) for data_set in top[_DATA_SET]]
+    return name_members(spectra, [each.parameters.get("snm", "") for each in spectra])
 
 
 def _children(parent: Bytes, at: int = 0) -> Iterator[tuple[int, Bytes]]:

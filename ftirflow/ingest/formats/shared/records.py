@@ -4,7 +4,7 @@ import codecs
 import math
 import struct
 from functools import cache
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -23,20 +23,6 @@ _compiled = cache(struct.Struct)
 _BULKY = ("history", "header", "notes")
 
 
-class Source(Protocol):
-    """What the vendors' readers use of an `InputFile`."""
-
-    @property
-    def path(self) -> str: ...
-
-    @property
-    def name(self) -> str: ...
-
-    def read_bytes(self) -> bytes: ...
-
-    def sister(self, name: str) -> "Source | None": ...
-
-
 def corrupt(problem: str) -> InputError:
     """Return the error for a file that contradicts itself."""
     return InputError(f"{problem}. The file is damaged; copy or save it again.", "corrupt file")
@@ -45,6 +31,15 @@ def corrupt(problem: str) -> InputError:
 def truncated(problem: str) -> InputError:
     """Return the error for a file that ends too soon."""
     return InputError(f"{problem}. It was cut short; copy it again.", "truncated file")
+
+
+def unlike(name: str) -> InputError:
+    """Return the error for a file that has only the extension of a format."""
+    return InputError(
+        f"it has the extension of the format {name}, but does not start as such files do. If it is "
+        "a measurement, copy it again, or export it from its program as JCAMP-DX or CSV.",
+        "not spectral data",
+    )
 
 
 def not_optical(what: str) -> InputError:

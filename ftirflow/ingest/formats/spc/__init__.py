@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.formats.interface import Format
+from ftirflow.ingest.formats.interface import Format, InputFile
 from ftirflow.ingest.formats.shared.labels import kind_named, settle_units, x_units_named
 from ftirflow.ingest.formats.shared.records import (
     Bytes,
-    Source,
     block_name,
     decoded,
     even_block,
@@ -56,7 +55,7 @@ _PRINTABLE = re.compile(rb"[ -~]*(?=\0|\Z)")
 _LOG_LINE = re.compile(r"^([\w ]{1,40})=(.*)", re.MULTILINE)
 
 
-def read(source: Source) -> list[Measurement]:
+def read(source: InputFile) -> list[Measurement]:
     """Return one measurement for a spectrum or a time series, and else one for each spectrum."""
     file = Bytes(source.read_bytes())
     header = read_header(file)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ftirflow.errors import InputError
 from ftirflow.ingest.formats.shared.records import (
     MOST_MEMBERS,
     MOST_POINTS,
@@ -13,6 +12,7 @@ from ftirflow.ingest.formats.shared.records import (
     check_count,
     corrupt,
     truncated,
+    unlike,
 )
 
 _NEW, _OLD = b"K", b"M"
@@ -79,7 +79,7 @@ def read_header(file: Bytes) -> Header:
     """Parse a header of either format."""
     version = file.raw(1, 1)
     if version not in (_NEW, _OLD):
-        raise InputError("it does not start as Galactic's SPC files do.", "not spectral data")
+        raise unlike("Galactic SPC")
     return _old_header(file) if version == _OLD else _new_header(file)
 
 
