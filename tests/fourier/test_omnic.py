@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 from support.inline import run_tasks_inline
 
+import ftirflow
 from ftirflow.errors import InputError
 from ftirflow.fourier.methods.options import Options
 from ftirflow.fourier.stacks.spectra import compute_spectra
@@ -149,6 +150,29 @@ def test_the_lazy_chain_equals_the_batch(find, load, name):
     if "absorbance" in spectrum.variables:
         absorbance = files.ftir.absorbance().values.ravel()[::-1]
         assert absorbance == pytest.approx(spectrum.variables["absorbance"], abs=1e-4)
+
+
+def test_lazy_steps_take_the_options_and_a_reference_as_the_batch_does(find, load):
+    names = "2-BaSO4_0.SPA", "BG1-BCKG_0.SPA"
+    expected = spectrum_of(*map(load, names), apod="b3", zf=4)
+    sample, reference = (
+        ftirflow.open_files(find(name)).sample_interferogram.ftir.single_beam("b3", 4).squeeze()
+        for name in names
+    )
+    found = sample.ftir.transmittance(reference).ftir.crop()
+    assert found.wavenumber.values[::-1] == pytest.approx(expected.wavenumber, abs=1e-3)
+    beams = expected.variables
+    ratio = beams["sample_single_beam"] / beams["reference_single_beam"]
+    assert found.values[::-1] == pytest.approx(ratio, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["diamond.map", "CO@Mo_Al2O3.SPG"])
+def test_the_last_row_of_a_map_or_group_is_the_same_lazily(find, name):
+    lazy = ftirflow.open_files(find(name)).ftir.transmittance()[-1]
+    spectrum = spectrum_of(read_file(find(name))[-1])
+    lazy, beams = lazy.sel(wavenumber=spectrum.wavenumber, method="nearest"), spectrum.variables
+    ratio = beams["sample_single_beam"] / beams["reference_single_beam"]
+    assert np.median(np.abs(lazy / ratio - 1)) < 1e-6
 
 
 def test_the_summary_and_the_page_name_omnic(find, load, tmp_path, monkeypatch, capsys):

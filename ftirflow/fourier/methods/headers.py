@@ -21,6 +21,8 @@ METHODS: dict[str, Method] = {
 }
 _USUAL, _PW = METHODS["OPUS"], PowerSpectrum()
 KEYS = ("vendor", *dict.fromkeys(key for method in METHODS.values() for key in method.keys))
+# Those that a reference takes from its sample where it has none of its own.
+SHARED_KEYS = [key for key in KEYS if all(key not in one.own_keys for one in METHODS.values())]
 
 # Where every reader puts the facts that vendors share. Archives hold them under these keys.
 _FACTS = {

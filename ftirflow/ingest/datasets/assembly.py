@@ -8,6 +8,7 @@ import numpy as np
 import orjson
 import xarray as xr
 
+from ftirflow.fourier.methods.headers import KEYS, SHARED_KEYS
 from ftirflow.ingest.datasets.outlines import (
     POSITIONS,
     Dimension,
@@ -24,8 +25,6 @@ Take = Callable[[Measurement], Any]  # one row's part of a variable; None if it 
 Stack = Callable[[Take, tuple[int, ...], np.dtype], Any]  # all rows of a variable
 
 _REFERENCE = "reference_"
-# Older files store for the reference only the parameters that can differ from the sample's.
-_INHERITED = "hfl lfl res aqm apf phz phr zff hfq lfq nli inc ine".split()  # noqa: SIM905
 
 
 def assemble(
@@ -89,13 +88,13 @@ def _interferogram_attributes(
     name: str, shared: Mapping[str, Any], varying: dict[str, np.ndarray]
 ) -> dict[str, Any]:
     """Return the parameters that the `.ftir` methods read; those that vary are coordinates."""
-    codes = {code: value for code, value in shared.items() if len(code) == 3}
+    codes = {code: value for code, value in shared.items() if _is_code(code)}
     if not name.startswith(_REFERENCE):
         return {"role": "sample", **codes}
     own = {n.removeprefix(_REFERENCE): v for n, v in shared.items() if _is_reference_code(n)}
     has_own = {*own, *(n.removeprefix(_REFERENCE) for n in varying if _is_reference_code(n))}
     # A file that holds only a background has one set of parameters.
-    lent = _INHERITED if has_own else [*codes, *(code for code in varying if len(code) == 3)]
+    lent = SHARED_KEYS if has_own else [*codes, *(code for code in varying if _is_code(code))]
     for code in lent:
         if code in varying and code not in has_own:
             varying[_REFERENCE + code] = varying[code]
@@ -104,8 +103,12 @@ def _interferogram_attributes(
     return {"role": "reference", **own}
 
 
+def _is_code(name: str) -> bool:
+    return len(name) == 3 or name in KEYS
+
+
 def _is_reference_code(name: str) -> bool:
-    return name.startswith(_REFERENCE) and len(name) == len(_REFERENCE) + 3
+    return name.startswith(_REFERENCE) and _is_code(name.removeprefix(_REFERENCE))
 
 
 def _values(name: str, measurement: Measurement) -> np.ndarray | None:
