@@ -40,10 +40,6 @@ def power_of_two(size: int) -> int:
     return 1 << (size - 1).bit_length()
 
 
-def _phase_points(resolution: float, bandwidth: float) -> int:
-    return round(min(0.9 / resolution * 2 * bandwidth, 1e15)) if resolution > 0 else 0
-
-
 def _nominal_reach(size: int, settings: Settings) -> int | None:
     if size < MIN_SWEEP:
         raise InputError(
@@ -95,7 +91,8 @@ def sweep_geometry(size: int, burst: int, settings: Settings, backward: bool = F
 
 def phase_reach(geometry: Geometry, settings: Settings) -> int:
     """Return how many points on each side of the burst give the phase."""
-    wanted = _phase_points(settings.phase_resolution, settings.bandwidth)
+    resolution, bandwidth = settings.phase_resolution, settings.bandwidth
+    wanted = round(min(0.9 / resolution * 2 * bandwidth, 1e15)) if resolution > 0 else 0
     available = min(geometry.short_wing, geometry.reach + 1)
     if available < MIN_REACH:
         raise InputError(
@@ -103,11 +100,11 @@ def phase_reach(geometry: Geometry, settings: Settings) -> int:
             "no centre burst",
         )
     if wanted < MIN_REACH or (settings.phase_resolution_chosen and wanted > available):
-        finest = 1.8 * settings.bandwidth / available
+        finest = 1.8 * bandwidth / available
         raise InputError(
-            f"a phase resolution of {settings.phase_resolution:g} cm-1 does not fit this "
+            f"a phase resolution of {resolution:g} cm-1 does not fit this "
             f"interferogram. Give --phase-resolution from {math.ceil(finest * 100) / 100:g} to "
-            f"{0.5 * settings.bandwidth:.0f} cm-1.",
+            f"{0.5 * bandwidth:.0f} cm-1.",
             "bad phase resolution",
         )
     return min(wanted, available)

@@ -46,8 +46,7 @@ class Settings(NamedTuple):
         """The width of the sampled band: the step is 1 / (2 bandwidth) cm."""
         if math.isnan(self.high_limit):
             raise InputError(
-                "the interferogram's sampling is unknown (it has no HFL). Give --hfl or "
-                "--sampling-step.",
+                "the interferogram's sampling is unknown. Give --hfl or --sampling-step.",
                 "unknown sampling",
             )
         return self.high_limit - self.low_limit

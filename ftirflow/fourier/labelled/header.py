@@ -80,7 +80,7 @@ def require_sampling(settings: xr.Variable) -> None:
     if any(np.isnan(each.high_limit) for each in settings.values.flat):
         raise FtirflowError(
             "the interferogram's sampling is unknown. Give step=, the path difference between "
-            "two points in cm: 1 / (2 HFL)."
+            "two points in cm: 1 / (2 x the highest wavenumber sampled)."
         )
 
 

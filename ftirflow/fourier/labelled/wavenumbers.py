@@ -25,7 +25,7 @@ Spectra = TypeVar("Spectra", xr.DataArray, xr.Dataset)
 
 
 def crop(spectra: Spectra, low: float | None = None, high: float | None = None) -> Spectra:
-    """Keep the points between two wavenumbers in either order: by default HFQ and LFQ.
+    """Keep the points between two wavenumbers in either order: by default the file's range.
 
     Both ends are in cm-1, and are included.
 
@@ -74,7 +74,7 @@ def _an_array(spectra: xr.DataArray | xr.Dataset) -> xr.DataArray:
 def _header_range(spectra: xr.DataArray | xr.Dataset) -> tuple[float, float]:
     ranges = [each.wanted for each in settings_of(_an_array(spectra)).values.flat]
     if None in ranges:
-        raise FtirflowError("the spectra have no HFQ and LFQ. Give a range: crop(600, 4000).")
+        raise FtirflowError("the spectra's header states no range. Give one: crop(600, 4000).")
     return np.min(ranges), np.max(ranges)
 
 

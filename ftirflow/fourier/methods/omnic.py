@@ -141,16 +141,14 @@ class Omnic(Method):
 
     def _stored_window(self, measurement: Measurement) -> dict[str, str]:
         misfits, names = {}, measurement.blocks.keys()
-        by_background = {
-            REFERENCE_BEAM,
-            "reference_interferogram",
-        } <= names and SAMPLE_BEAM not in names
+        has_background = {REFERENCE_BEAM, "reference_interferogram"} <= names
+        basis = "background" if has_background and SAMPLE_BEAM not in names else "matched"
         for window in (*_USUAL_WINDOWS, *_RARE_WINDOWS):
             misfits[window] = self._misfit(measurement, window)
             if math.isnan(misfits[window]):
                 return {}
             if misfits[window] < _MATCHED:
-                return {_WINDOW: window, _BASIS: "background" if by_background else "matched"}
+                return {_WINDOW: window, _BASIS: basis}
         return {_WINDOW: min(_USUAL_WINDOWS, key=misfits.__getitem__), _BASIS: "nearest"}
 
     def _misfit(self, measurement: Measurement, window: str) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ftirflow.errors import InputError
 from ftirflow.fourier.kernels.geometry import Geometry
+from ftirflow.fourier.kernels.rules import Rules
 from ftirflow.fourier.kernels.settings import Settings
 from ftirflow.fourier.methods.options import Options
 from ftirflow.fourier.methods.opus.method import Opus
@@ -17,6 +18,7 @@ class PowerSpectrum(Opus):
 
     precision = np.float64  # it promises its recipe's numbers even at the noise floor
     spans_sweep, keeps_stored_axis = True, False
+    bins, kept_range = Rules.bins, Rules.kept_range
 
     def settings(self, header: Mapping[str, Any], options: Options) -> Settings:
         stated = super().settings(header, options)
@@ -32,9 +34,3 @@ class PowerSpectrum(Opus):
                 "Use --method opus.",
                 "unfit for pw",
             )
-
-    def bins(self, spectrum: np.ndarray, bins: slice, backward: bool) -> np.ndarray:
-        return spectrum[..., bins]
-
-    def kept_range(self, low: float, high: float, step: float) -> tuple[float, float]:
-        return low, high

@@ -147,7 +147,7 @@ def _how_made(measurement: Measurement, spectrum: Spectrum) -> str:
         parts.append(f"with {vendor}'s {metrics['opus_edits']}")
     parts += measurement.extras.get("assumed", ())
     if np.any(spectrum.variables.get("absorbance", 0) == ratio.OPAQUE):
-        parts.append("6, off the scale, marks points without light")
+        parts.append("points without light are set to 6")
     if "peak_A" in metrics:
         parts.append(f"highest point {metrics['peak_A']:.3f} at {metrics['peak_cm-1']:.1f} cm⁻¹")
     return "; ".join(parts)
