@@ -46,8 +46,8 @@ class Samples:
 
     >>> import ftirflow
     >>> samples = ftirflow.open_store(example / "Results").samples(example / "samples.csv")
-    >>> samples.table.loc[0, ["sample", "replicates"]].tolist()
-    ['A01', 2]
+    >>> samples.table[["sample", "replicates"]].head(1).values.tolist()
+    [['A01', 2]]
     >>> samples.without_row
     ['reaction']
     """

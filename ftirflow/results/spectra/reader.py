@@ -37,6 +37,11 @@ def open_store(path: "str | os.PathLike[str]", *, earlier: bool = False) -> "Spe
     `path` may be a zip or an fsspec URL. The store may still be being written: you see the rows
     that were complete at this moment. With `earlier`, you see instead what files held before they
     changed, under paths such as `A01.0@3`; a higher number is later.
+
+    >>> import ftirflow
+    >>> store = ftirflow.open_store(example / "Results")
+    >>> store.catalog["path"].head(2).tolist()
+    ['plate1/A01.0', 'plate1/A01.1']
     """
     store = find_store(path, schema.STORE_NAME) or Store.open(path)
     if store.kind != schema.KIND:
@@ -61,7 +66,13 @@ class SpectraStore:
 
     @cached_property
     def catalog(self) -> "pd.DataFrame":
-        """A row an input, by path: status, parameters, metrics, quality and source."""
+        """A row an input, by path: status, parameters, metrics, quality and source.
+
+        >>> import ftirflow
+        >>> store = ftirflow.open_store(example / "Results")
+        >>> store.catalog.loc[0, ["path", "status", "kind"]].tolist()
+        ['plate1/A01.0', 'OK', 'absorbance']
+        """
         return self._catalog()
 
     def _catalog(self, samples: Sequence[str] | None = None) -> "pd.DataFrame":
@@ -98,17 +109,36 @@ class SpectraStore:
         return overwritten or latest_commit(self._location) != self._store.ledger.last
 
     def measurement(self, path: str) -> Measurement:
-        """Return everything that was archived of one input."""
+        """Return everything that was archived of one input.
+
+        >>> import ftirflow
+        >>> store = ftirflow.open_store(example / "Results")
+        >>> "sample_interferogram" in store.measurement("plate1/A01.0").blocks
+        True
+        """
         return self._measurement(self._row(path))
 
     def raw(self, path: str) -> "xr.Dataset":
-        """Return one input's interferograms and stored spectra, as `open_opus` would."""
+        """Return one input's interferograms and stored spectra, as `open_opus` would.
+
+        >>> import ftirflow
+        >>> store = ftirflow.open_store(example / "Results")
+        >>> store.raw("plate1/A01.0").sample_interferogram.ndim
+        1
+        """
         from ftirflow.ingest.datasets.opening import to_dataset
 
         return to_dataset(self.measurement(path))
 
     def spectrum(self, path: str) -> "xr.Dataset":
-        """Return one input's result on its own axis. A series has the dimension `time` too."""
+        """Return one input's result on its own axis. A series has the dimension `time` too.
+
+        >>> import ftirflow
+        >>> store = ftirflow.open_store(example / "Results")
+        >>> spectrum = store.spectrum("plate1/A01.0")
+        >>> spectrum.absorbance.dims, spectrum.wavenumber.units
+        (('wavenumber',), 'cm-1')
+        """
         row = self._row(path)
         dataset = arrays.one_spectrum(self._location, *self._place(row, schema.SPECTRA))
         if row.get(schema.PREPROCESSED.chunk_column):
@@ -132,6 +162,12 @@ class SpectraStore:
 
         `paths` picks inputs, in that order. `variable` keeps one of `variables`, and the inputs
         that have it. An interferogram lies along `point`. A series gives a row for each scan.
+
+        >>> import ftirflow
+        >>> store = ftirflow.open_store(example / "Results")
+        >>> pair = store.spectra(range(3900, 699, -2), ["plate1/A01.0", "plate1/A01.1"])
+        >>> pair.absorbance.shape
+        (2, 1601)
         """
         grid = None if wavenumber is None else np.asarray(wavenumber, float)
         if variable is not None:
@@ -193,6 +229,12 @@ class SpectraStore:
 
         This reads any of `variables` in little memory. `values` is (rows, points), with a path
         for each row, so a series repeats its path. Inputs that lack the variable are left out.
+
+        >>> import ftirflow
+        >>> store = ftirflow.open_store(example / "Results")
+        >>> paths, wavenumber, values = next(store.blocks("transmittance"))
+        >>> values.shape == (len(paths), wavenumber.size)
+        True
         """
         rows = self._chosen(paths, variables.family_of(variable))
         if found := variables.find(self._location, rows, variable):
@@ -202,7 +244,13 @@ class SpectraStore:
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
-        """What `spectra` and `blocks` can give: results, ratios, and the files' own blocks."""
+        """What `spectra` and `blocks` can give: results, ratios, and the files' own blocks.
+
+        >>> import ftirflow
+        >>> store = ftirflow.open_store(example / "Results")
+        >>> store.variables[:3]
+        ('absorbance', 'reference_single_beam', 'sample_single_beam')
+        """
         return tuple(variables.names_in(self._location, self._rows))
 
     def _variable(self, name: str, paths: Iterable[str] | None) -> Variable:
