@@ -12,7 +12,7 @@ from ftirflow.fourier.methods.headers import stated, vendor_of
 from ftirflow.fourier.methods.options import Options
 from ftirflow.fourier.stacks.metrics import EDIT_COLUMNS, METRIC_COLUMNS
 from ftirflow.fourier.stacks.spectra import check_reference, compute_spectra
-from ftirflow.ingest.formats.registry import read_file
+from ftirflow.ingest.formats.registry import read_file, split_member
 from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.sources.content import named
 from ftirflow.measurement import Measurement, Spectrum
@@ -24,6 +24,7 @@ _LEADING = ("path", "apod", "zf", "status", "error")
 _DESCRIPTIVE = ("method", "kind", "origin", "reference")
 _FIRST_COLUMNS = tuple(dict.fromkeys((*_LEADING, *METRIC_COLUMNS, *_DESCRIPTIVE, *QUALITY_COLUMNS)))
 COLUMNS = (*_FIRST_COLUMNS, *EDIT_COLUMNS)
+_LONGEST_MEMBER = 60  # letters of its name in a file's name, since Windows limits a path to 260
 
 
 def process_one(
@@ -49,7 +50,11 @@ def process_one(
         compensate_spectra(atmosphere, [spectrum])
     row = _row(path, options, measurement, spectrum)
 
-    folder, stem = Path(out), Path(path).stem
+    file, member = split_member(path)
+    folder, title, stem = Path(out), Path(file).name, Path(file).stem
+    if member:
+        title += f"#{member}"
+        stem += "_" + re.sub(r"[^\w.]+", "-", member)[:_LONGEST_MEMBER]
     label = f"{stem}_{_settings_label(window_as_typed, measurement, spectrum)}"
     label += "_atm" if atmosphere else ""
     pictures = [folder / f"{kind}_{label}.png" for kind in ("absorb", "compare")]
@@ -62,9 +67,7 @@ def process_one(
 
     from ftirflow.plots.print.single import comparison_png, spectrum_png
 
-    drawn = [
-        draw(Path(path).name, measurement, spectrum) for draw in (spectrum_png, comparison_png)
-    ]
+    drawn = [draw(title, measurement, spectrum) for draw in (spectrum_png, comparison_png)]
     folder.mkdir(parents=True, exist_ok=True)
     _write_row(table, row, columns)  # first: a spreadsheet that has it open may refuse
     for picture, content in zip(pictures, drawn, strict=True):
@@ -88,7 +91,7 @@ def _read_one(path: str, text: TextOptions) -> Measurement:
     measurements = read_file(path, text)
     if len(measurements) != 1:
         raise InputError(
-            f"{path} holds {len(measurements)} samples. Give a file with one, or use "
+            f"{path} holds {len(measurements)} samples. Name one, as in {path}#1, or use "
             "`ftirflow batch`."
         )
     return measurements[0]

@@ -175,6 +175,16 @@ def test_the_last_row_of_a_map_or_group_is_the_same_lazily(find, name):
     assert np.median(np.abs(lazy / ratio - 1)) < 1e-6
 
 
+def test_single_takes_one_member_of_a_map(find, tmp_path, capsys):
+    path = find("diamond.map")
+    assert main(["single", str(path), "--out", str(tmp_path)]) != 0
+    assert "diamond.map#1" in capsys.readouterr().err
+    for member in "12":
+        assert main(["single", f"{path}#{member}", "--out", str(tmp_path)]) == 0
+    tables = sorted(table.name for table in tmp_path.glob("*.csv"))
+    assert tables == ["metrics_diamond_1.csv", "metrics_diamond_2.csv"]
+
+
 def test_the_summary_and_the_page_name_omnic(find, load, tmp_path, monkeypatch, capsys):
     run_tasks_inline(monkeypatch)
     (tmp_path / "data").mkdir()
