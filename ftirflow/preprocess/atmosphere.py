@@ -5,7 +5,7 @@ lifted off the beam, scaled to the ones in a spectrum, and subtracted. The scale
 differences between neighbouring points, in which the sample's broader bands all but vanish.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,10 @@ _RANGES = (
 _QUIET = (2500, 2750)  # air has no lines here, so this shows the noise
 _MARGIN = 60  # cm-1 beyond a range, over which the envelope settles
 _TAPER = 30  # cm-1 at each end of a range, over which the correction fades out
+_LINE_SPACINGS = (15, 8)  # cm-1: of water's strong lines, and stricter for a beam with little air
+_MOST_OVERLAP = 4  # the level under water's lines over their depth, at resolutions up to 8 cm-1
+_LEAST_AIR = 0.4  # the share of a beam's structure below which it is mostly the optics'
+_LARGE_AMOUNT = 0.5  # of a background's air. So much stands out, if the lines really are air's.
 _FEWEST_POINTS = 12
 _FAINTEST_LINES = 5e-5  # RMS absorbance. Fainter structure would be scaled up to fit the sample.
 _DARK = 2.5  # absorbance above the beam's brightest point; beyond it there is only noise
@@ -73,17 +77,18 @@ def shows_lines(air: np.ndarray, axis: np.ndarray) -> bool:
     """Say whether an absorbance (points,) holds lines with which to compensate."""
     if axis.size < _FEWEST_POINTS:
         return False
-    _, water, co2 = compensate(np.zeros((1, axis.size)), axis, air)
+    _, water, co2 = compensate(np.zeros((1, axis.size)), axis, air, is_ratio=True)
     return bool(np.isfinite([water, co2]).any())
 
 
 def compensate(
-    values: np.ndarray, axis: np.ndarray, air: np.ndarray, either_sign: bool = False
+    values: np.ndarray, axis: np.ndarray, air: np.ndarray, is_ratio: bool = False
 ) -> Compensated:
     """Remove from absorbances (rows, points) the lines that `air` shows.
 
     `air` is an absorbance on the same axis, (points,) or (rows, points), on any smooth baseline.
-    With `either_sign` its lines may point down, as in a ratio against a wetter background.
+    It is that of a single beam, unless `is_ratio`. A ratio shows nothing of the optics, but its
+    lines point down if its background was the wetter.
     """
     order = ascending(axis)
     result, removed = values.copy(), np.full((2, len(values)), np.nan)
@@ -95,18 +100,20 @@ def compensate(
         for row, own in enumerate(air[:, order].astype(np.float64)):
             sharing.setdefault(own.tobytes(), []).append(row)
     for own, rows in sharing.items():
-        for lines in _lines_in(own, positions, either_sign):
+        for lines in _lines_in(own, positions, is_ratio):
             part = rising[rows, lines.points].astype(np.float64)
             is_usable = np.abs(part) < _OPAQUE
-            change = is_usable * (_amounts(np.where(is_usable, part, np.nan), lines) @ lines.shapes)
+            amounts, fits = _amounts(np.where(is_usable, part, np.nan), lines)
+            is_air = fits | is_ratio | (np.abs(amounts[:, 0]) < _LARGE_AMOUNT)
+            change = (is_usable & is_air[:, None]) * (amounts @ lines.shapes)
             rising[rows, lines.points] -= change
             largest = removed[0 if lines.is_water else 1]
-            largest[rows] = np.fmax(largest[rows], np.abs(change).max(axis=1))
+            largest[rows] = np.fmax(largest[rows], np.where(is_air, abs(change).max(1), np.nan))
     return Compensated(result, *removed)
 
 
 @lru_cache(maxsize=16)  # many spectra share a background
-def _lines_in(absorbance: bytes, positions: bytes, either_sign: bool) -> list[_Lines]:
+def _lines_in(absorbance: bytes, positions: bytes, is_ratio: bool) -> list[_Lines]:
     air, axis = np.frombuffer(absorbance), np.frombuffer(positions)
     is_known = np.isfinite(air)
     if is_known.sum() < _FEWEST_POINTS:
@@ -127,21 +134,44 @@ def _lines_in(absorbance: bytes, positions: bytes, either_sign: bool) -> list[_L
             envelope = _envelope(y, x, stiffness, lag)
             is_lit = is_known[near] & (envelope < air.min() + _DARK)
             lines = y - envelope
-            if either_sign:
+            if is_ratio:
                 # An envelope along the lines' feet leaves less than one along their tips.
                 turned = -y - _envelope(-y, x, stiffness, lag)
                 lines = min(lines, turned, key=lambda each: np.median(each[inside]))
             usable = inside & is_lit
             if usable.sum() < max(_FEWEST_POINTS, 4 * lag):
                 continue
+            if np.mean(y[usable] > air.min() + _DARK) > 0.2:  # a solvent or a cell, and not air
+                continue
             if _roughness(y[usable], x[usable]) < max(_FAINTEST_LINES, 2 * noise):
                 continue
+            if is_water and not is_ratio:
+                lines = _without_humps(lines, x)
             fade = np.sin(np.pi / 2 * np.clip(np.minimum(x - low, high - x) / _TAPER, 0, 1)) ** 2
             shapes = np.array([lines, np.gradient(lines, x)] if is_water else [lines]) * fade
             first, last = near[inside][[0, -1]]
             shapes = (shapes * is_lit)[:, inside]
             found.append(_Lines(is_water, slice(first, last + 1), shapes, lag))
     return found
+
+
+def _without_humps(lines: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Drop what the envelope could not follow of the optics: a filter's edge, ice, or diamond.
+
+    Water's lines overlap only so much. A level far above their local depth is therefore not air.
+    """
+    from scipy.ndimage import gaussian_filter1d
+
+    for spacing in _LINE_SPACINGS:
+        blurred = partial(gaussian_filter1d, sigma=spacing / np.diff(x).mean(), mode="nearest")
+        fine = lines
+        for _ in range(3):  # each round leaves less of a hump's own curvature
+            fine = fine - blurred(fine)
+        most = _MOST_OVERLAP * blurred(np.abs(fine))
+        kept = fine + np.clip(lines - fine, -most, most)
+        if kept.sum() > _LEAST_AIR * lines.sum():
+            break
+    return kept
 
 
 def _roughness(y: np.ndarray, x: np.ndarray) -> float:
@@ -175,8 +205,8 @@ def _differences(values: np.ndarray, order: int, lag: int) -> np.ndarray:
     return values
 
 
-def _amounts(rows: np.ndarray, lines: _Lines) -> np.ndarray:
-    """Return how much of each shape every row holds, (rows, shapes)."""
+def _amounts(rows: np.ndarray, lines: _Lines) -> tuple[np.ndarray, np.ndarray]:
+    """Return how much of each shape every row holds, and whether that is much of its structure."""
     from scipy.ndimage import uniform_filter1d
 
     order = 3 if lines.is_water else 2
@@ -196,4 +226,8 @@ def _amounts(rows: np.ndarray, lines: _Lines) -> np.ndarray:
         squares = is_finite * (target - amounts @ design) ** 2
         local = np.sqrt(np.abs(uniform_filter1d(squares, 15 * lines.lag, axis=1)))
         amounts = solved(is_finite / (local + np.median(local, axis=1, keepdims=True) + 1e-12) ** 2)
-    return amounts
+    before, after = (
+        (is_finite * np.abs(each)) @ np.abs(design[0])
+        for each in (target, target - amounts @ design)
+    )
+    return amounts, after < 0.6 * before

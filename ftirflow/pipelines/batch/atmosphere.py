@@ -21,12 +21,13 @@ _BY_OPUS = "atmospheric compensation"  # as the column `opus_edits` names it
 DONE_OWN = "compensated for water vapour and CO2 from the background"
 DONE_GIVEN = "compensated for water vapour and CO2 from the given vapour spectrum"
 NO_BACKGROUND = "not compensated, having no background"
-NO_LINES = "not compensated, as no lines of the air are known in its range"
+NO_LINES = "not compensated, as no lines of the air were found for its range"
 ALREADY = "not compensated again, as OPUS has done it"
 NO_ABSORBANCE = "not compensated, having no absorbance"
 _CURES = {
     DONE_OWN: "see the columns water_removed and co2_removed",
     DONE_GIVEN: "see the columns water_removed and co2_removed",
+    NO_LINES: "if it shows some, give --vapour FILE, measured on the same instrument",
     NO_BACKGROUND: "give --vapour FILE, measured on the same instrument",
     ALREADY: "--stored raw starts from the plain ratio, where the file keeps one",
 }
@@ -53,7 +54,8 @@ def setting_for(vapour: str | None, options: Options, text: TextOptions) -> Any:
             "Measure the empty beam with room air in it."
         )
     digest = xxhash.xxh3_64_hexdigest(axis.tobytes() + air.tobytes())
-    return {"vapour": digest, "wavenumber": axis.tolist(), "absorbance": air.tolist()}
+    spectrum_of_air = {"wavenumber": axis.tolist(), "absorbance": air.tolist()}
+    return {"vapour": digest, "is_ratio": kind == "absorbance", **spectrum_of_air}
 
 
 def compensate_stack(
@@ -69,7 +71,7 @@ def compensate_stack(
         return absorbance, [{"atmosphere": NO_BACKGROUND} for _ in absorbance]
     else:
         air = air_of(backgrounds)
-    values, water, co2 = compensate(absorbance, axis, air, either_sign=setting != OWN)
+    values, water, co2 = compensate(absorbance, axis, air, setting != OWN and setting["is_ratio"])
     done = DONE_OWN if setting == OWN else DONE_GIVEN
     has_lines = np.isfinite(water) | np.isfinite(co2)
     amounts = np.nan_to_num([water, co2]).T.tolist()

@@ -227,7 +227,7 @@ class CompensateAtmosphere(Step):
         return "" if found else "nothing compensated, as the vapour has no lines in this range"
 
     def apply(self, values: np.ndarray, axis: np.ndarray) -> np.ndarray:
-        return atmosphere.compensate(values, axis, self.air_on(axis), either_sign=True).values
+        return atmosphere.compensate(values, axis, self.air_on(axis), is_ratio=True).values
 
 
 def compensate_atmosphere(
