@@ -1,7 +1,7 @@
 """One number for a band of each spectrum, by the methods that OPUS names with letters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,15 @@ def band_points(axis: np.ndarray, low: float, high: float) -> np.ndarray:
             )
     rising = axis[ascending(axis)]
     return np.concatenate([[low], rising[(rising > low) & (rising < high)], [high]])
+
+
+def band_span(axis: np.ndarray, bands: Iterable[tuple[float, ...]]) -> slice:
+    """Return the points that some bands need, so that a lazy image reads no others."""
+    limits = np.array(list(bands))
+    places = np.interp(limits, axis[ascending(axis)], np.arange(axis.size)[ascending(axis)])
+    start, stop = math.floor(places.min()), math.ceil(places.max()) + 1
+    # A few more keep each step among the neighbours by which a gap is told.
+    return slice(max(start - 4, 0), stop + 4)
 
 
 def integrate_band(

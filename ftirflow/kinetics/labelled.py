@@ -41,13 +41,13 @@ def integrate_band(
     """
     letter, axis = plain.method_letter(method), axis_of(spectra, dim)
     plain.integrate_band(np.empty((0, axis.size)), axis, low, high, letter)  # refuse now, not later
-    x_units = axis_units(spectra, dim)
+    x_units, span = axis_units(spectra, dim), plain.band_span(axis, [(low, high)])
 
     def integrate(array: xr.DataArray) -> xr.DataArray:
         trace = xr.apply_ufunc(
             plain.integrate_band,
-            whole_spectra(array, dim),
-            kwargs={"wavenumber": axis, "low": low, "high": high, "method": letter},
+            whole_spectra(array.isel({dim: span}), dim),
+            kwargs={"wavenumber": axis[span], "low": low, "high": high, "method": letter},
             input_core_dims=[[dim]],
             dask="parallelized",
             output_dtypes=[np.float64],
@@ -89,6 +89,8 @@ def measure_bands(
         return np.stack(each, axis=-2)
 
     kernel(np.empty((0, axis.size)))  # refuse now, not later
+    span = plain.band_span(axis, named.values())
+    spectra, axis = spectra.isel({dim: span}), axis[span]
     own, x_units = spectra.attrs.get("units", "1"), axis_units(spectra, dim)
     units = multiplied((own, 1), (x_units, 1)), own, x_units
     columns = dict(zip(plain.MEASURES, units, strict=True))

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from ftirflow.errors import FtirflowError
 from ftirflow.ingest.text.recipes import read_recipe
+from ftirflow.pipelines.batch.inputs import without_images
 from ftirflow.pipelines.runs.ledger_tasks import LedgerTask, positions_by_source, tasks_of
 from ftirflow.pipelines.runs.run import Run
 from ftirflow.pipelines.runs.summary import count_values
@@ -38,11 +39,10 @@ def recipe_setting(path: str, store: Location, resume: bool) -> Any:
 
 def apply_recipe(run: Run) -> FtirflowError | None:
     """Preprocess the spectra that are not yet. Return the reason if the recipe cannot be fitted."""
-    store, rows = run.writer.store, run.ledger.rows
+    store, rows = run.writer.store, without_images(run.ledger.rows)
     if "kind" not in rows.column_names:
         return None
     kinds = count_values(rows["kind"])
-    del kinds["image"]  # its pixels are not among the store's spectra
     if not kinds:
         return None
     # One kind only, so that a background or a Raman spectrum is never mixed with absorbances.
