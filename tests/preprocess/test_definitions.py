@@ -256,3 +256,10 @@ def test_a_derivative_does_not_bridge_a_missing_point():
     kept = np.arange(AXIS.size) != 50
     with pytest.raises(FtirflowError, match="the step jumps"):
         labelled(BAND[kept], AXIS[kept]).ftir.savgol_derivative()
+
+
+def test_detrending_per_point_removes_a_polynomial_in_nm():
+    nm = np.arange(1100.0, 2500, 2)
+    spectrum = labelled((nm / 1000) ** 2, 1e7 / nm)
+    np.testing.assert_allclose(spectrum.ftir.detrend(per="point"), 0, atol=1e-12)
+    assert abs(spectrum.ftir.detrend()).max() > 0.1

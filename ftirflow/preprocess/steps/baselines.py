@@ -18,24 +18,31 @@ _JOINT_METHODS = {"collab_pls"}
 class Detrend(Step):
     name = "detrend"
     degree: int = parameter(2, check.whole(0, 30))
+    # None is "wavenumber". A saved recipe leaves it out, and so matches an older store's.
+    per: str | None = parameter(None, check.choice("wavenumber", "point"))
 
     @property
     def fewest_points(self) -> int:
         return self.degree + 1
 
     def apply(self, values: np.ndarray, axis: np.ndarray) -> np.ndarray:
-        basis, _ = np.linalg.qr(polynomials(axis, self.degree))
+        places = np.arange(axis.size) if self.per == "point" else axis
+        basis, _ = np.linalg.qr(polynomials(places, self.degree))
         return on_finite_rows(lambda rows: rows - (rows @ basis) @ basis.T, values)
 
 
-def detrend(spectra: Spectra, degree: int = 2, *, dim: str = DIM) -> Spectra:
+def detrend(
+    spectra: Spectra, degree: int = 2, *, per: str = "wavenumber", dim: str = DIM
+) -> Spectra:
     """Subtract a least-squares polynomial in the wavenumber. Shape and units stay.
+
+    With `per="point"` it is in the point's number: that is in nm, for data measured in even nm.
 
     >>> import xarray as xr
     >>> xr.DataArray([1, 5, 3], {"wavenumber": [10, 20, 30]}).ftir.detrend(1).values
     array([-1.,  2., -1.])
     """
-    return Detrend(degree).on(spectra, dim)
+    return Detrend(degree, per).on(spectra, dim)
 
 
 class DetrendTransformer(Transformer, step=Detrend):
