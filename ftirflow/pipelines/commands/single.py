@@ -12,7 +12,7 @@ from ftirflow.pipelines.commands._text_options import add_text_arguments, text_o
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="an OPUS file, or a text export of one")
+    parser.add_argument("file", metavar="FILE", help="an instrument's file, or a text export")
     parser.add_argument(
         "--out", default="Results", metavar="DIR", help="where to write (default: Results)"
     )

@@ -1,0 +1,33 @@
+"""`ftirflow peaks`."""
+
+import argparse
+
+from ftirflow.pipelines.commands._step_options import add_job_arguments, run_job
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--prominence",
+        type=float,
+        metavar="HEIGHT",
+        help="how far a peak must rise above its surroundings (default: 2%% of the spectrum's "
+        "range, or 8 times its noise if that is more)",
+    )
+    parser.add_argument(
+        "--limit", type=int, metavar="N", help="only the N most prominent of each spectrum"
+    )
+    parser.add_argument(
+        "--dips",
+        action="store_true",
+        help="find minima, as is done anyway in a transmittance or reflectance",
+    )
+    add_job_arguments(parser, "peaks.csv", "a CSV file, with a row a peak")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ftirflow.pipelines.answers.files import table_path
+    from ftirflow.pipelines.everyday.tables import write_peaks
+
+    how = arguments.prominence, arguments.limit, arguments.dips
+    out = table_path(arguments.out, arguments.sources[0], "peaks.csv", arguments.overwrite)
+    return run_job(arguments, lambda job: write_peaks(job, out, *how))
