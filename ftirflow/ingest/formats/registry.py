@@ -142,7 +142,8 @@ def with_sisters_joined(sources: Sequence[Source]) -> list[Source]:
         return list(sources)
     # Windows and macOS find a sister under any letter case, and not only as it was listed.
     listed = {_place(source).lower(): _place(source) for source in sources}
-    exact, taken = set(map(_place, sources)), set()
+    exact = set(map(_place, sources))
+    taken: set[str | None] = set()
     joined = {}
     # The larger family first: a header may belong to an image and yet claim that image's data.
     for source, family in sorted(families.items(), key=lambda item: -len(item[1])):
