@@ -275,3 +275,13 @@ def test_a_workbook_with_settings_and_several_sheets(tmp_path):
 def test_the_table_reader_imports_no_heavy_library():
     code = "import sys, ftirflow.ingest.formats.table.reader; sys.exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("separator", [",", "\t"])
+def test_jascos_export_names_its_sample_time_and_instrument(tmp_path, separator):
+    labels = {"TITLE": "film 3", "ORIGIN": "JASCO", "DATE": "23/01/11", "TIME": "16:49:31"}
+    labels |= {"SPECTROMETER/DATA SYSTEM": "FT/IR-4600", "XUNITS": "1/CM", "YUNITS": "ABSORBANCE"}
+    head = "".join(f"{key}{separator}{value}\n" for key, value in labels.items())
+    [ours] = read(saved(tmp_path, f"{head}XYDATA\n{rows(X, A, separator=separator)}"))
+    assert ours.parameters == {"snm": "film 3", "ins": "FT/IR-4600"}
+    assert ours.acquired == "2023-01-11T16:49:31"

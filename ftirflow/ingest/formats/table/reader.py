@@ -20,7 +20,7 @@ from ftirflow.ingest.formats.table import headings, quantities
 from ftirflow.ingest.formats.table.axes import AxisRow, find_axis, rough_numbers, with_true_header
 from ftirflow.ingest.formats.table.curves import Curve, column_curves, row_curves, unique
 from ftirflow.ingest.formats.table.options import TextOptions
-from ftirflow.ingest.formats.table.statements import Statements, read_statements
+from ftirflow.ingest.formats.table.statements import Statements, jasco_labels, read_statements
 from ftirflow.ingest.sources.content import NotDataError
 from ftirflow.ingest.text.decoding import GZIP_MAGIC, Decoded
 from ftirflow.ingest.text.separators import has_doubled_commas, with_decimal_points
@@ -110,22 +110,34 @@ def _read(
     if (points := len(curves[0].values)) < stated.points:
         extras["warnings"] = [f"it has {points} of the {stated.points} points that it states"]
     extras = {key: value for key, value in extras.items() if value}
-    parameters = {}
+    parameters, when = _described(jasco_labels(table.notes))
     if blocks[0].kind == "interferogram":
         limit = quantities.folding_limit(curves[0].axis)
-        parameters = ({"hfl": limit} if limit else {}) | options.parameters()
+        parameters |= ({"hfl": limit} if limit else {}) | options.parameters()
     if not isinstance(axis, AxisRow) and (together := _as_one_measurement(curves, blocks)):
-        return [Measurement(together, parameters, extras=extras)]
+        return [Measurement(together, parameters, acquired=when, extras=extras)]
     members = unique([curve.name or str(number) for number, curve in enumerate(curves, 1)])
     return [
         Measurement(
             {_block_name(block.kind, "sample"): block},
             parameters,
+            acquired=when,
             extras={**extras, "columns": curve.columns} if curve.columns else extras,
             member=member if named else "",
         )
         for block, member, curve in zip(blocks, members, curves, strict=True)
     ]
+
+
+def _described(labels: dict[str, str]) -> tuple[dict[str, Any], str]:
+    """Return the parameters and the time of measurement that such labels give."""
+    if not labels:
+        return {}, ""
+    from ftirflow.ingest.formats.jcamp.records import acquired
+    from ftirflow.ingest.formats.shared.records import stated
+
+    instrument = labels.get("SPECTROMETER/DATA SYSTEM")
+    return stated(snm=labels.get("TITLE"), ins=instrument), acquired(labels)
 
 
 def _blocks(

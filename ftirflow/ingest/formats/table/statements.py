@@ -36,6 +36,7 @@ _FREE_TEXT = _key(
 _METHOD = _key(r"(?:\w+ )?(?:mode|method|technique|accessory)")
 _SECOND_CHANNEL = _key(r"y2units")
 _JASCO = re.compile(r"\W*origin\W+jasco", re.IGNORECASE)
+_LABELLED = re.compile(r"(TITLE|DATE|TIME|SPECTROMETER/DATA SYSTEM)(?:[,;\t ](.*))?")
 _PARTS = re.compile(r"[,;\t|]| {2,}| (?:vs\.?|versus|against) ")
 
 
@@ -87,6 +88,15 @@ def read_statements(notes: Sequence[str]) -> Statements:
         values = values._replace(unit="percent")  # however small the values are
     channels = any(map(_SECOND_CHANNEL.match, lines))
     return Statements(next(filter(headings.axis_named, x), ""), values, span, points, channels)
+
+
+def jasco_labels(notes: Sequence[str]) -> dict[str, str]:
+    """Return the JCAMP-DX labels with which JASCO's exports begin, if these are such notes."""
+    head = notes[:20]
+    if not any(map(_JASCO.match, head)):
+        return {}
+    found = filter(None, map(_LABELLED.fullmatch, head))
+    return {each[1]: (each[2] or "").strip(' \t,;"') for each in found}
 
 
 def _agreed(stated: list[Values], remarks: list[Values]) -> Values:
