@@ -20,7 +20,12 @@ _MODULES = (
 
 
 class FtirAccessor:
-    """`array.ftir.step(...)` is `step(array, ...)`."""
+    """`array.ftir.step(...)` is `step(array, ...)`, with that function's help.
+
+    >>> import ftirflow, xarray as xr
+    >>> xr.DataArray([1, 2, 3], {"wavenumber": [10, 20, 30]}).ftir.snv().values
+    array([-1.,  0.,  1.])
+    """
 
     def __init__(self, array: Any) -> None:
         self._array = array

@@ -57,6 +57,7 @@ def calibrate(
     is negative. `progress` is called with each target's name before it is fitted.
 
     >>> import numpy as np
+    >>> from ftirflow.models import calibrate
     >>> axis, amounts = np.arange(1000, 1100, 2), np.arange(1.0, 21)
     >>> band = np.exp(-(((axis - 1050) / 10) ** 2))
     >>> model = calibrate(np.outer(amounts, band), axis, {"fat": amounts})

@@ -31,7 +31,7 @@ def family_of(kind: str) -> str:
     return FAMILIES[kind]
 
 
-def comparable(rows: np.ndarray, axis: np.ndarray, kind: str) -> np.ndarray:
+def _converted(rows: np.ndarray, axis: np.ndarray, kind: str) -> np.ndarray:
     """Return float32 (rows, points) as absorbance or Raman intensity, without any padding."""
     result = None
     if kind not in ("absorbance", "raman"):
@@ -55,8 +55,9 @@ def _blank_padding(row: np.ndarray) -> None:
             row[:end] = np.nan
 
 
-def on_grid(rows: np.ndarray, axis: np.ndarray, grid: np.ndarray) -> np.ndarray:
-    """Return (rows, grid), with NaN beyond the axis."""
+def on_grid(rows: np.ndarray, axis: np.ndarray, kind: str, grid: np.ndarray) -> np.ndarray:
+    """Return (rows, grid) as they are compared, with NaN beyond the axis."""
+    rows = _converted(rows, axis, kind)
     return rows if np.array_equal(axis, grid) else resample(rows, axis, grid, outside="nan")
 
 

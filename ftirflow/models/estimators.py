@@ -46,6 +46,7 @@ class PLSRegressor(_Linear):
     Columns are centred, and with `scale` divided by their standard deviation. After `fit`,
     `coef_` and `vip_` are (points,). Components beyond the rank of the data add nothing.
 
+    >>> from ftirflow.models import PLSRegressor
     >>> PLSRegressor(2).fit([[0, 1], [1, 0], [2, 2]], [1, 2, 6]).predict([[3, 1]]).round(6)
     array([7.])
     """
@@ -68,6 +69,7 @@ class PLSRegressorCV(_Linear):
     `n_components_` the best number. That lowest error is optimistic, since it was chosen.
 
     >>> import numpy as np
+    >>> from ftirflow.models import PLSRegressorCV
     >>> spectra = np.random.default_rng(0).normal(size=(30, 3))
     >>> PLSRegressorCV(cv=5).fit(spectra, spectra @ [1, 2, 3]).n_components_
     3
@@ -101,6 +103,7 @@ class LocalPLSRegressor(_Regressor):
     are averaged, with more weight on those that fit the unknown well with small coefficients.
 
     >>> import numpy as np
+    >>> from ftirflow.models import LocalPLSRegressor
     >>> spectra = np.random.default_rng(0).normal(size=(200, 4))
     >>> model = LocalPLSRegressor(20, min_components=4).fit(spectra, spectra @ [1, 2, 3, 4])
     >>> model.predict([[1, 0, 0, 1]]).round(6)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.models.comparable import STEP, comparable, derivative, family_of, on_grid
+from ftirflow.models.comparable import STEP, derivative, family_of, on_grid
 from ftirflow.models.local import unit_shapes
 from ftirflow.preprocess import parameters as check
 from ftirflow.preprocess.arrays import as_floats, checked_axis
@@ -48,6 +48,7 @@ class Library:
     attribute `spectra` holds them as they are compared, on the grid `wavenumber`.
 
     >>> import numpy as np
+    >>> from ftirflow.models import Library
     >>> axis = np.arange(1000, 1400, 2)
     >>> bands = np.exp(-(((axis - np.array([[1100], [1300]])) / 15) ** 2))
     >>> library = Library(bands, axis, ["ether", "ester"])
@@ -73,7 +74,15 @@ class Library:
         names: Sequence[str] | None = None,
         labels: Sequence[str] | None = None,
     ) -> "Library":
-        """Make a library from (spectra, wavenumber, kind), each with its own axis and kind."""
+        """Make a library from (spectra, wavenumber, kind), each with its own axis and kind.
+
+        >>> import numpy as np
+        >>> from ftirflow.models import Library
+        >>> fine, coarse = np.arange(1000, 1400), np.arange(900, 1500, 4)
+        >>> blocks = [(np.sin(fine), fine, "absorbance"), (np.sin(coarse), coarse, "atr")]
+        >>> Library.from_blocks(blocks, ["fine", "coarse"])
+        <ftirflow library of 2 absorbance spectra>
+        """
         library = cls.__new__(cls)
         library._fill(blocks, names, labels)
         return library
@@ -102,7 +111,7 @@ class Library:
                 "values. Check the unit of its axes, or split it."
             )
         self.wavenumber = np.arange(first, last + 1) * STEP
-        self.spectra = np.vstack([self.on_grid(*part) for part in parts])
+        self.spectra = np.vstack([on_grid(*part, self.wavenumber) for part in parts])
         self.names = list(map(str, range(count) if names is None else names))
         self.labels = self.names if labels is None else list(map(str, labels))
         if not len(self.names) == len(self.labels) == count:
@@ -116,22 +125,27 @@ class Library:
     def __repr__(self) -> str:
         return f"<ftirflow library of {len(self)} {self.family} spectra>"
 
-    def on_grid(self, rows: np.ndarray, axis: np.ndarray, kind: str) -> np.ndarray:
-        """Return spectra (rows, points) as they are compared, on the library's grid."""
-        if family_of(kind) != self.family:
-            raise InputError(
-                f"{kind} cannot be compared with a library of {self.family}.", "other kind"
-            )
-        return on_grid(comparable(rows, axis, kind), axis, self.wavenumber)
-
     def search(
         self, spectra: ArrayLike, wavenumber: ArrayLike, hits: int = 5, kind: str = "absorbance"
     ) -> Hits:
         """Rank the references for spectra (..., points) on an axis (points,) in cm-1.
 
-        A pair is compared if it shares at least half the range of the shorter one.
-        A high score is no identification: the true substance may not be in the library.
+        The result has the arrays `match` (a place in the library), `score`, `lead` over the next
+        hit and `overlap` in cm-1, each (..., hits), and `lead_over_other` (...,), the best hit's
+        over another label. A pair is compared if it shares at least half the range of the shorter
+        one; where none is, they hold -1 and NaN. A high score is no identification.
+
+        >>> import numpy as np
+        >>> from ftirflow.models import Library
+        >>> axis = np.arange(1000, 1400, 2)
+        >>> bands = np.exp(-(((axis - np.array([[1100], [1300]])) / 15) ** 2))
+        >>> Library(bands, axis).search(bands[::-1], axis, hits=1).match.tolist()
+        [[1], [0]]
         """
+        if family_of(kind) != self.family:
+            raise InputError(
+                f"{kind} cannot be compared with a library of {self.family}.", "other kind"
+            )
         values = as_floats(spectra)
         axis = checked_axis(wavenumber, values.shape[-1])
         rows, count = values.reshape(-1, axis.size), min(checked_hits(hits), len(self))
@@ -140,7 +154,7 @@ class Library:
         beyond = (max(0, low - axis.min()) + max(0, axis.max() - high)) / STEP
         found = []
         for start in range(0, max(1, len(rows)), size):
-            queries = _derivatives(self.on_grid(rows[start : start + size], axis, kind))
+            queries = _derivatives(on_grid(rows[start : start + size], axis, kind, self.wavenumber))
             found.append(self._best(*self._scorer.scores(queries, beyond), count))
         joined = map(np.concatenate, zip(*found, strict=True))
         return Hits(*(each.reshape(values.shape[:-1] + each.shape[1:]) for each in joined))

@@ -144,17 +144,6 @@ class Model:
         ]
         return pd.concat(tables).dropna(subset="measured").reset_index(drop=True)
 
-    def checked_axis(self, wavenumber: ArrayLike, points: int) -> np.ndarray:
-        """Return the axis of new spectra, unless it falls short of the model's."""
-        axis, own = checked_axis(wavenumber, points), self.wavenumber
-        if unmeasured(axis, own, hold_edges=True).any():
-            raise InputError(
-                f"the model needs {own.min():g} to {own.max():g} cm-1, but the spectra run from "
-                f"{axis.min():g} to {axis.max():g}. Calibrate again on a grid that they cover.",
-                "range not measured",
-            )
-        return axis
-
     def predict(self, spectra: ArrayLike, wavenumber: ArrayLike) -> dict[str, np.ndarray]:
         """Return arrays (...,) for untreated spectra (..., points) on an axis (points,) in cm-1.
 
@@ -162,9 +151,16 @@ class Model:
         laboratory's units; NAME_impossible; and NAME_unlike, with the NAME_t2 and NAME_q behind it
         as multiples of their limits. `unlike_calibration` is true if any NAME_unlike is. A spectrum
         that is flat or has a gap gives NaN, and is unlike.
+
+        >>> import ftirflow
+        >>> scans = ftirflow.open_store(example / "Results").spectrum("reaction.0")
+        >>> model = ftirflow.open_model(example / "Model")
+        >>> bool(model.predict(scans.absorbance, scans.wavenumber)["unlike_calibration"].all())
+        True
         """
         values = as_floats(spectra)
-        axis = self.checked_axis(wavenumber, values.shape[-1])
+        axis = checked_axis(wavenumber, values.shape[-1])
+        refuse_if_short(axis, self.wavenumber)
         rows = values.reshape(-1, axis.size)
         found = np.empty((len(self.targets), 3, len(rows)))
         size = max(1, _VALUES_AT_ONCE // max(axis.size, self.wavenumber.size))
@@ -190,6 +186,15 @@ class Model:
             unlike |= columns[f"{name}_unlike"]
         columns[UNLIKE] = unlike
         return {n: columns[n].reshape(values.shape[:-1]) for n in column_names(self.targets)}
+
+
+def refuse_if_short(axis: np.ndarray, needed: np.ndarray) -> None:
+    if unmeasured(axis, needed, hold_edges=True).any():
+        raise InputError(
+            f"the model needs {needed.min():g} to {needed.max():g} cm-1, but the spectra run from "
+            f"{axis.min():g} to {axis.max():g}. Calibrate again on a grid that they cover.",
+            "range not measured",
+        )
 
 
 def column_names(targets: Iterable[str]) -> list[str]:

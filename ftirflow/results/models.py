@@ -10,6 +10,7 @@ import math
 import os
 import zipfile
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ from ftirflow.results.export.staging import refuse_to_replace, staged
 
 FORMAT, FORMAT_VERSION = "ftirflow model", 1
 DESCRIPTION, ARRAYS = "model.json", "arrays.npz"
-MAX_DESCRIPTION_BYTES = 2**28
+MAX_DESCRIPTION_BYTES = 2**26
 MAX_ARRAY_BYTES = 2**35
 _FIGURES = ("half_width", "t2_limit", "q_limit", "rmsecv")
 _LOCAL_SETTINGS = {
@@ -86,6 +87,11 @@ def write_model(model: Model, folder: Path) -> None:
         "folds": model.folds.tolist(),
     }
     text = json.dumps(document, indent=1, allow_nan=False)
+    if len(text) >= MAX_DESCRIPTION_BYTES:
+        raise FtirflowError(
+            f"the model's {DESCRIPTION} would be over {MAX_DESCRIPTION_BYTES >> 20} MB. "
+            "Give fewer samples, or shorter names."
+        )
     (folder / DESCRIPTION).write_text(f"{text}\n", encoding="ascii", newline="\n")
 
 
@@ -116,7 +122,7 @@ def open_model(folder: str | os.PathLike[str]) -> Model:
             return _model(document, _read_arrays(place / ARRAYS))
     except (
         *(ValueError, TypeError, LookupError, AttributeError),
-        *(RuntimeError, EOFError, zipfile.BadZipFile),
+        *(RuntimeError, ArithmeticError, EOFError, SyntaxError, TokenError, zipfile.BadZipFile),
     ) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise FtirflowError(
@@ -143,6 +149,8 @@ def _read_arrays(path: Path) -> dict[str, np.ndarray]:
     arrays, room = {}, path.stat().st_size
     with zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
+            is_plain = member.compress_type == zipfile.ZIP_STORED and member.header_offset >= 0
+            _require(is_plain, f"{member.filename} is compressed or misplaced")
             with archive.open(member) as file:
                 _require(np.lib.format.read_magic(file) == (1, 0), "an array has another format")
                 shape, _, dtype = np.lib.format.read_array_header_1_0(file)
@@ -208,13 +216,15 @@ def _target(
         default if given is None else check.number("possible", given)
         for given, default in zip(entry["possible"], (-math.inf, math.inf), strict=True)
     )
+    validation = Validation(*(array(name, samples) for name in Validation._fields))
+    _require(np.isfinite(validation).all(axis=0).sum() > 1, "its validation is empty")
     return Target(
         recipe=recipe,
         pls=pls,
         scale=check.flag("scale", entry["scale"]),
         local=local,
         possible=(low, high),
-        validation=Validation(*(array(name, samples) for name in Validation._fields)),
+        validation=validation,
         rmse_by_components=array("rmse_by_components", arrays["rmse_by_components"].size),
         tried=[(str(a), str(b), check.number("an error", c)) for a, b, c in entry["tried"]],
         **figures,

@@ -72,9 +72,11 @@ def write_sample_sheet(path: str | os.PathLike[str], count: int, *, seed: int = 
     for index in range(min(count, _WELLS)):
         rng = np.random.default_rng(_own_seed(seed, index))
         amounts = dict(zip(_CONSTITUENTS, _amounts(rng), strict=True))
+        # The soil's next draws shift its bands, from which a model could learn the error itself.
+        (laboratory,) = rng.spawn(1)
         site = _SITES[max(_SITES, key=amounts.__getitem__)]
         carbon, clay = np.abs(
-            rng.normal([10 * amounts["organic"], 80 * amounts["clay"]], [0.15, 2])
+            laboratory.normal([10 * amounts["organic"], 80 * amounts["clay"]], [0.15, 2])
         )
         lines.append(f"{_position(index)},{site},{carbon:.2f},{clay:.1f}")
     Path(path).write_text("\n".join(lines) + "\n", encoding="ascii")

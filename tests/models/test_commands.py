@@ -159,6 +159,18 @@ def test_each_sample_gets_its_own_value_or_a_reason(lab, tmp_path, capsys, monke
     pd.testing.assert_frame_equal(read, computed, check_index_type=False, check_like=True)
 
 
+def test_known_values_check_the_new_samples_alone(lab, tmp_path, capsys):
+    names = ["s00", "u", "v"]
+    for name, spectrum in zip(names, SPECTRA[30:], strict=False):
+        write(tmp_path / f"data/{name}.csv", spectrum)
+    exact = open_model(lab / "model").predict(SPECTRA[30:33], AXIS)["fat"]
+    sheet = pd.DataFrame({"id": names, "fat": exact - np.array([9, 2, 0])})
+    sheet.to_csv(tmp_path / "sheet.csv", index=False)
+    options = ["--samples", tmp_path / "sheet.csv", "--out", tmp_path / "out.csv"]
+    assert run("predict", tmp_path / "data", "--model", lab / "model", *options) == 0
+    assert "fat of 2 new samples: RMSE 1.414, bias 1, and 50 %" in capsys.readouterr().out
+
+
 def test_a_series_gets_a_row_a_scan(lab, tmp_path):
     write_reaction(tmp_path / "run.0", SMALL, scans=3, rate=0.2)
     assert run("batch", "--data", tmp_path / "run.0", "--out", tmp_path / "results") == 0

@@ -105,6 +105,27 @@ def test_a_file_cut_short_or_missing_is_refused(folder, name):
         open_model(folder)
 
 
+def test_any_changed_byte_gives_a_clear_error_or_a_model(folder):
+    """The checksum is made to fit, so that the checks behind it are reached."""
+    whole, rng, refused = (folder / "arrays.npz").read_bytes(), np.random.default_rng(0), 0
+    for place in [*range(0, 180, 2), *range(-1, -180, -2)]:  # the first array, and the directory
+        content = bytearray(whole)
+        content[place] = rng.integers(256)
+        (folder / "arrays.npz").write_bytes(content)
+        edit(folder, arrays_sha256=hashlib.sha256(content).hexdigest())
+        try:
+            assert len(open_model(folder).metrics) == 2
+        except FtirflowError:
+            refused += 1
+    assert refused > 90
+
+
+def test_deep_nesting_is_refused(folder):
+    (folder / "model.json").write_text("[" * 10**5)
+    with pytest.raises(FtirflowError, match="damaged"):
+        open_model(folder)
+
+
 def test_any_wrong_field_gives_a_clear_error_or_a_working_model(folder):
     first, second = json.loads((folder / "model.json").read_bytes())["targets"]
     refused = 0

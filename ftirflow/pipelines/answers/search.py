@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ftirflow.models.comparable import FAMILIES
+from ftirflow.models.comparable import FAMILIES, on_grid
 from ftirflow.models.library import CAUTION, Hits
 from ftirflow.pipelines.answers.files import failures, write_table
 from ftirflow.pipelines.answers.library import (
@@ -54,7 +54,7 @@ def search_store(
             # A series would fill the page with one sample, so only its first scan is drawn.
             firsts = np.sort(np.unique(block.paths, return_index=True)[1])
             for row in firsts[found.match[firsts, 0] >= 0][: MOST_DRAWN - len(overlays)]:
-                (query,) = library.on_grid(block.values[[row]], block.axis, block.kind)
+                (query,) = on_grid(block.values[[row]], block.axis, block.kind, library.wavenumber)
                 own = table.loc[[row]]
                 overlays.append(Overlay(query, library.spectra[found.match[row, : len(own)]], own))
             yield table
@@ -100,7 +100,7 @@ def _table(
         "label": of_match(library.labels),
         "lead_over_other": np.where(ranks == 0, hits.lead_over_other[rows], np.nan),
         "title": of_match(references.titles),
-        "overlap_cm-1": hits.overlap[rows, ranks],
+        "overlap_cm-1": hits.overlap[rows, ranks].astype(float),
         "note": note,
     }
     if series:

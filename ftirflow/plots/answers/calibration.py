@@ -18,8 +18,9 @@ _MOST_TARGETS = 20  # that get figures
 _MOST_SAMPLES = 5000  # in a figure; those that stand out are kept
 _MOST_POINTS = 4000  # of a curve
 _MOST_NAMED = 6  # beside their points
-_MOST_LISTED = 20
+_MOST_LISTED = 10
 _HEIGHT = 360
+_LETTER, _LINE = 0.02, 0.05  # the size of a name, as shares of a figure
 _GUIDE = {"color": GREY, "line_width": 1, "line_dash": "dashed"}
 
 
@@ -45,7 +46,7 @@ def _sections(model: Model, notes: Sequence[str]) -> Iterator[Section]:
                 "error, in the laboratory's units. RPIQ is the interquartile range over the RMSE."
             )
         ],
-        *(["".join(map(markup.notice, notes))] if notes else []),
+        *([[markup.sentences("Notes", notes)]] if notes else []),
     ]
     table = model.validation
     for name, target in islice(model.targets.items(), _MOST_TARGETS):
@@ -89,7 +90,8 @@ def _target_section(name: str, target: Target, samples: pd.DataFrame, axis: np.n
             )
             + markup.hint(
                 "These lie beyond a limit, or miss by twice the 90 % interval. The limits are the "
-                "99th percentiles of these samples, so the furthest is always beyond them."
+                "99th percentiles of these samples, so the furthest is always beyond them. "
+                "validation.csv lists every sample."
             ),
         ],
     ]
@@ -110,7 +112,7 @@ def _points(samples: pd.DataFrame, x: str, y: str, named_by: str) -> hv.Overlay:
         tools=["hover"],
         hover_tooltips=["sample", "measured", "predicted", ("T²", "@t2"), ("Q", "@q")],
     )
-    named = samples.nlargest(_MOST_NAMED, named_by)
+    named = _with_room(samples.nlargest(_MOST_NAMED, named_by), samples, x, y)
     middle = (samples[x].min() + samples[x].max()) / 2
     labels = [
         hv.Labels(side, [x, y], "sample").opts(
@@ -123,6 +125,18 @@ def _points(samples: pd.DataFrame, x: str, y: str, named_by: str) -> hv.Overlay:
         if len(side)
     ]
     return hv.Overlay([points, *labels])
+
+
+def _with_room(named: pd.DataFrame, samples: pd.DataFrame, x: str, y: str) -> pd.DataFrame:
+    """Leave out each name that would be written over an earlier one."""
+    places = named[[x, y]].to_numpy()
+    room = np.ptp(samples[[x, y]].to_numpy(), axis=0)
+    room *= 2 * _LETTER * named["sample"].str.len().max(), _LINE
+    kept: list[int] = []
+    for at, place in enumerate(places):
+        if not (np.abs(places[kept] - place) <= room).all(axis=1).any():
+            kept.append(at)
+    return named.iloc[kept]
 
 
 def _predicted_against_measured(samples: pd.DataFrame, half_width: float) -> Any:

@@ -14,6 +14,7 @@ from ftirflow.plots.html_page import Section, html_page
 from ftirflow.plots.palette import BLUE, GREEN, INK, ORANGE, WAVENUMBER
 
 _COLOURS = (BLUE, ORANGE, GREEN)  # of the hits that are drawn
+_OFFSET = 0.5  # of a spectrum's height
 _MOST_LISTED = 500
 _MOST_HITS_LISTED = 10
 
@@ -36,8 +37,9 @@ def search_page(
     notices = markup.notice(CAUTION, "flagged") + "".join(map(markup.notice, notes))
     sections: list[Section] = [[markup.heading("Library search", detail), notices]]
     for overlay in overlays:
-        headings = {"rank": "Rank", "match": "Match", "title": "Title", "score": "Score"}
-        hits = _table(overlay.hits.head(_MOST_HITS_LISTED), headings | {"lead": "Lead"})
+        headings = {"rank": "Rank", "match": "Match", "score": "Score", "lead": "Lead"}
+        headings |= {"title": "Title"} if any(overlay.hits["title"].dropna()) else {}
+        hits = _table(overlay.hits.head(_MOST_HITS_LISTED), headings)
         sections.append([[_figure(library.wavenumber, overlay), hits]])
     headings = {"path": "Spectrum", "scan": "Scan", "match": "Best match", "score": "Score"}
     headings |= {"lead_over_other": "Lead over another label", "note": "Note"}
@@ -68,9 +70,9 @@ def _figure(axis: np.ndarray, overlay: Overlay) -> Any:
         zip(names, spectra, (INK, *_COLOURS), strict=False)
     ):
         values = values[shown] - np.nanmin(values[shown])
-        height = values / (np.nanmax(values) or 1) - 0.35 * at
+        height = values / (np.nanmax(values) or 1) - _OFFSET * at
         points = axis[shown].astype(np.float32), height.astype(np.float32)
         curve = hv.Curve(points, WAVENUMBER, "Scaled and offset", label=name)
         curves.append(curve.opts(color=colour, line_width=1.2))
     title = str(overlay.hits["path"].iloc[0])
-    return styled(hv.Overlay(curves), title, 300, invert_xaxis=True, yaxis=None)
+    return styled(hv.Overlay(curves), title, 340, invert_xaxis=True, yaxis=None)

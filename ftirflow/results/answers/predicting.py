@@ -1,7 +1,7 @@
 """A model's values for the samples of a store."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple
 
 import dask
@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow.errors import FtirflowError, InputError
-from ftirflow.models.model import UNLIKE, Model
+from ftirflow.models.model import UNLIKE, Model, refuse_if_short
+from ftirflow.models.validation import rmse
 from ftirflow.results.answers.conditions import conditions_of, differences
 from ftirflow.results.answers.replicates import UNUSABLE, Means, Replicates, having
 from ftirflow.results.samples.grouping import Samples
@@ -57,7 +58,8 @@ def predict_samples(
     ).drop_duplicates(["row", "note"])
     table["note"] = _joined(remarks["note"], remarks["row"], "; ")
     table = _with_other_kinds(table.join(labels.filter(["scan", "time_s"])), others, model)
-    lines = [*_summary(table, model), *_warning_lines(warnings), *samples.notes, *replicates.notes]
+    lines = [*_summary(table, model), *_warning_lines(warnings), *_checks(table, model, samples)]
+    lines += [*samples.notes, *replicates.notes]
     if not usable.all():
         lines.append(f"Left out, as {UNUSABLE}: {listed(spectra['path'][~usable].unique())}.")
     if len(others):
@@ -79,7 +81,7 @@ def _refuse_if_none_fits(
     for path in files.drop_duplicates("axis")["path"]:
         axis = store.spectrum(path)["wavenumber"].values
         try:
-            model.checked_axis(axis, axis.size)
+            refuse_if_short(axis, model.wavenumber)
             return
         except InputError as error:
             refusals.append(f"{path}: {error}")
@@ -147,6 +149,24 @@ def _summary(table: pd.DataFrame, model: Model) -> list[str]:
             f"{seen:,} have the name of a sample in the calibration. If they are those samples, "
             "their values are closer than new ones will be."
         )
+    return lines
+
+
+def _checks(table: pd.DataFrame, model: Model, samples: Samples) -> list[str]:
+    """Compare with the sheet's values, for the samples that the model has not seen."""
+    if not samples.columns:
+        return []
+    is_new = ~table["sample"].isin(model.samples)
+    new, lines = table[is_new & table.get("scan", pd.Series(None, table.index)).isna()], []
+    for name, target in model.targets.items():
+        with suppress(FtirflowError):  # the sheet has no such numbers
+            errors = (new[name] - new["sample"].map(samples.numbers(name))).dropna()
+            if len(errors):
+                lines.append(
+                    f"Against the known {name} of {len(errors):,} new samples: RMSE "
+                    f"{rmse(errors.to_numpy()):#.4g}, bias {errors.mean():.2g}, and "
+                    f"{100 * (errors.abs() <= target.half_width).mean():.0f} % within the interval."
+                )
     return lines
 
 

@@ -1,0 +1,144 @@
+"""The speed and memory of calibrating, predicting and searching, on simulated spectra.
+
+    python benchmarks/calibration.py [components] [memory] [predict] [search] [--shrink N]
+
+Times within this process are CPU seconds on one thread. `memory` and `predict` run the commands,
+and at full size take several minutes and 3 GB of disk, so they run only when named.
+"""
+
+import argparse
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+from harness import FTIRFLOW, batch, timed
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.model_selection import GridSearchCV, KFold
+from threadpoolctl import threadpool_limits
+
+from ftirflow.models import Library, PLSRegressorCV
+
+CONSTITUENTS = 30
+ROWS_A_TABLE = 5000
+
+
+def axis_of(points):
+    return 600.0 + 2 * np.arange(points)
+
+
+def mixtures(count, points, seed=0):
+    """Return float32 spectra, and a value that rises with one constituent, not quite linearly."""
+    centres = np.random.default_rng(0).uniform(0, points, (CONSTITUENTS, 8, 1))
+    pure = np.exp(-(((np.arange(points) - centres) / (points / 100)) ** 2)).sum(axis=1)
+    rng = np.random.default_rng(seed + 1)
+    amounts = rng.dirichlet(np.ones(CONSTITUENTS), count)
+    spectra = (amounts @ pure).astype(np.float32)
+    spectra += 0.002 * rng.standard_normal(spectra.shape, np.float32)
+    return spectra, 10 * np.sqrt(amounts[:, 0]) + rng.normal(0, 0.1, count)
+
+
+def cpu_seconds(work, repeats=3):
+    """Return the least time, and the result."""
+    times = []
+    with threadpool_limits(1):
+        for _ in range(repeats):
+            start = time.process_time()
+            result = work()
+            times.append(time.process_time() - start)
+    return min(times), result
+
+
+def write_tables(folder, count, points, first=0):
+    """Write wide tables with a row a sample, and its value in the column `amount`."""
+    folder.mkdir(exist_ok=True)
+    for start in range(first, count, ROWS_A_TABLE):
+        spectra, values = mixtures(min(ROWS_A_TABLE, count - start), points, start)
+        names = [f"s{start + row}" for row in range(len(values))]
+        columns = dict(zip(map("{:g}".format, axis_of(points)), spectra.T.round(4), strict=True))
+        table = pa.table({"sample": names, "amount": values, **columns})
+        pyarrow.csv.write_csv(table, folder / f"{start}.csv")
+
+
+def stored(folder, count, points, first=0):
+    write_tables(folder / "data", count, points, first)
+    options = ["--text-kind", "absorbance", "--x-units", "cm-1", "--resume"]
+    batch(folder / "data", folder / "results", *options)
+    return folder / "results"
+
+
+def calibrate(results, model, *options):
+    words = ["calibrate", results, "--target", "amount", "--out", model, *options]
+    return timed(*FTIRFLOW, *words, watch_memory=True)
+
+
+def components(scratch, shrink):
+    spectra, values = mixtures(550, 694)  # about the size of NIRsoil's training set
+    spectra, folds = spectra.astype(np.float64), KFold(10)
+    grid = {"n_components": range(1, 26)}
+    search = GridSearchCV(
+        PLSRegression(scale=False), grid, cv=folds, scoring="neg_mean_squared_error"
+    )
+    theirs, _ = cpu_seconds(lambda: search.fit(spectra, values), 1)
+    ours, fit = cpu_seconds(lambda: PLSRegressorCV(25, cv=folds).fit(spectra, values))
+    difference = np.abs(np.sqrt(-search.cv_results_["mean_test_score"]) - fit.rmse_).max()
+    print(
+        f"1 to 25 components in 10 folds: {ours:.3f} s, GridSearchCV {theirs:.2f} s, "
+        f"{theirs / ours:.0f} times as fast. They choose {fit.n_components_} and "
+        f"{search.best_params_['n_components']}; their errors differ by {difference:.1g}"
+    )
+
+
+def memory(scratch, shrink):
+    count = 50_000 // shrink
+    timing = calibrate(stored(scratch, count, 1700), scratch / "model")
+    print(f"calibrate {count:,} x 1,700: {timing.seconds:.0f} s, {timing.client_mb:.0f} MB")
+
+
+def predict(scratch, shrink):
+    points, made = 200, 0
+    (scratch / "training").mkdir()
+    calibrate(stored(scratch / "training", 500, points), scratch / "model", "--method", "pls")
+    for count in (100_000 // shrink, 1_000_000 // shrink):
+        results, made = stored(scratch, count, points, made), count
+        words = ["predict", results, "--model", scratch / "model", "--overwrite", "--workers", 2]
+        timing = timed(*FTIRFLOW, *words, watch_memory=True)
+        print(
+            f"predict {count:,} x {points}: {timing.seconds:.1f} s, {timing.client_mb:.0f} MB",
+            flush=True,
+        )
+
+
+def search(scratch, shrink):
+    points, axis = 1700, axis_of(1700)
+    references, queries = (mixtures(n // shrink, points, n)[0] for n in (20_000, 10_000))
+    bare, _ = cpu_seconds(lambda: (queries @ references.T).shape, 1)
+    own_ranges = references.copy()
+    for row, start in zip(own_ranges, np.resize(np.arange(50), len(references)), strict=True):
+        row[:start] = np.nan
+    for label, spectra in (("one range", references), ("50 ranges", own_ranges)):
+        loading, library = cpu_seconds(lambda: Library(spectra, axis), 1)  # noqa: B023
+        seconds, _ = cpu_seconds(lambda: library.search(queries, axis), 1)  # noqa: B023
+        print(
+            f"search {len(queries):,} in {len(library):,}, {label}: {seconds:.2f} s, "
+            f"{seconds / bare:.2f} times the bare product; loading {loading:.2f} s",
+            flush=True,
+        )
+
+
+def main():
+    cases = {case.__name__: case for case in (components, memory, predict, search)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(cases))
+    parser.add_argument("--shrink", type=int, default=1, help="divide the numbers of spectra")
+    parser.add_argument("--scratch", help="a folder for the data")
+    given = parser.parse_args()
+    for name in given.cases or ("components", "search"):
+        with tempfile.TemporaryDirectory(dir=given.scratch) as scratch:
+            cases[name](Path(scratch), given.shrink)
+
+
+if __name__ == "__main__":
+    main()
