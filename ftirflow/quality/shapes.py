@@ -1,7 +1,7 @@
 """Bad scans by their shape: blanks, strangers in a set, and replicates that disagree.
 
 Spectra are compared by their outlines, in time that grows in step with their number.
-docs/quality.md says which data chose each margin.
+docs/quality.md explains each margin.
 """
 
 from collections.abc import Callable, Iterator

@@ -1,5 +1,7 @@
 """`export --average`, against means taken by pandas of the plain export."""
 
+import shutil
+import subprocess
 from dataclasses import replace
 
 import jcamp
@@ -103,3 +105,16 @@ def test_means_do_not_depend_on_where_blocks_end(seed):
         np.testing.assert_allclose(mean, own.mean(axis=0))
         expected = np.nanmean(own.var(axis=0, ddof=1)) ** 0.5 if len(own) > 1 else np.nan
         np.testing.assert_allclose(spread, expected)
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+def test_r_reads_the_flags_as_the_manual_says(lab, tmp_path, capsys):
+    export(lab, tmp_path / "all.csv", "--paths", "a", "b")
+    assert "Flagged spectra included: 1 (b/B.1)" in capsys.readouterr().out
+    script = (
+        'd <- read.csv(commandArgs(TRUE), colClasses = c(flagged = "logical"));'
+        "cat(nrow(subset(d, flagged == FALSE)), subset(d, flagged)$path)"
+    )
+    tables = {tmp_path / "all.csv": "5 b/B.1", lab[0] / "out" / "batch_metrics.csv": "8 b/B.1"}
+    for table, expected in tables.items():
+        assert subprocess.check_output(["Rscript", "-e", script, table], text=True) == expected

@@ -97,13 +97,11 @@ class Selection:
     def axes(self, must_share: bool = False) -> Axes:
         """Look at every axis, since a table's columns must be known at its start."""
         first, is_shared, points, grid = None, True, 0, self.grid
-        extents = set()
         for axis, _ in self.source.axes():
             if grid is not None and not unmeasured(axis, grid, True).all():
                 return Axes(grid, True, grid.size, self.source.dtype)
             first = axis if first is None else first
             is_shared, points = is_shared and same_axis(axis, first), max(points, axis.size)
-            extents.add(_extent(axis))
         assert first is not None
         if grid is not None:
             raise FtirflowError(
@@ -111,7 +109,8 @@ class Selection:
                 "cm-1. Give --grid START STOP STEP in that range."
             )
         if must_share and not is_shared:
-            resampling = f"Resample them with --grid, as in --grid {_typical_grid(extents)}; choose"
+            typical = _typical_grid(self.source)
+            resampling = f"Resample them with --grid, as in --grid {typical}; choose"
             raise FtirflowError(
                 "the spectra lie on different axes, so they cannot share a table's columns. "
                 f"{resampling if self.source.x_units == WAVENUMBER else 'Choose'} some "
@@ -134,12 +133,13 @@ class Selection:
         }
 
 
-def _extent(axis: np.ndarray) -> tuple[float, float, float]:
-    return axis.min(), axis.max(), np.ptp(axis) / max(axis.size - 1, 1)
-
-
-def _typical_grid(extents: set[tuple[float, float, float]]) -> str:
-    low, high, step = np.median(list(extents), axis=0)
+def _typical_grid(source: Variable) -> str:
+    """Return the arguments of --grid that suit most of the spectra."""
+    extents = [
+        (axis.min(), axis.max(), np.ptp(axis) / max(axis.size - 1, 1), len(rows))
+        for axis, rows in source.axes()
+    ]
+    low, high, step, _ = np.median(np.repeat(extents, [each[-1] for each in extents], 0), axis=0)
     return f"{math.floor(high)} {math.ceil(low)} {float(f'{step:.1g}'):g}"
 
 
@@ -227,8 +227,7 @@ def common_grid(source: Variable, purpose: str) -> tuple[np.ndarray | None, list
         unmeasured(axis, usual, True).any() or unmeasured(usual, axis, True).any()
         for axis, _ in axes.values()
     ):
-        extents = {_extent(axis) for axis, _ in axes.values()}
-        resampling = f"Resample them, as with --grid {_typical_grid(extents)}, or choose"
+        resampling = f"Resample them, as with --grid {_typical_grid(source)}, or choose"
         raise FtirflowError(
             f"the spectra cover different ranges, so they cannot {purpose}. "
             f"{resampling if source.x_units == WAVENUMBER else 'Choose'} some with --paths."
@@ -261,6 +260,8 @@ def average(replicates: Selection, samples: Samples) -> Averages:
         "paths": _joined(rows["path"], rows["sample"], counts.index),
         "variable": pa.repeat(replicates.variable, len(counts)),
     }
+    if "steps" in replicates.labels.column_names:  # what was done, alike to every spectrum
+        columns["steps"] = replicates.labels["steps"][: len(counts)]
     labels = pa.table(columns)
     return Averages(
         samples.store, replicates.source, labels, replicates.grid, replicates=replicates

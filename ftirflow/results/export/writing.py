@@ -14,7 +14,6 @@ from ftirflow.results.export.formats import FILE_A_SPECTRUM, SUFFIXES, format_of
 from ftirflow.results.export.selection import Averages, Selection, select, select_replicates
 from ftirflow.results.export.selection import average as averaged
 from ftirflow.results.export.staging import any_length, refuse_to_replace, staged
-from ftirflow.results.samples.grouping import Samples
 from ftirflow.results.samples.names import listed
 from ftirflow.results.spectra.patterns import has_spectrum, matching_rows
 from ftirflow.results.spectra.reader import SpectraStore
@@ -82,7 +81,7 @@ def choose(
     if samples or average:
         grouped = store.samples(**samples or {}, paths=patterns)
         rows = grouped.files[grouped.files["path"].isin(rows["path"])]
-        lines += _sample_remarks(grouped, average)
+        lines += grouped.notes if average else grouped.notes_on_files
     if average:
         if not (is_single := rows["scans"] == 1).any():
             raise FtirflowError("the scans of a series are no replicates. Leave out --average.")
@@ -100,6 +99,9 @@ def choose(
         selection = prepare(selection) if prepare else selection
         selections.append(averaged(selection, grouped) if grouped and average else selection)
     is_exported = rows["path"].isin({path for each in selections for path in each.paths})
+    if flagged := rows["path"][is_exported & rows["flagged"]].tolist():
+        where = "in the means" if average else "included"
+        lines.append(f"Flagged spectra {where}: {listed(flagged)}. --skip-flagged leaves them out.")
     lines += _value_remarks(store, sources[0], rows[is_exported])
     for kind, count in rows["kind"][~is_exported].fillna("").value_counts().items():
         others = f" They have --variable {kind}." if kind else ""
@@ -132,14 +134,6 @@ def _exportable(
     if failed := len(chosen) - len(rows) - images:
         lines.append(f"Inputs left out because they failed in the batch: {failed}.")
     return rows, lines
-
-
-def _sample_remarks(samples: Samples, average: bool) -> list[str]:
-    if not average:
-        return samples.notes_on_files
-    flagged = samples.files["path"][samples.files["flagged"]].tolist()
-    advice = f"Flagged spectra in the means: {listed(flagged)}. --skip-flagged leaves them out."
-    return [*samples.notes, advice] if flagged else samples.notes
 
 
 def _sources(

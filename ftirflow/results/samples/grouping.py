@@ -26,8 +26,9 @@ if TYPE_CHECKING:
 # Exports and averages have these beside the catalog's columns.
 _RESERVED = (
     *("sample", "replicates", "spread", "left_out", "paths", "variable", "scan", "time_s"),
-    *("spectrum", "point", "wavenumber", "file", "absorbance"),
+    *("spectrum", "point", "wavenumber", "file", "absorbance", "steps"),
 )
+_MOST_UNMATCHED = 20  # that are named, since each may be a slip to correct
 _BY = {
     "name": "name without its extension",
     "path": "path without its extension",
@@ -175,7 +176,7 @@ def group_samples(
     if not all(names):
         nameless = rows["path"][[not name for name in names]]
         names = [name or path for name, path in zip(names, named("file"), strict=True)]
-        lacking = _BY["column" if column else way]
+        lacking = "match for the pattern" if pattern else _BY["column" if column else way]
         notes.append(f"Files with no {lacking}, each taken as a sample: {listed(nameless)}.")
 
     added = pd.DataFrame({"sample": names}, index=rows.index)
@@ -262,9 +263,9 @@ def _sheet_notes(match: Match, joined: Joined, count: int, without_row: list[str
         f"Its column {key} holds each file's {_BY[match.names.way]}."
     ]
     if without_row:
-        notes.append(f"Samples with no row in the sheet: {listed(without_row)}.")
-    if joined.without_spectra:
-        notes.append(f"Rows of the sheet with no spectrum: {listed(joined.without_spectra)}.")
+        notes.append(f"Samples with no row in the sheet: {listed(without_row, _MOST_UNMATCHED)}.")
+    if unused := joined.without_spectra:
+        notes.append(f"Rows of the sheet with no spectrum: {listed(unused, _MOST_UNMATCHED)}.")
     return notes + joined.notes
 
 

@@ -21,7 +21,6 @@ REPEATED = r" \(\d+\)$"  # what a file's second spectrum of the same name is giv
 _EXTENSION = re.compile(EXTENSION, re.IGNORECASE)
 _REPEATED = re.compile(REPEATED)
 _NUMBER = re.compile(r"\d{1,30}(?:[.,]\d{1,30})?")
-_MOST_LISTED = 5
 
 
 def names_of(rows: "pd.DataFrame", way: str) -> list[str]:
@@ -85,8 +84,8 @@ def loosely(name: str, as_number: bool = True) -> str:
     return name
 
 
-def listed(names: Iterable[object]) -> str:
-    """Return a count with its first few names, such as "7 (a, b, c, d, e, ...)"."""
+def listed(names: Iterable[object], most: int = 5) -> str:
+    """Return a count with its first few names, such as "3 (a, b, c)"."""
     names = list(names)
-    more = ", ..." if len(names) > _MOST_LISTED else ""
-    return f"{len(names)} ({', '.join(map(str, names[:_MOST_LISTED]))}{more})"
+    more = ", ..." if len(names) > most else ""
+    return f"{len(names)} ({', '.join(map(str, names[:most]))}{more})"
