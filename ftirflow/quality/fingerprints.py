@@ -24,7 +24,8 @@ def outlines(absorbance: np.ndarray, wavenumber: np.ndarray) -> np.ndarray:
     """
     if wavenumber[0] > wavenumber[-1]:
         return outlines(absorbance, -wavenumber)[:, ::-1]
-    starts = np.searchsorted(wavenumber, np.linspace(*wavenumber[[0, -1]], BINS, endpoint=False))
+    edges = np.linspace(wavenumber[0], wavenumber[-1], BINS, endpoint=False)
+    starts = np.searchsorted(wavenumber, edges)
     counts = np.diff(starts, append=wavenumber.size).astype(np.float32)
     counts[counts <= 0] = np.nan
     return np.add.reduceat(absorbance, starts.clip(max=wavenumber.size - 1), axis=1) / counts

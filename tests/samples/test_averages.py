@@ -13,7 +13,7 @@ from support.inline import run_tasks_inline
 
 from ftirflow.pipelines.cli import main
 from ftirflow.results.export import selection
-from ftirflow.results.samples.averaging import running_means
+from ftirflow.results.export.averages import running_means
 from ftirflow.results.spectra import variables
 from ftirflow.simulate.opus_file import opus_bytes
 from ftirflow.simulate.spectrometer import Band, Spectrometer

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ftirflow.results.export.averages import Averages
 from ftirflow.results.export.jcamp import jcamp_bytes
-from ftirflow.results.export.selection import Averages, Selection
+from ftirflow.results.export.selection import Selection
 from ftirflow.results.export.tables import label_line, number_lines
 
 INDEX = "index.csv"

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ import pyarrow as pa
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
 from ftirflow.preprocess.resampling import edge_remark, resample, unmeasured
-from ftirflow.results.samples.averaging import running_means
 from ftirflow.results.samples.grouping import Samples
 from ftirflow.results.spectra import arrays
 from ftirflow.results.spectra.catalog import COLUMNS
@@ -171,45 +170,14 @@ def select(
         if name in kept or cells.notna().any():
             while name in columns or name in (*_RESERVED, variable, source.dim):
                 name = f"table_{name}"
-            columns[name] = _arrow(cells)
+            columns[name] = arrow_column(cells)
     return Selection(store, source, pa.table(columns), grid)
 
 
-def _arrow(cells: pd.Series) -> pa.Array:
+def arrow_column(cells: pd.Series) -> pa.Array:
     values = pa.array(cells, from_pandas=True)
     is_text = pa.types.is_large_string(values.type) or pa.types.is_null(values.type)
     return values.cast(pa.string()) if is_text else values
-
-
-@dataclass
-class Averages(Selection):
-    """A row for each sample: the mean of some rows of another selection."""
-
-    replicates: Selection = field(kw_only=True)
-
-    def blocks(self) -> Iterator[Block]:
-        start, axis = 0, self.axes().first
-        for means, _ in _means(self.replicates, self.labels["replicates"].to_numpy()):
-            yield Block(start, axis, means)
-            start += len(means)
-
-    def axes(self, must_share: bool = True) -> Axes:
-        return self.replicates.axes(must_share=True)
-
-    def provenance(self) -> dict[str, str]:
-        return self.replicates.provenance() | {"averaged": "the mean of each sample's replicates"}
-
-
-def _means(replicates: Selection, counts: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    return running_means((block.values for block in replicates.blocks()), counts)
-
-
-def select_replicates(
-    samples: Samples, source: Variable, grid: np.ndarray | None
-) -> tuple[Selection, list[str]]:
-    """Like `select`, but on one axis, and with a remark if that took an interpolation."""
-    grid, remarks = common_grid(source, "be averaged") if grid is None else (grid, [])
-    return select(samples.store, source, grid, samples), remarks
 
 
 def common_grid(source: Variable, purpose: str) -> tuple[np.ndarray | None, list[str]]:
@@ -234,42 +202,3 @@ def common_grid(source: Variable, purpose: str) -> tuple[np.ndarray | None, list
         )
     moved = len(source.rows) - count
     return usual, [f"Spectra interpolated linearly onto the commonest axis: {moved}."]
-
-
-def average(replicates: Selection, samples: Samples) -> Averages:
-    """Return the means of a selection whose rows come sample by sample.
-
-    The spectra are read once here, since a row's spread is written before its values.
-    """
-    replicates.axes(must_share=True)
-    rows = replicates.labels.select(["sample", "path", "flagged", "flag_reasons"]).to_pandas()
-    counts = rows.groupby("sample", sort=False).size()
-    flagged = rows[rows["flagged"]]
-    reasons = flagged["path"] + ": " + flagged["flag_reasons"]
-    left_out = samples.skipped["sample"].value_counts().reindex(counts.index, fill_value=0)
-    spreads = np.concatenate([spread for _, spread in _means(replicates, counts.to_numpy())])
-    table = samples.table.set_index("sample").loc[counts.index]
-    columns = {
-        "sample": _arrow(counts.index.to_series()),
-        **{name: _arrow(table[name]) for name in samples.columns},
-        "replicates": _arrow(counts),
-        "spread": pa.array(spreads, from_pandas=True),
-        "left_out": _arrow(left_out),
-        "flagged": pa.array(counts.index.isin(flagged["sample"])),
-        "flag_reasons": _joined(reasons, flagged["sample"], counts.index),
-        "paths": _joined(rows["path"], rows["sample"], counts.index),
-        "variable": pa.repeat(replicates.variable, len(counts)),
-    }
-    if "steps" in replicates.labels.column_names:  # what was done, alike to every spectrum
-        columns["steps"] = replicates.labels["steps"][: len(counts)]
-    labels = pa.table(columns)
-    return Averages(
-        samples.store, replicates.source, labels, replicates.grid, replicates=replicates
-    )
-
-
-def _joined(texts: pd.Series, owners: pd.Series, samples: pd.Index) -> pa.Array:
-    own: dict[str, list[str]] = {}
-    for owner, text in zip(owners.tolist(), texts.tolist(), strict=True):
-        own.setdefault(owner, []).append(text)
-    return pa.array([" | ".join(own.get(sample, ())) for sample in samples.tolist()], pa.string())

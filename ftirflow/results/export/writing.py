@@ -10,9 +10,10 @@ import pandas as pd
 from ftirflow.errors import FtirflowError
 from ftirflow.preprocess.resampling import HELD_EDGE
 from ftirflow.results.export import files, tables
+from ftirflow.results.export.averages import Averages, select_replicates
+from ftirflow.results.export.averages import average as averaged
 from ftirflow.results.export.formats import FILE_A_SPECTRUM, SUFFIXES, format_of_name
-from ftirflow.results.export.selection import Averages, Selection, select, select_replicates
-from ftirflow.results.export.selection import average as averaged
+from ftirflow.results.export.selection import Selection, select
 from ftirflow.results.export.staging import any_length, refuse_to_replace, staged
 from ftirflow.results.samples.names import listed
 from ftirflow.results.spectra.patterns import has_spectrum, matching_rows

@@ -131,7 +131,7 @@ class Samples:
         >>> means.absorbance.shape, means.carbon.dims
         ((48, 851), ('sample',))
         """
-        from ftirflow.results.samples.averaging import averaged_dataset
+        from ftirflow.results.export.averages import averaged_dataset
 
         return averaged_dataset(self, variable, wavenumber)
 

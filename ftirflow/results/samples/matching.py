@@ -42,10 +42,6 @@ class Match(NamedTuple):
     respelt: list[str]  # "cell for name", where the two are not spelt alike
 
     @property
-    def count(self) -> int:
-        return int((self.rows != NO_ROW).sum())
-
-    @property
     def first_row(self) -> int:
         return int(self.rows[self.rows != NO_ROW].min())
 
@@ -53,7 +49,8 @@ class Match(NamedTuple):
     def merit(self) -> tuple[int, int]:
         """How many files have one row only, and how many have any."""
         doubtful = sum(name in self.repeats for name in self.names.names) if self.repeats else 0
-        return self.count - doubtful, self.count
+        count = int((self.rows != NO_ROW).sum())
+        return count - doubtful, count
 
 
 def find_match(
@@ -136,7 +133,7 @@ def _refuse_doubt(best: Match, matches: Sequence[Match]) -> None:
                 f"both {headings[best.key]} and {headings[other.key]} hold the files' names, but "
                 "in different rows. Say which is right with --sample-key."
             )
-    found = {best.names.names[at] for at in np.flatnonzero(best.rows != NO_ROW)}
+    found = {best.names.names[at] for at in np.flatnonzero(best.rows != NO_ROW).tolist()}
     possible = min(len(set(best.names.names)), len(grid.rows) - 1)
     if 2 * len(found) < possible and all(name.replace(".", "").isdecimal() for name in found):
         raise grid.error(
