@@ -39,22 +39,16 @@ def find_chromium(playwright):
 
 
 @contextmanager
-def serving(results):
+def serving(results, *options, **process_options):
     """Run `ftirflow dashboard` on a free port of the loopback address."""
-    command = [
-        sys.executable,
-        "-m",
-        "ftirflow",
-        "dashboard",
-        results,
-        "--no-browser",
-        "--port",
-        "0",
-    ]
+    command = [sys.executable, "-m", "ftirflow", "dashboard", results, *options]
+    command += ["--no-browser", "--port", "0"]
     with (
         tempfile.TemporaryDirectory() as folder,
         Path(folder, "log").open("wb") as log,
-        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True) as process,
+        subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=log, text=True, **process_options
+        ) as process,
     ):
 
         def errors():
@@ -90,9 +84,21 @@ class Visit:
     def wait_for_plot(self, title):
         self.page.wait_for_function("(title) => fingerprint(title) !== null", arg=title)
 
-    def wait_for_overview(self):
-        self.page.wait_for_function("plots().length >= 5")
-        self.page.locator(".tabulator-row").first.wait_for()
+    def row(self, path):
+        """Return a row of the table, at a cell that holds no link."""
+        return self.page.locator(f'tr[data-value="{path}"] td.state')
+
+    def listed(self):
+        return self.page.locator(".listing td.path").all_inner_texts()
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).locator("visible=true").click()
+
+    def download(self, name):
+        """Press a button, and return the path of the file that it saves."""
+        with self.page.expect_download() as download:
+            self.press(name)
+        return download.value.path()
 
     def settle(self):
         """Wait until the page has stopped moving."""
@@ -141,7 +147,8 @@ class Visit:
         self.page.mouse.up()
 
     def open_tab(self, name):
-        self.page.locator(".bk-tab", has_text=name).click()
+        self.page.locator("nav").get_by_role("link", name=name, exact=True).click()
+        self.page.locator(f"section.page.shown[data-pages={name}]").wait_for(state="attached")
 
     def choose(self, label, option):
         self.page.get_by_label(label, exact=True).locator("visible=true").select_option(

@@ -4,10 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
+from urllib.parse import urlencode
 
 import pandas as pd
 
-from ftirflow.plots.figures.overview import MEASURES, compared_with_edited
+from ftirflow.plots.figures.overview import MEASURES, compared_with_edited, vendor_of
+from ftirflow.plots.lines.colours import RAMP
 
 if TYPE_CHECKING:
     from ftirflow.results.spectra.reader import SpectraStore
@@ -17,6 +19,7 @@ NAVY = "#17324a"
 PAPER = "#f3f5f8"
 
 _LONGEST_TEXT = 2000  # characters; a header may hold a whole report
+_MOST_IN_KEY = 10
 _PROCESSING = {
     "apod": "Window",
     "zf": "Zero fill",
@@ -25,13 +28,14 @@ _PROCESSING = {
     "reference": "Reference",
     "points": "Points",
     "mean_dnu_cm-1": "Spacing (cm⁻¹)",
-    "rms_vs_opus": "RMS from OPUS (AU)",
-    "maxabs_vs_opus": "Largest from OPUS (AU)",
+    "rms_vs_opus": "RMS from {} (AU)",
+    "maxabs_vs_opus": "Largest from {} (AU)",
     "stray_light": "Stray light",
-    "opus_edits": "OPUS's edits",
+    "opus_edits": "{}'s edits",
 }
 _DESCRIPTION = {
     "acquired": "Acquired",
+    "vendor": "Format",
     "instrument": "Instrument",
     "detector": "Detector",
     "resolution": "Resolution (cm⁻¹)",
@@ -63,6 +67,46 @@ def notice(message: str, tone: str = "") -> str:
 
 def hint(message: str) -> str:
     return f'<p class="hint">{text(message)}</p>'
+
+
+def link(words: str, **address: str) -> str:
+    """Return a link within the dashboard."""
+    return f'<a href="{escape(query(**address))}">{text(words)}</a>'
+
+
+def query(**address: str) -> str:
+    return "?" + urlencode(address, safe="/", errors="backslashreplace")
+
+
+def key(classes: Mapping[str, str], ramp: tuple[str, str, str] | None = None) -> str:
+    """Return what colours mean: a ramp (title, lowest, highest), and a CSS colour a class."""
+    parts = [
+        f'<span><i style="background: {colour}"></i>{text(name)}</span>'
+        for name, colour in list(classes.items())[:_MOST_IN_KEY]
+    ]
+    if len(classes) > _MOST_IN_KEY:
+        parts.append(f"<span>and {len(classes) - _MOST_IN_KEY} more; point at a line</span>")
+    if ramp:
+        title, low, high = map(text, ramp)
+        bar = (
+            f'<i class="ramp" style="background: linear-gradient(90deg, {", ".join(RAMP[::12])})">'
+        )
+        parts.insert(0, f"<span><b>{title}</b>{low}{bar}</i>{high}</span>")
+    return f'<div class="key">{"".join(parts)}</div>'
+
+
+def bar(left: Iterable[str], right: Iterable[str]) -> str:
+    """Return pieces of HTML in one line, at its two ends."""
+    return f'<div class="bar">{"".join(left)}<span class="gap"></span>{"".join(right)}</div>'
+
+
+def notes(lines: Sequence[str]) -> str:
+    """Return the first line, with the others folded under it."""
+    if len(lines) < 2:
+        return "".join(map(hint, lines))
+    rest = "".join(f"<p>{text(line)}</p>" for line in lines[1:])
+    more = f"{len(lines) - 1} more note{'s' * (len(lines) > 2)}"
+    return f'<details class="notes"><summary>{text(lines[0])} ({more})</summary>{rest}</details>'
 
 
 def sentences(title: str, lines: Iterable[str]) -> str:
@@ -114,14 +158,17 @@ def catalog_tiles(catalog: pd.DataFrame) -> str:
     ]
     if catalog.snr.notna().any():
         items.append((float(catalog.snr.median()), "median signal-to-noise", ""))
-    plain = catalog.rms_vs_opus[~compared_with_edited(catalog)].dropna()
+    plain = catalog[catalog.rms_vs_opus.notna() & ~compared_with_edited(catalog)]
     if len(plain):
-        items.append((f"{plain.median():.1e} AU", "median RMS from OPUS", ""))
+        median = plain.rms_vs_opus.median()
+        items.append((f"{median:.1e} AU", f"median RMS from {vendor_of(plain)}", ""))
     return tiles(items)
 
 
 def store_summary(store: "SpectraStore") -> str:
     """Return the tiles, and a warning if their empty counts would pass for a clean result."""
+    if store.catalog.empty:
+        return notice("The run has not finished any inputs yet.")
     if "method" in store.settings:
         return catalog_tiles(store.catalog)
     return catalog_tiles(store.catalog) + notice(
@@ -150,19 +197,26 @@ def verdict(row: Mapping[str, Any]) -> str:
     )
 
 
+def vendor_name(row: Mapping[str, Any]) -> str:
+    return row["vendor"] if is_given(row.get("vendor")) else "OPUS"
+
+
 def edit_remark(row: Mapping[str, Any]) -> str:
-    """Return a sentence on how a row's spectrum stands to the one that OPUS shows, or none."""
+    """Return a sentence on how a row's spectrum stands to the one its vendor shows, or none."""
+    vendor = vendor_name(row)
     if is_given(lacking := row["edits_left_out"]):
         distance = row["maxabs_vs_final"]
         apart = f", and differs by up to {distance:.2g} AU" if is_given(distance) else ""
         return (
-            f"The spectrum that OPUS shows has further edits ({lacking}){apart}. "
+            f"The spectrum that {vendor} shows has further edits ({lacking}){apart}. "
             "A batch with --method stored gives that one."
         )
     if is_given(row["opus_edits"]):
-        return f"Like the spectrum that OPUS shows, this one has: {row['opus_edits']}."
+        return f"Like the spectrum that {vendor} shows, this one has: {row['opus_edits']}."
     if is_given(row["opus_post_processed"]) and row["opus_post_processed"]:
-        return "The stored result was post-processed in OPUS, so it differs from a plain ratio."
+        return (
+            f"The stored result was post-processed in {vendor}, so it differs from a plain ratio."
+        )
     return ""
 
 
@@ -173,13 +227,16 @@ def spectrum_facts(row: Mapping[str, Any], metrics: Mapping[str, Any]) -> str:
         for name, measure in MEASURES.items()
         if name not in _PROCESSING
     }
-    described = {label: row[name] for name, label in _DESCRIPTION.items()}
+    described = {label: row.get(name) for name, label in _DESCRIPTION.items()}
     if is_given(row["lwn"]):
         described[_DESCRIPTION["lwn"]] = f"{row['lwn']:.3f}"
     if is_given(row["acquired"]):
         described["Acquired"] = row["acquired"][:19].replace("T", " ")
+    done = {
+        label.format(vendor_name(row)): metrics.get(name) for name, label in _PROCESSING.items()
+    }
     return (
-        facts("Processing", {label: metrics.get(name) for name, label in _PROCESSING.items()})
+        facts("Processing", done)
         + facts("Quality in the batch", quality)
         + facts("Measurement", described)
     )

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 from browsing import Visit, find_chromium, serving
 
@@ -67,8 +68,24 @@ def visit(browser):
     assert problems == []
 
 
-@pytest.fixture(scope="module")
-def server(results):
-    with serving(results) as running:
+@pytest.fixture(scope="session")
+def sheet(results, markup_name):
+    """Values of all but the last well. Beside the store, predictions as `predict` writes them."""
+    wells = [f"{row}{number:02}" for row in "AB" for number in range(1, 13)]
+    table = pd.DataFrame({"sample": wells, "carbon": range(24), markup_name: markup_name})
+    table[:-1].to_csv(results.parent / "sheet.csv", index=False)
+    predicted = table[["sample", "carbon"]].assign(
+        carbon_low=0,
+        carbon_high=30,
+        unlike_calibration=False,
+        paths="plate1/" + table["sample"] + ".0",
+    )
+    predicted.to_csv(results / "predictions.csv", index=False)
+    return results.parent / "sheet.csv"
+
+
+@pytest.fixture(scope="session")
+def server(results, sheet):
+    with serving(results, "--samples", sheet) as running:
         yield running
         assert running.errors() == ""

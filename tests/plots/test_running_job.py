@@ -78,9 +78,9 @@ def test_both_dashboards_follow_a_job(command, tmp_path, visit):
     with held_job(tmp_path, command, *words) as (url, finish), serving(tmp_path / "out") as server:
         wait_for_task(visit, url, task)
         visit.page.goto(server.url)
-        visit.see("inputs" if command == "batch" else "no signals yet")
+        visit.see("not finished any inputs" if command == "batch" else "no signals yet")
         finish()
         if command == "shots":
             visit.page.get_by_role("button", name="New results").click()
-        visit.wait_for_plot("All 6 spectra" if command == "batch" else "Pump-probe signal")
+        visit.wait_for_plot("6 spectra" if command == "batch" else "Pump-probe signal")
         assert server.errors() == ""

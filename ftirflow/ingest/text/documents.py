@@ -104,12 +104,12 @@ def read_document(path: PathLike) -> Any:
     with naming(path):
         is_json = str(path).lower().endswith(".json")
         if not is_json and not text.lstrip().startswith(("{", "[")):
-            return _parse_yaml(text)
+            return parse_yaml(text)
         try:
             return _parse_json(text)
         except json.JSONDecodeError as error:
             if not is_json:
-                return _parse_yaml(text)
+                return parse_yaml(text)
             raise _bad(
                 f"line {error.lineno}, column {error.colno} is not valid JSON: {error.msg}. Look "
                 "for a comment, a comma too many, a decimal comma or a single backslash."
@@ -142,7 +142,7 @@ def _json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
-def _parse_yaml(text: str) -> Any:
+def parse_yaml(text: str) -> Any:
     if len(text) > MAX_YAML_BYTES:
         raise _bad("it is over 1 MB, the limit for YAML. Check that it is the right file.")
     # Text pasted from a web page or a word processor is spaced with no-break spaces.

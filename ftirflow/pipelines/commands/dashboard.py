@@ -4,6 +4,8 @@ import argparse
 import gc
 from contextlib import suppress
 
+from ftirflow.pipelines.commands._sample_options import add_sample_arguments, sample_options
+
 _LOOPBACK = "127.0.0.1"
 _HIGHEST_PORT = 65535
 
@@ -26,6 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"where to listen (default: {_LOOPBACK}, this computer only). There is no password",
     )
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    parser.add_argument(
+        "--predictions",
+        metavar="FILE",
+        help="a table that `predict` wrote, to colour spectra by (default: any in RESULTS)",
+    )
+    add_sample_arguments(parser, skipping=False)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -34,13 +42,17 @@ def run(arguments: argparse.Namespace) -> int:
 
     # The libraries make a great many objects that live for ever; sifting them delays the start.
     gc.disable()
+    from ftirflow.plots.contents import Additions, open_contents
     from ftirflow.plots.dashboard.server import make_server
 
     gc.freeze()
     gc.enable()
-    server, url = make_server(arguments.results, arguments.address, arguments.port)
+    additions = Additions(sample_options(arguments), arguments.predictions)
+    contents = open_contents(arguments.results, additions).checked()
+    server, url = make_server(contents, arguments.address, arguments.port)
     server.start()
-    print(f"Dashboard: {url}\nPress Ctrl+C to stop it.", flush=True)
+    notes = contents.table.notes if additions.samples else ()  # else the first page joins them
+    print(f"Dashboard: {url}", *notes, "Press Ctrl+C to stop it.", sep="\n", flush=True)
     if not arguments.no_browser:
         # With some browsers, opening returns only when they close.
         Thread(target=webbrowser.open, args=(url,), daemon=True).start()

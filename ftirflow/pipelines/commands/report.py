@@ -2,6 +2,8 @@
 
 import argparse
 
+from ftirflow.pipelines.commands._sample_options import add_sample_arguments, sample_options
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -15,10 +17,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", metavar="FILE", help="where to write it (default: RESULTS/report.html)"
     )
     parser.add_argument("--overwrite", action="store_true", help="replace an existing report")
+    parser.add_argument(
+        "--colour",
+        "--color",
+        metavar="COLUMN",
+        help="also draw the spectra coloured by this column of the sheet or the catalog",
+    )
+    parser.add_argument(
+        "--predictions",
+        metavar="FILE",
+        help="a table that `predict` wrote, to colour spectra by (default: any in RESULTS)",
+    )
+    add_sample_arguments(parser, skipping=False)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ftirflow.plots.report import write_report
+    from ftirflow.plots.contents import Additions, open_contents
+    from ftirflow.plots.report import report_on
 
-    print(f"Report: {write_report(arguments.results, arguments.overwrite, arguments.out)}")
+    additions = Additions(sample_options(arguments), arguments.predictions)
+    contents = open_contents(arguments.results, additions).checked()
+    report = report_on(contents, arguments.overwrite, arguments.out, arguments.colour)
+    print(*contents.table.notes, f"Report: {report}", sep="\n")
     return 0

@@ -1,38 +1,64 @@
 """One browser tab's dashboard: its pages, and its watch on a store that is still being written."""
 
 from collections.abc import Callable
-from functools import partial
+from importlib import import_module
 from importlib.resources import files
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
+from urllib.parse import parse_qsl
 
 import panel as pn
 
 from ftirflow.errors import FtirflowError
 from ftirflow.plots import markup
 from ftirflow.plots.contents import Contents
-from ftirflow.plots.dashboard.layout import WIDE, html
+from ftirflow.plots.dashboard.browser import Browser
+from ftirflow.plots.dashboard.layout import Box, column, html
 from ftirflow.plots.dashboard.live import one_update
-from ftirflow.plots.dashboard.overview_page import OverviewPage
-from ftirflow.plots.dashboard.series_page import SeriesPage
-from ftirflow.plots.dashboard.spectrum_page import SpectrumPage
+from ftirflow.plots.dashboard.spectra.listing import Listing
+from ftirflow.results.spectra.patterns import has_spectrum
 
 _WATCH_MILLISECONDS = 2000
-_PAUSE_MILLISECONDS = 300
-_TAB_STYLE = """
-.bk-header { border-bottom: 1px solid #c3ccd6 !important; margin: 0 6px 6px; }
-.bk-tab { font-size: 14px; padding: 9px 20px !important; color: #52606d; border: 0 !important; }
-.bk-tab.bk-active {
-  color: #17324a; font-weight: bold; background: none; box-shadow: inset 0 -3px #0072b2;
+_MOST_FOLLOWED = 5000  # inputs; opening more again and again would keep the page waiting
+
+
+class Page(NamedTuple):
+    """A page is a class with a `view`, and a method `load` that takes what `data` returns.
+
+    It is imported and offered only if that is not None.
+    """
+
+    home: str  # "module:Class", within this package
+    data: Callable[[Contents], Any]
+    linked: bool = False  # the class takes the tab's `Listing`
+    listed: bool = False  # it stands between the filters and the table
+
+
+def _if_spectra(contents: Contents) -> Contents | None:
+    return contents if contents.spectra and has_spectrum(contents.table.rows).any() else None
+
+
+def _if_inputs(contents: Contents) -> Contents | None:
+    is_running = contents.spectra and contents.table.rows.empty and not contents.shots
+    return contents if len(contents.table.rows) or is_running else None
+
+
+def _if_files(contents: Contents) -> Contents | None:
+    return contents if (contents.table.rows.kind != "image").any() else None
+
+
+def _if_series(contents: Contents) -> Any:
+    rows = contents.table.rows
+    return contents.spectra if (has_spectrum(rows) & (rows.scans > 1)).any() else None
+
+
+PAGES = {
+    "Spectra": Page("spectra.page:SpectraPage", _if_spectra, linked=True, listed=True),
+    "Quality": Page("quality_page:QualityPage", _if_inputs, linked=True, listed=True),
+    "Spectrum": Page("spectrum_page:SpectrumPage", _if_files, linked=True),
+    "Series": Page("series_page:SeriesPage", _if_series),
+    "Shots": Page("shots_page:ShotsPage", lambda contents: contents.shots),
 }
-.bk-tab:focus:not(:focus-visible) { outline: none; }
-"""
-_SHOW_PAGE = """
-const pages = [...document.querySelectorAll("main > section")]
-pages.find((page) => page.classList.contains("shown")).dataset.scrolled = window.scrollY
-pages.forEach((page, number) => page.classList.toggle("shown", number == source.active))
-window.scrollTo(0, source.active == 0 ? pages[0].dataset.scrolled : 0)
-"""
 
 
 class _Frame(pn.Template):
@@ -50,38 +76,41 @@ class Dashboard:
 
     def __init__(self, latest: Callable[[], Contents]) -> None:
         self._latest, self._contents = latest, latest()
-        self._pages: dict[str, Any] = {}
+        asked = {
+            name: values[0].decode(errors="replace")
+            for name, values in (pn.state.session_args or {}).items()
+        }
+        self._series_asked = asked.get("page") == "Series"
+        self._data = self._pages_data()
+        self._browser = Browser()
+        self._browser.actions["go"] = lambda query: self._go(dict(parse_qsl(query[1:])))
+        self._browser.actions["back"] = lambda query: self._go(dict(parse_qsl(query[1:])), True)
+        self._listing = Listing(self._browser, self._listing_changed, self._go)
+        self._pages = {name: self._make(PAGES[name]) for name in self._data}
         self._up_to_date: set[str] = set()
-        if self._contents.spectra is not None:
-            overview = OverviewPage(self._open_spectrum)
-            spectrum = SpectrumPage(overview.paths)
-            self._pages = {"Overview": overview, "Spectrum": spectrum, "Series": SeriesPage()}
-        if self._contents.shots is not None:
-            from ftirflow.plots.dashboard.shots_page import ShotsPage
-
-            self._pages["Shots"] = ShotsPage()
-        self._tabs = pn.Tabs(
-            *((name, pn.Spacer()) for name in self._pages), stylesheets=[_TAB_STYLE], **WIDE
-        )
-        self._tabs.jscallback(active=_SHOW_PAGE)
-        self._tabs.param.watch(lambda _: self._load_shown_page(), "active")
-        self._banner = html(markup.banner(self._contents.name), margin=(12, 16))
+        self._problem = html(visible=False)
         self._refresh = pn.widgets.Button(
-            label="New results: refresh", color="warning", visible=False, align="center"
+            label="New results: refresh", color="warning", visible=False, margin=0
         )
         self._refresh.on_click(lambda _: self._reload())
-        self._load_shown_page()
+        self._listing.load(self._contents, "Series" not in self._data)
+        self._turn_to(asked)
         self.template = self._template()
         pn.state.add_periodic_callback(self._watch, _WATCH_MILLISECONDS)
-        if "Spectrum" in self._pages:
-            # Drawn unseen once the overview is up, so that the first click only changes data.
-            pn.state.onload(self._draw_spectrum_soon)
 
-    def _draw_spectrum_soon(self) -> None:
-        pn.state.add_periodic_callback(partial(self._load, "Spectrum"), _PAUSE_MILLISECONDS, 1)
+    def _pages_data(self) -> dict[str, Any]:
+        data = {name: page.data(self._contents) for name, page in PAGES.items()}
+        if self._series_asked:
+            data["Series"] = self._contents.spectra
+        return {name: value for name, value in data.items() if value is not None}
+
+    def _make(self, page: Page) -> Any:
+        module, name = page.home.split(":")
+        kind = getattr(import_module(f"{__package__}.{module}"), name)
+        return kind(self._listing) if page.linked else kind()
 
     def _template(self) -> pn.Template:
-        roots = {"banner": pn.Row(self._banner, self._refresh, **WIDE), "tabs": self._tabs}
+        roots = {"refresh": self._refresh, "browser": self._browser.pane}
         numbers = count()
 
         def embed(item: Any) -> str:
@@ -89,30 +118,60 @@ class Dashboard:
             roots[name] = item
             return f"{{{{ embed(roots.{name}) }}}}"
 
-        sections = "".join(
-            f'<section class="{"" if number else "shown"}">{page.view.as_html(embed)}</section>'
-            for number, page in enumerate(self._pages.values())
+        def section(view: Box, names: list[str], role: str = "") -> str:
+            classes = role + " shown" * (self._shown in names)
+            start = f'<section class="{classes}" data-pages="{" ".join(names)}">'
+            return f"{start}{view.as_html(embed)}</section>" if names else ""
+
+        listed = [name for name in self._pages if PAGES[name].listed]
+        sections = [
+            section(column(self._problem), list(self._pages)),
+            section(self._listing.filters, listed),
+            *(section(page.view, [name], "page") for name, page in self._pages.items()),
+            section(self._listing.view, listed),
+        ]
+        frame, script = (
+            files(__package__).joinpath(name).read_text(encoding="utf-8")
+            for name in ("frame.html.jinja", "frame.js")
         )
-        frame = files(__package__).joinpath("frame.html.jinja").read_text(encoding="utf-8")
-        template = _Frame(frame.replace("<!-- pages -->", sections), items=roots)
-        template.add_variable("paper", markup.PAPER)
-        template.add_variable("navy", markup.NAVY)
+        template = _Frame(frame.replace("<!-- pages -->", "".join(sections)), items=roots)
+        variables = {"paper": markup.PAPER, "navy": markup.NAVY, "script": script}
+        for name, value in variables.items():
+            template.add_variable(name, value)
+        template.add_variable("names", list(self._pages))
+        template.add_variable("subject", self._contents.name)
         return template
 
+    @one_update()
+    def _go(self, address: dict[str, str], is_back: bool = False) -> None:
+        """Show `{"page": name}` or `{"spectrum": path}`, and put it in the browser's address."""
+        if is_back and address.get("page") in PAGES.keys() - self._pages.keys():
+            self._browser.order("reload")
+            return
+        self._turn_to(address)
+        address = {"page": self._shown}
+        if self._shown == "Spectrum" and (path := self._pages["Spectrum"].path):
+            address = {"spectrum": path}
+        self._browser.order("show", self._shown, *[markup.query(**address)] * (not is_back))
+
+    def _turn_to(self, address: dict[str, str]) -> None:
+        name = "Spectrum" if "spectrum" in address else address.get("page", "")
+        self._shown = name if name in self._pages else next(iter(self._pages))
+        if self._shown == "Spectrum":
+            self._pages["Spectrum"].wanted = address.get("spectrum")
+            self._up_to_date.discard("Spectrum")
+        self._listing.rows_open = self._shown != "Spectra"
+        self._load_shown_page()
+
     def _load_shown_page(self) -> None:
-        self._load(list(self._pages)[self._tabs.active])
+        if self._shown not in self._up_to_date:
+            self._pages[self._shown].load(self._data[self._shown])
+            self._up_to_date.add(self._shown)
+        self._listing.show()
 
-    @one_update()
-    def _load(self, name: str) -> None:
-        store = self._contents.shots if name == "Shots" else self._contents.spectra
-        if store is not None and name not in self._up_to_date:
-            self._pages[name].load(store)
-            self._up_to_date.add(name)
-
-    @one_update()
-    def _open_spectrum(self, path: str) -> None:
-        self._pages["Spectrum"].open(path, self._contents.spectra)
-        self._tabs.active = list(self._pages).index("Spectrum")
+    def _listing_changed(self) -> None:
+        self._up_to_date -= {name for name in self._pages if PAGES[name].listed}
+        self._load_shown_page()
 
     def _watch(self) -> None:
         try:
@@ -120,9 +179,10 @@ class Dashboard:
                 return
         except (FtirflowError, OSError):  # caught between two steps of a writer
             return
-        spectra = self._contents.spectra
-        # Redrawing unasked would take the table or a zoom from under the user's hands.
-        if spectra is not None and spectra.catalog.empty:
+        count = len(self._contents.table.rows)
+        is_idle = self._shown == "Spectra" and self._listing.is_at_rest and count <= _MOST_FOLLOWED
+        # Elsewhere, redrawing unasked would take the table or a zoom from under the user's hands.
+        if is_idle or (self._contents.spectra and not count):
             self._reload()
         else:
             self._refresh.visible = True
@@ -132,9 +192,13 @@ class Dashboard:
         try:
             self._contents = self._latest()
         except FtirflowError as error:
-            self._banner.object = markup.banner(str(error))
+            self._problem.param.update(object=markup.notice(str(error), "failed"), visible=True)
             return
-        self._banner.object = markup.banner(self._contents.name)
-        self._refresh.visible = False
+        self._problem.visible = self._refresh.visible = False
+        if (data := self._pages_data()).keys() != self._data.keys():
+            self._browser.order("reload")
+            return
+        self._data = data
         self._up_to_date.clear()
+        self._listing.load(self._contents, "Series" not in data)
         self._load_shown_page()

@@ -36,8 +36,8 @@ def column(*items: Any) -> Box:
     return Box("column", items)
 
 
-def card(*items: Any, narrow: bool = False, visible: bool = True) -> pn.Column:
-    classes = ["card", "narrow"] if narrow else ["card"]
+def card(*items: Any, narrow: bool = False, visible: bool = True, css_class: str = "") -> pn.Column:
+    classes = ["card", *["narrow"] * narrow, *css_class.split()]
     return pn.Column(*items, css_classes=classes, visible=visible, margin=6, **WIDE)
 
 
@@ -55,7 +55,12 @@ def figure_pane() -> pn.pane.HoloViews:
     return pn.pane.HoloViews(linked_axes=False, margin=4, styles=_TRIMMED, **WIDE)
 
 
-def offer(menu: pn.widgets.Select, options: list[str]) -> None:
+def bokeh_pane(figure: Any) -> pn.pane.Bokeh:
+    return pn.pane.Bokeh(figure, margin=4, styles=_TRIMMED, **WIDE)
+
+
+def offer(menu: pn.widgets.Select, options: list[str] | dict[str, Any]) -> None:
     """Change a menu's options, keeping its choice if that is still among them."""
-    chosen = menu.value if menu.value in options else next(iter(options), None)
+    values = list(options.values()) if isinstance(options, dict) else options
+    chosen = menu.value if menu.value in values else next(iter(values), None)
     menu.param.update(options=options, value=chosen)

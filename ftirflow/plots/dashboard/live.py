@@ -41,13 +41,16 @@ def clickable(figure: Any, column: str, clicked: Callable[[Any], None]) -> Any:
         drawn = plot.state
         for renderer in drawn.renderers:
             if column in renderer.data_source.data:
-                drawn.add_tools(TapTool(renderers=[renderer], visible=False))
-                _report_selection(renderer.data_source, column, clicked)
+                on_tap(drawn, renderer, column, clicked)
 
     return with_hook(figure, listen)
 
 
-def _report_selection(source: Any, column: str, clicked: Callable[[Any], None]) -> None:
+def on_tap(drawn: Any, renderer: Any, column: str, clicked: Callable[[Any], object]) -> None:
+    """Do as `clickable` does, for one renderer of a Bokeh figure."""
+    drawn.add_tools(TapTool(renderers=[renderer], visible=False))
+    source = renderer.data_source
+
     def selected(attr: str, old: list[int], new: list[int]) -> None:
         if len(new):
             source.selected.indices = []  # so that the same mark can be clicked again
@@ -89,7 +92,7 @@ class Slot:
             self.pane.object = hv.DynamicMap(lambda data: data, streams=[self._pipe])
             return
         drawn = self._drawn
-        if not (keep_zoom and drawn and _is_zoomed(drawn.x_range)):
+        if not (keep_zoom and drawn and is_zoomed(drawn.x_range)):
             self._pipe.send(figure)
             return
         across, up = _ends(drawn.x_range), _ends(drawn.y_range)
@@ -112,8 +115,9 @@ def _ends(shown: Range1d) -> dict[str, Any]:
     return {"start": shown.start, "end": shown.end}
 
 
-def _is_zoomed(shown: Range1d) -> bool:
-    return (shown.start, shown.end) != (shown.reset_start, shown.reset_end)
+def is_zoomed(shown: Range1d) -> bool:
+    whole = shown.reset_start, shown.reset_end
+    return None not in whole and (shown.start, shown.end) != whole
 
 
 def _height_within(figure: Any, left: float, right: float) -> dict[str, float] | None:

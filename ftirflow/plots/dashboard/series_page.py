@@ -141,6 +141,10 @@ class SeriesPage:
         outcome = series.fit_band(
             self._series, band, self._method.value, self._order.value, self._difference.value
         )
-        self._trace.show(outcome.trace_figure)
-        self._residuals.show(outcome.residuals_figure)
+        for slot, box, figure in zip(
+            (self._trace, self._residuals), self._body[2:4], outcome[:2], strict=True
+        ):
+            box.visible = figure is not None
+            if figure is not None:
+                slot.show(figure)
         self._result.object = markup.sentences("Fit", outcome.summary)

@@ -16,24 +16,21 @@ _USUAL_PORT = 5006
 class _Latest:
     """The results, opened once for all browser tabs and again only when they have changed."""
 
-    def __init__(self, results: "str | os.PathLike[str]") -> None:
-        self._contents = open_contents(results)
+    def __init__(self, contents: Contents) -> None:
+        self._contents = contents
 
     def __call__(self) -> Contents:
         if self._contents.is_stale():
-            self._contents = open_contents(self._contents.address)
+            self._contents = open_contents(self._contents.address, self._contents.additions)
         return self._contents
 
 
-def make_server(
-    results: "str | os.PathLike[str]", address: str, port: int | None
-) -> tuple[Any, str]:
+def make_server(contents: Contents, address: str, port: int | None) -> tuple[Any, str]:
     """Return a server that is listening but not yet running, and its URL.
 
     Without a `port`, the usual one is taken if it is free, and otherwise any.
     """
-    latest = _Latest(results)
-    pn.extension("tabulator")
+    latest = _Latest(contents)
     number = _free_port(address, port)
     names = _host_names(address)
     server = pn.serve(

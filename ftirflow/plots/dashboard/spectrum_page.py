@@ -1,6 +1,6 @@
 """One input at every stage, computed again whenever a setting changes."""
 
-from collections.abc import Callable
+from typing import Any
 
 import panel as pn
 from bokeh.models import Range1d
@@ -9,11 +9,13 @@ from ftirflow.errors import FtirflowError
 from ftirflow.fourier.methods.options import PHASES, WINDOWS, Options
 from ftirflow.measurement import Measurement
 from ftirflow.plots import markup
+from ftirflow.plots.contents import Contents
 from ftirflow.plots.dashboard.layout import card, column, controls, html, row
 from ftirflow.plots.dashboard.live import Slot, one_update
+from ftirflow.plots.dashboard.spectra.listing import Listing
 from ftirflow.plots.figures.spectrum import preprocessed_figure, stage_figures
+from ftirflow.plots.lines.colours import value_text
 from ftirflow.plots.stages import Stages, chosen_options, compute_stages, scan_count
-from ftirflow.results.spectra.reader import SpectraStore
 
 _UNCHANGED = {"As in the batch": ""}
 _WINDOWS = {
@@ -21,13 +23,22 @@ _WINDOWS = {
     for name, others in WINDOWS.items()
 }
 _ZERO_FILLS = (1, 2, 4, 8, 16, 32)
+_MOST_OFFERED = 1000  # neighbours in the menu; "Find" reaches the others
+_MOST_UNFOLDED = 12
 _FIGURES = ("result", "residual", "preprocessed", "beams", "phase", "interferogram")
 
 
 class SpectrumPage:
-    def __init__(self, listed_paths: Callable[[], list[str]]) -> None:
-        self._listed_paths = listed_paths
+    def __init__(self, listing: Listing) -> None:
+        self._listing = listing
         self.path: str | None = None
+        self.wanted: str | None = None  # the path that the next `load` shows
+        self._contents: Contents | None = None
+        self._filling = False
+        self._chooser = pn.widgets.Select(label="File", width=280)
+        self._chooser.param.watch(lambda event: self._filling or listing.open(event.new), "value")
+        self._find = pn.widgets.TextInput(label="Find", placeholder="Part of a name", width=150)
+        self._find.param.watch(lambda event: self._look_for(event.new.strip()), "value")
         self._measurement: Measurement | None = None
         self._apod = pn.widgets.Select(label="Window", options=_UNCHANGED | _WINDOWS, width=220)
         self._zf = pn.widgets.Select(
@@ -44,8 +55,9 @@ class SpectrumPage:
             widget.param.watch(lambda _: self._draw(keep_zoom=True), "value")
         self._scan.param.watch(lambda _: self._draw(keep_zoom=True), "value_throttled")
         previous, following = (
-            pn.widgets.Button(label=word, width=90) for word in ("Previous", "Next")
+            pn.widgets.Button(label=word, width=80) for word in ("Previous", "Next")
         )
+        self._moving = (previous, following, self._chooser, self._find)
         previous.on_click(lambda _: self._step(-1))
         following.on_click(lambda _: self._step(1))
         self._title, self._notices, self._facts = html(margin=(6, 8, 0, 8)), html(), html()
@@ -55,31 +67,56 @@ class SpectrumPage:
         }
         self._cards = {name: card(slot.pane, visible=False) for name, slot in self._slots.items()}
         result, residual, preprocessed, beams, phase, interferogram = self._cards.values()
+        self._facts_card = card(self._facts, narrow=True)
         self.view = column(
             self._title,
-            controls(previous, following, *self._settings, self._scan),
+            controls(*self._moving, *self._settings, self._scan),
             self._notices,
             row(
                 column(result, residual, preprocessed, row(beams, phase), interferogram),
-                card(self._facts, narrow=True),
+                self._facts_card,
             ),
         )
 
-    def load(self, store: SpectraStore) -> None:
-        """Take spectra from this store, and show one if none is open yet."""
-        self._store = store
-        if self.path is None:
-            catalog = store.catalog
-            for path in catalog.path[catalog.status == "OK"][:1].tolist() or catalog.path[:1]:
-                self.open(path, store)
+    def load(self, contents: Contents) -> None:
+        """Show the input that is `wanted`, or else the chosen, the last shown or the first."""
+        assert contents.spectra is not None
+        catalog, wanted, self.wanted = contents.table.rows, self.wanted, None
+        catalog = catalog[catalog.kind != "image"]
+        chosen = self._listing.chosen if self.path not in self._listing.chosen else []
+        candidates = wanted, *chosen[:1], self.path, *catalog.path[catalog.status == "OK"][:1]
+        known = (path for path in candidates if (catalog.path == path).any())
+        path = next(known, catalog.path.iloc[0])
+        if path != self.path or contents is not self._contents:
+            self._contents, self._store = contents, contents.spectra
+            self._open(path, catalog[catalog.path == path].iloc[0].to_dict())
+        if wanted not in (None, path):
+            self._say_unknown(f"The results have no input {wanted}.")
+        listed = self._listing.paths()
+        listed = listed if path in listed else [path, *listed]
+        start = max(listed.index(path) - _MOST_OFFERED // 2, 0)
+        self._filling = True
+        self._chooser.param.update(options=listed[start : start + _MOST_OFFERED], value=path)
+        self._filling = False
+        for widget in self._moving:
+            widget.visible = len(catalog) > 1
+
+    def _look_for(self, words: str) -> None:
+        if words and self._contents:
+            paths = self._contents.table.rows.path
+            found = paths[paths.str.contains(words, case=False, regex=False)].tolist()
+            if found:
+                self._listing.open(min(found, key=len))
+            else:
+                self._say_unknown(f"No input has {words} in its name.")
+            self._find.value = ""
+
+    def _say_unknown(self, message: str) -> None:
+        self._notices.object = markup.notice(message, "failed") + markup.verdict(self._row)
 
     @one_update()
-    def open(self, path: str, store: SpectraStore) -> None:
-        self._store, catalog = store, store.catalog
-        rows = catalog[catalog.path == path]
-        if rows.empty:  # the store was overwritten
-            return
-        self.path, self._row = path, rows.iloc[0].to_dict()
+    def _open(self, path: str, row: dict[str, Any]) -> None:
+        self.path, self._row = path, row
         self._title.object = markup.heading(
             path, self._row["sample_name"] if markup.is_given(self._row["sample_name"]) else ""
         )
@@ -93,9 +130,9 @@ class SpectrumPage:
         self._draw()
 
     def _step(self, step: int) -> None:
-        if paths := self._listed_paths():
+        if paths := self._listing.paths():
             place = paths.index(self.path) + step if self.path in paths else 0
-            self.open(paths[place % len(paths)], self._store)
+            self._listing.open(paths[place % len(paths)])
 
     @one_update()
     def _draw(self, keep_zoom: bool = False) -> None:
@@ -116,9 +153,16 @@ class SpectrumPage:
             if name in figures:
                 slot.show(figures[name], keep_zoom)
         for widget in self._settings:
-            widget.disabled = not stages.sweeps
+            widget.visible = bool(stages.sweeps or widget.value)
         self._notices.object = markup.verdict(self._row) + self._remark(stages)
-        self._facts.object = markup.spectrum_facts(self._row, _metrics(stages)) + self._header()
+        assert self._contents is not None
+        values = {name: value_text(self._row[name]) for name in self._contents.table.values}
+        self._facts.object = (
+            markup.spectrum_facts(self._row, _metrics(stages))
+            + markup.facts(f"Values of {self._row['sample']}", values, len(values) > _MOST_UNFOLDED)
+            + self._header()
+        )
+        self._facts_card.visible = bool(self._facts.object)
 
     def _options(self) -> Options:
         return chosen_options(self._store, *(widget.value or None for widget in self._settings))

@@ -13,12 +13,14 @@ from ftirflow.plots.figures.overview import clock_times, evenly
 from ftirflow.plots.figures.style import empty_figure, finite_range, styled
 from ftirflow.plots.lines.curves import on_grid, read_curves
 from ftirflow.plots.palette import DIVERGING, SEQUENTIAL, WAVENUMBER, variable_label
+from ftirflow.results.spectra.patterns import has_spectrum
 from ftirflow.results.spectra.variables import RATIOS
 
 if TYPE_CHECKING:
     from ftirflow.results.spectra.reader import SpectraStore
 
 MOST_ROWS = 280  # no more than there are pixels, or a row could vanish unannounced
+FEWEST_ROWS = 8  # that a page shows as a map; fewer are a few stripes, and read better as lines
 _COLUMNS = 900
 HEIGHT = 370
 
@@ -90,7 +92,7 @@ def line_variables(store: "SpectraStore", catalog: pd.DataFrame) -> list[str]:
 
 def variables_in(store: "SpectraStore", catalog: pd.DataFrame) -> list[str]:
     """Return the variables of these rows, with the commonest kind of result first."""
-    done = catalog.status == "OK"
+    done = has_spectrum(catalog)
     kinds = catalog.kind[done].dropna().value_counts().index.tolist()
     listed = " ".join(catalog.variables[done].dropna().unique()).split()
     names = list(dict.fromkeys(kinds + listed))
@@ -102,7 +104,7 @@ def having(catalog: pd.DataFrame, variable: str) -> pd.Series:
     sources = {variable, *RATIOS.get(variable, ())}
     listings = catalog.variables.dropna().unique()
     found = [text for text in listings if variable == "preprocessed" or sources & {*text.split()}]
-    return (catalog.status == "OK") & catalog.variables.isin(found)
+    return has_spectrum(catalog) & catalog.variables.isin(found)
 
 
 def paths_in_order(catalog: pd.DataFrame, variable: str) -> np.ndarray:

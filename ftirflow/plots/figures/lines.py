@@ -14,7 +14,7 @@ from ftirflow.plots.figures import all_spectra
 from ftirflow.plots.figures.style import empty_figure, styled
 from ftirflow.plots.lines.colours import RAMP, colouring
 from ftirflow.plots.lines.drawing import SPREADS, Drawing, Line, Reading
-from ftirflow.plots.palette import BLUE, INK, MISSING, WAVENUMBER
+from ftirflow.plots.palette import INK, MISSING, WAVENUMBER
 
 if TYPE_CHECKING:
     from ftirflow.preprocess.recipe import Recipe
@@ -104,7 +104,7 @@ def lines_figure(drawing: Drawing, peaks: bool = True) -> hv.Overlay:
         edges = spread.bounds.reshape(2, 2, -1)
         for (name, opacity), (low, high) in zip(SPREADS.items(), edges, strict=True):
             area = hv.Area((spread.x, low, high), axes[0], [axes[1], "upper"], label=name)
-            layers.append(area.opts(color=BLUE, alpha=opacity, line_alpha=0))
+            layers.append(area.opts(color=spread.colour, alpha=opacity, line_alpha=0))
     places = {line.group: place for place, line in enumerate(drawing.lines)}
     in_groups = sorted(drawing.lines, key=lambda line: places[line.group])
     for group, members in groupby(in_groups, lambda line: line.group):

@@ -48,7 +48,7 @@ MEASURES = {
     "co2": Measure("Carbon dioxide", "AU"),
     "saturated_fraction": Measure("Saturation", "share of points"),
     "peak_A": Measure("Highest absorbance", "AU"),
-    "rms_vs_opus": Measure("RMS difference from OPUS", "AU", True),
+    "rms_vs_opus": Measure("RMS difference from the stored result", "AU", True),
 }
 
 
@@ -56,6 +56,12 @@ def plot_failures(store: "Catalog") -> hv.Element:
     """Return the number of failed inputs for each cause.
 
     Like every figure of a catalog, this takes a store or some rows of its `catalog`.
+
+    >>> import pandas as pd
+    >>> from ftirflow.plots import plot_failures
+    >>> rows = pd.DataFrame({"status": ["OK", "FAIL"], "cause": ["", "truncated file"]})
+    >>> plot_failures(rows).dframe().values.tolist()
+    [['truncated file', 1]]
     """
     catalog = _catalog(store)
     causes = Counter(catalog.cause[catalog.status != "OK"].fillna("unknown"))
@@ -63,7 +69,14 @@ def plot_failures(store: "Catalog") -> hv.Element:
 
 
 def plot_flags(store: "Catalog") -> hv.Element:
-    """Return the number of flagged spectra for each reason."""
+    """Return the number of flagged spectra for each reason.
+
+    >>> import pandas as pd
+    >>> from ftirflow.plots import plot_flags
+    >>> rows = pd.DataFrame({"flagged": [True], "flag_reasons": ["noisy (signal-to-noise 12)"]})
+    >>> plot_flags(rows).dframe().values.tolist()
+    [['noisy', 1]]
+    """
     catalog = _catalog(store)
     texts = catalog.flag_reasons[catalog.flagged]
     reasons = Counter(name for text in texts.tolist() for name in reason_names(text))
@@ -78,9 +91,24 @@ def compared_with_edited(catalog: pd.DataFrame) -> pd.Series:
     return catalog.opus_post_processed.fillna(False) & ~reproduced
 
 
+def vendor_of(rows: pd.DataFrame) -> str:
+    """Return whose stored results these rows were compared with, to follow "from" or "with"."""
+    vendors = rows.get("vendor", pd.Series("", rows.index))[rows.rms_vs_opus.notna()]
+    names = vendors.fillna("").replace("", "OPUS").unique()
+    return names[0] if len(names) == 1 else "the vendor"
+
+
 def plot_agreement(store: "Catalog") -> hv.Element | hv.Overlay:
-    """Return a histogram of the RMS difference between our absorbance and OPUS's own."""
-    title, catalog = "Agreement with OPUS", _catalog(store)
+    """Return a histogram of the RMS difference between our absorbance and the vendor's own.
+
+    >>> import ftirflow
+    >>> from ftirflow.plots import plot_agreement
+    >>> figure = plot_agreement(ftirflow.open_store(example / "Results"))
+    >>> figure.opts.get().kwargs["title"]
+    'Agreement with OPUS'
+    """
+    catalog = _catalog(store)
+    title = f"Agreement with {vendor_of(catalog)}"
     compared = catalog[catalog.rms_vs_opus.notna()]
     if compared.empty:
         return empty_figure(title, "No stored result to compare with")
@@ -96,7 +124,7 @@ def plot_agreement(store: "Catalog") -> hv.Element | hv.Overlay:
             fill_color=colour, line_color="white", logx=True
         )
         for values, label, colour, shown in (
-            (exponents, "post-processed in OPUS", GREY, altered.any()),
+            (exponents, "edited after measuring", GREY, altered.any()),
             (exponents[~altered], "plain ratio", BLUE, not altered.all()),
         )
         if shown
@@ -113,10 +141,31 @@ def plot_agreement(store: "Catalog") -> hv.Element | hv.Overlay:
     )
 
 
+def count_figures(rows: pd.DataFrame) -> list[hv.Element | hv.Overlay]:
+    """Return those of the figures of failures, flags and agreement that have something to show."""
+    wanted = (
+        (plot_failures, (rows.status != "OK").any()),
+        (plot_flags, rows.flagged.any()),
+        (plot_agreement, rows.rms_vs_opus.count() > 1),
+    )
+    return [draw(rows) for draw, has_data in wanted if has_data]
+
+
+def measures_in(rows: pd.DataFrame) -> list[str]:
+    """Return the measures by which at least two of these rows can be compared."""
+    return [name for name in MEASURES if rows[name].count() > 1]
+
+
 def plot_quality(store: "Catalog", measure: str = "snr") -> hv.Element:
     """Return one quality column against acquisition time, with flagged spectra marked.
 
     Of more than 4,000 spectra, the flagged and the extreme ones are drawn first.
+
+    >>> import ftirflow
+    >>> from ftirflow.plots import plot_quality
+    >>> figure = plot_quality(ftirflow.open_store(example / "Results"), "water_vapour")
+    >>> figure.opts.get().kwargs["ylabel"]
+    'Water vapour (AU)'
     """
     return draw_quality(quality_points(_catalog(store), measure), measure)
 

@@ -1,5 +1,6 @@
 """Figures of a time-resolved run: its spectra, and a band's trace with the fitted rate law."""
 
+import math
 import re
 import warnings
 from collections.abc import Sequence
@@ -12,8 +13,9 @@ from bokeh.palettes import Viridis256
 
 from ftirflow.errors import FtirflowError
 from ftirflow.plots.figures.overview import evenly
-from ftirflow.plots.figures.style import HEIGHT, empty_figure, finite_range, line, styled, thinned
+from ftirflow.plots.figures.style import HEIGHT, finite_range, line, styled, thinned
 from ftirflow.plots.palette import BLUE, GREY, ORANGE, RED, WAVENUMBER, variable_label
+from ftirflow.results.spectra.patterns import has_spectrum
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,9 +24,9 @@ if TYPE_CHECKING:
     from ftirflow.results.spectra.reader import SpectraStore
 
 MOST_VALUES = 20_000_000  # of a series that a page holds in memory
-_MOST_CURVES = 40
+_MOST_CURVES = 60
 _MOST_POINTS = 8_000  # of one curve
-_FEWEST_SCANS = 4
+FEWEST_SCANS = 4
 _MOST_FILES = 2000
 _TRACE_HEIGHT = 300
 _RESIDUALS = "Measured minus fit"
@@ -43,17 +45,24 @@ class Run(NamedTuple):
 class Outcome(NamedTuple):
     """What a page shows of one band."""
 
-    trace_figure: hv.Element | hv.Overlay
-    residuals_figure: hv.Element | hv.Overlay
+    trace_figure: hv.Overlay | None
+    residuals_figure: hv.Overlay | None
     summary: list[str]
 
 
 def plot_series(series: "xr.DataArray", band: Band | None = None) -> hv.Overlay:
-    """Return up to 40 spectra of a series (time, wavenumber), coloured by time.
+    """Return up to 60 spectra of a series (time, wavenumber), coloured by time.
 
     `series` is what `ftirflow.open_series` returns. `band`, in cm-1, is shaded.
+
+    >>> import ftirflow
+    >>> from ftirflow.plots import plot_series
+    >>> series = ftirflow.open_series(example / "Data" / "reaction.0")
+    >>> plot_series(series[:10], band=(1750, 1820)).opts.get().kwargs["title"]
+    '10 spectra over time'
     """
-    shown = series.isel(time=evenly(np.arange(series.sizes["time"]), _MOST_CURVES))
+    # A regular stride, since uneven gaps between the curves would pass for jumps in the rate.
+    shown = series.isel(time=slice(None, None, math.ceil(series.sizes["time"] / _MOST_CURVES)))
     times, wavenumber = shown["time"].values, shown["wavenumber"].values.astype(np.float32)
     values = shown.transpose("time", "wavenumber").values
     curves = [
@@ -92,7 +101,15 @@ def band_shade(band: Band) -> hv.VSpan:
 
 
 def plot_trace(trace: "xr.DataArray", fit: "RateFit | None" = None) -> hv.Overlay:
-    """Return a band's trace, from `.ftir.integrate_band`, with the curve of `.ftir.fit_rate`."""
+    """Return a band's trace, from `.ftir.integrate_band`, with the curve of `.ftir.fit_rate`.
+
+    >>> import ftirflow
+    >>> from ftirflow.plots import plot_trace
+    >>> series = ftirflow.open_series(example / "Data" / "reaction.0")
+    >>> trace = series.ftir.integrate_band(1750, 1820).compute()
+    >>> [layer.label for layer in plot_trace(trace, trace.ftir.fit_rate(1))]
+    ['measured', 'fit of order 1']
+    """
     names = _time_label(trace), f"Band ({_units(trace)})"
     time = trace["time"].values
     layers = [_dots(time, trace.values, names, label="measured", color=BLUE)]
@@ -120,8 +137,7 @@ def fit_band(
     """Integrate and fit. Where either cannot be done, the summary says why."""
     from ftirflow.kinetics.labelled import saturation_notes
 
-    trace_figure = empty_figure("Trace", "No trace", _TRACE_HEIGHT)
-    residuals = empty_figure(_RESIDUALS, "No fit", _TRACE_HEIGHT)
+    trace_figure = residuals = None
     try:
         notes = saturation_notes(series, series.ftir.integrate_band(*band, "J").values)
         followed = series.ftir.subtract_scan(0) if minus_first else series
@@ -141,7 +157,7 @@ def fit_band(
 
 def candidate_runs(catalog: pd.DataFrame) -> dict[str, list[str]]:
     """Return the inputs of each possible series: a file of many scans, or a folder of one group."""
-    done = catalog.loc[catalog.status == "OK", ["path", "source", "scans", "group", "kind"]]
+    done = catalog.loc[has_spectrum(catalog), ["path", "source", "scans", "group", "kind"]]
     runs = {path: [path] for path in done.path[done.scans > 1]}
     single = done[(done.scans == 1) & (done.kind != "reference_single_beam")]
     # The spectra of a wide table are named `table.csv#row`, but a file's name may have a # too.
@@ -150,7 +166,7 @@ def candidate_runs(catalog: pd.DataFrame) -> dict[str, list[str]]:
     sets = [
         (place or "top folder", group, paths.tolist())
         for (place, group), paths in single.path.groupby([places, single.group])
-        if len(paths) >= _FEWEST_SCANS
+        if len(paths) >= FEWEST_SCANS
     ]
     repeats = pd.Series([place for place, _, _ in sets]).duplicated(keep=False)
     for (place, group, paths), repeated in zip(sets, repeats, strict=True):
@@ -164,7 +180,7 @@ def load_run(store: "SpectraStore", paths: Sequence[str]) -> Run:
 
     catalog = store.catalog
     rows = catalog[catalog.path.isin(paths)].sort_values("acquired", kind="stable")
-    most = max(int(MOST_VALUES // rows.points.max()), _FEWEST_SCANS)
+    most = max(int(MOST_VALUES // rows.points.max()), FEWEST_SCANS)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         series = open_series(

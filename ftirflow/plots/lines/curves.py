@@ -29,15 +29,15 @@ class Curve(NamedTuple):
 def read_curves(
     store: "SpectraStore", variable: str, paths: Iterable[str], most_scans: int = 1
 ) -> list[Curve]:
-    """Read these inputs. Of a series, `most_scans` are taken evenly, from the first on."""
+    """Read these inputs. Of a series, up to `most_scans` are taken, at a regular stride."""
     curves = []
     for names, axis, values in store.blocks(variable, list(paths)):
         order = np.argsort(axis)
         axis, start = axis[order], 0
         for path, scans in Counter(names).items():
-            for scan in np.linspace(0, scans - 1, min(scans, most_scans)).round().astype(int):
+            for scan in range(0, scans, -(-scans // most_scans)):
                 y = values[start + scan, order]
-                curves.append(Curve(path, axis, y, int(scan) if scans > 1 else None))
+                curves.append(Curve(path, axis, y, scan if scans > 1 else None))
             start += scans
     return curves
 

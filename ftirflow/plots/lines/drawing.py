@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ftirflow.plots.figures.style import finite_range, thinned
 from ftirflow.plots.lines import curves
 from ftirflow.plots.lines.colours import Colouring, colouring
 from ftirflow.plots.lines.curves import Curve
-from ftirflow.plots.palette import CLASSES, INK, ORANGE, variable_label
+from ftirflow.plots.palette import BLUE, CLASSES, GREY, INK, ORANGE, variable_label
 from ftirflow.preprocess.steps import CorrectBaseline
 
 if TYPE_CHECKING:
@@ -27,7 +28,8 @@ MEDIAN, FLAGGED = "median", "flagged"
 SPREADS = {"middle 90 %": 0.14, "middle 50 %": 0.24}  # with the opacity of each
 _SHARES = (0.05, 0.95, 0.25, 0.75, 0.5)
 _MOST_WITH_BASELINE = 60  # each takes milliseconds, where the other steps take microseconds
-_MOST_SCANS = 40
+_MOST_KEPT = 4 * MOST_READ
+_MOST_SCANS = 60
 _MOST_POINTS = 250_000  # of all lines together; a browser draws these without a pause
 _MOST_PEAKS = 14
 _PEAK_ROOM = 0.018  # of the width: a label needs so much
@@ -53,6 +55,7 @@ class Spread(NamedTuple):
     x: np.ndarray
     bounds: np.ndarray
     median: np.ndarray
+    colour: str = BLUE
 
 
 @dataclass
@@ -72,6 +75,17 @@ class Drawing:
         low, high = finite_range(y[(x >= min(span)) & (x <= max(span))] if span else y)
         below, above = (0.04, 0.15 if labelled else 0.04)[:: -1 if self.dips else 1]
         return finite_range(x), (low - below * (high - low), high + above * (high - low))
+
+    def key(self) -> tuple[dict[str, str], tuple[str, str, str] | None]:
+        """Return a CSS colour for each class, and a ramp's title and ends if there is one."""
+        by = self.colouring
+        classes = by.key(line.path for line in self.lines if line.path) if by else {}
+        classes |= {line.group: line.colour for line in self.lines if not (by and line.path)}
+        if self.spread:
+            opacities = accumulate(SPREADS.values())
+            for name, opacity in zip(SPREADS, opacities, strict=True):
+                classes[name] = f"{self.spread.colour}{round(255 * opacity):02x}"
+        return classes, (by.title, *by.ends) if by and by.limits else None
 
     def peaks(self, span: Span | None = None) -> pd.DataFrame:
         """Return `x`, `y` and `text` of the last line's most prominent peaks, as far as they fit.
@@ -108,8 +122,9 @@ class Reading:
         rows: pd.DataFrame,
         variable: str,
         recipe: "Recipe | None" = None,
+        most_points: int = _MOST_POINTS,
     ) -> None:
-        self._store, self._variable = store, variable
+        self._store, self._variable, self._most_points = store, variable, most_points
         self.flags = pd.Series(rows.flag_reasons.to_numpy(), rows.path).fillna("")
         self.paths = rows.path.to_numpy()
         is_slow = recipe and any(isinstance(step, CorrectBaseline) for step in recipe.steps)
@@ -118,7 +133,7 @@ class Reading:
         self.recipe = recipe and curves.fitted(recipe, sample)
         self.problem = ""
         self.sample = self._treated(sample)
-        self._known = {curve.path: curve for curve in self.sample}
+        self._known: dict[str, Curve | None] = {curve.path: curve for curve in self.sample}
         self.grid = curves.common_grid(self.sample) if self.sample else np.arange(2.0)
         self.rows = curves.on_grid(self.sample, self.grid)
         self.spread = _spread(self.grid, self.rows) if len(self.sample) > FEW else None
@@ -132,9 +147,12 @@ class Reading:
     def curves(self, paths: Collection[str]) -> list[Curve]:
         """Return the spectra of these inputs, in their order. Of a series, the first scan."""
         lacking = [path for path in paths if path not in self._known]
-        read = {curve.path: curve for curve in self._treated(self._read(lacking))}
-        found = (self._known.get(path) or read.get(path) for path in paths)
-        return [curve for curve in found if curve]
+        self._known |= dict.fromkeys(lacking)
+        self._known |= {curve.path: curve for curve in self._treated(self._read(lacking))}
+        found = [curve for path in paths if (curve := self._known[path])]
+        if len(self._known) > _MOST_KEPT:
+            self._known = {curve.path: curve for curve in self.sample}
+        return found
 
     def draw(
         self,
@@ -152,7 +170,7 @@ class Reading:
         if count <= FEW:
             self._add_few(drawing, paths.tolist(), fellows)
             if len(chosen) and self.spread:
-                drawing.spread = self.spread
+                drawing.spread = self.spread._replace(colour=GREY)
                 drawing.title += f", over the spread of {len(self.paths):,}"
             return drawing
         shown = self.curves(evenly(paths, self.most)) if len(chosen) else self.sample
@@ -190,7 +208,7 @@ class Reading:
         drawing.title += ", with its replicates dashed" * bool(fellows)
 
     def _add_flagged(self, drawing: Drawing, paths: np.ndarray) -> None:
-        flagged = paths[self.flags.loc[paths].to_numpy() != ""]
+        flagged = paths[self.flags.reindex(paths, fill_value="").to_numpy() != ""]
         shown = self.curves(evenly(flagged, MOST_FLAGGED))
         group = f"{len(shown)} of {len(flagged):,} " * (len(shown) < len(flagged)) + FLAGGED
         drawing.lines = [
@@ -201,7 +219,7 @@ class Reading:
     def _lines(self, shown: Sequence[Curve], colours: Colouring, width: float) -> list[Line]:
         lines = []
         for curve in shown:
-            x, y = thinned(*curves.with_breaks(curve), _MOST_POINTS // max(len(shown), 5))
+            x, y = thinned(*curves.with_breaks(curve), self._most_points // max(len(shown), 5))
             path, words = curve.path, colours.words(curve.path)
             details = [
                 f"{colours.title}: {words}" if words != path else "",

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from ftirflow.kinetics.result import NOT_DETERMINED, RateFit
 from ftirflow.kinetics.wording import with_error
 
-MAX_SPECTRA = 40
+MAX_SPECTRA = 60
 _POINTS, _CURVE, _GUIDE = "#0072b2", "#d55e00", "#6b7480"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _ORDER_NAMES = ("Zero order", "First order", "Second order")
