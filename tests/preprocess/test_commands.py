@@ -85,6 +85,7 @@ def test_replicates_are_averaged_after_the_steps(run):
         "--sample-pattern ^(.) --band 1640 1760"
     )
     assert table["sample"].tolist() == ["a", "b"]
+    assert set(table.steps) == {"subtract water.csv; fit-range 3000 3700"}
     np.testing.assert_allclose(table["height_1640-1760"], [0.3, 0.5], rtol=2e-3)
 
 
@@ -124,6 +125,7 @@ def test_files_need_no_batch_and_a_bad_one_is_named(run, tmp_path_factory):
         ("process Results --paths a* --subtract nothing.0", "is no file"),
         ("process Results --paths a* --factor 2", "after the --subtract"),
         ("process Results --paths a* --variable transmittance --atr", "works on absorbance"),
+        ("process Results --paths a* --kubelka-munk --atr", "not on kubelka_munk"),
         ("peaks Results --trim 10 20", "no point lies between"),
         ("bands Results --band 10 20", "Give limits in that range"),
         ("bands Results --band 1600,5 1700", "with a point"),

@@ -200,9 +200,8 @@ class Job:
             spectra.labels = with_column(spectra.labels, name, pa.array(factors, from_pandas=True))
             if (known := factors[np.isfinite(factors)]).size:
                 where = "" if self.average else f": see the column {name}"
-                self._lines.append(
-                    f"The fitted factor runs from {known.min():.4g} to {known.max():.4g}{where}."
-                )
+                ends = dict.fromkeys(f"{end:.4g}" for end in (known.min(), known.max()))
+                self._lines.append(f"The fitted factor is {' to '.join(ends)}{where}.")
             name = f"factor_{place + 2}"
 
 

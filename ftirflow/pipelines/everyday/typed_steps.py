@@ -21,7 +21,7 @@ from ftirflow.preprocess.steps import (
     SubtractSpectrum,
     Trim,
 )
-from ftirflow.preprocess.steps.sampling import require_absorbance, source_of
+from ftirflow.preprocess.steps.sampling import require_plain_absorbance, source_of
 from ftirflow.results.spectra.reader import MissingPathError, SpectraStore
 from ftirflow.results.spectra.variables import Variable
 
@@ -71,7 +71,7 @@ def plan(typed: Typed, store: SpectraStore, source: Variable) -> Plan:
             variable = "kubelka_munk"
             lines.append("Kubelka-Munk is negative where the reflectance is above 1.")
         elif option == "--atr":
-            require_absorbance(option, variable)
+            require_plain_absorbance(option, variable)
             steps.append(CorrectAtr())
             lines.append("The ATR correction is the simple one, unchecked against any vendor's.")
         else:

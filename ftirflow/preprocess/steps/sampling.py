@@ -38,6 +38,13 @@ def require_absorbance(step: str, name: object) -> None:
         raise FtirflowError(f"{step} works on absorbance, and this is {name}. Choose absorbance.")
 
 
+def require_plain_absorbance(step: str, name: object) -> None:
+    """Refuse also what is no absorbance any more, such as a vendor's corrected ATR spectrum."""
+    require_absorbance(step, name)
+    if (kind := str(name).removeprefix("stored_")) in ("atr", "kubelka_munk", "raman"):
+        raise FtirflowError(f"{step} works on plain absorbance, not on {kind}. Choose absorbance.")
+
+
 class KubelkaMunk(Step):
     name = "kubelka_munk"
     removes_units = True
@@ -125,7 +132,7 @@ def correct_atr(
     >>> xr.DataArray([1, 1], {"wavenumber": [1000, 3000]}).ftir.correct_atr(offset=0).values
     array([1., 3.])
     """
-    require_absorbance(CorrectAtr.name, getattr(spectra, "name", None))
+    require_plain_absorbance(CorrectAtr.name, getattr(spectra, "name", None))
     return CorrectAtr(reference_wavenumber, offset).on(spectra, dim)
 
 
