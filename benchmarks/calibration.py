@@ -1,12 +1,13 @@
 """The speed and memory of calibrating, predicting and searching, on simulated spectra.
 
-    python benchmarks/calibration.py [components] [memory] [predict] [search] [--shrink N]
+    python benchmarks/calibration.py [components] [memory] [predict] [lazy] [search] [--shrink N]
 
 Times within this process are CPU seconds on one thread. `memory` and `predict` run the commands,
 and at full size take several minutes and 3 GB of disk, so they run only when named.
 """
 
 import argparse
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -19,10 +20,19 @@ from sklearn.cross_decomposition import PLSRegression
 from sklearn.model_selection import GridSearchCV, KFold
 from threadpoolctl import threadpool_limits
 
-from ftirflow.models import Library, PLSRegressorCV
+from ftirflow import save_model
+from ftirflow.models import Library, PLSRegressorCV, calibrate
 
 CONSTITUENTS = 30
 ROWS_A_TABLE = 5000
+LAZY = """
+import sys, dask.array, xarray, ftirflow
+model = ftirflow.open_model(sys.argv[1])
+axis, rng = model.wavenumber, dask.array.random.default_rng(0)
+rows = rng.random((int(sys.argv[2]), axis.size), "f4", chunks=(2000, -1))
+spectra = xarray.DataArray(rows, {"wavenumber": axis}, ("spectrum", "wavenumber"))
+spectra.ftir.predict(model).compute(num_workers=2)
+"""
 
 
 def axis_of(points):
@@ -69,7 +79,7 @@ def stored(folder, count, points, first=0):
     return folder / "results"
 
 
-def calibrate(results, model, *options):
+def run_calibrate(results, model, *options):
     words = ["calibrate", results, "--target", "amount", "--out", model, *options]
     return timed(*FTIRFLOW, *words, watch_memory=True)
 
@@ -93,20 +103,31 @@ def components(scratch, shrink):
 
 def memory(scratch, shrink):
     count = 50_000 // shrink
-    timing = calibrate(stored(scratch, count, 1700), scratch / "model")
+    timing = run_calibrate(stored(scratch, count, 1700), scratch / "model")
     print(f"calibrate {count:,} x 1,700: {timing.seconds:.0f} s, {timing.client_mb:.0f} MB")
 
 
 def predict(scratch, shrink):
     points, made = 200, 0
     (scratch / "training").mkdir()
-    calibrate(stored(scratch / "training", 500, points), scratch / "model", "--method", "pls")
+    run_calibrate(stored(scratch / "training", 500, points), scratch / "model", "--method", "pls")
     for count in (100_000 // shrink, 1_000_000 // shrink):
         results, made = stored(scratch, count, points, made), count
         words = ["predict", results, "--model", scratch / "model", "--overwrite", "--workers", 2]
         timing = timed(*FTIRFLOW, *words, watch_memory=True)
         print(
             f"predict {count:,} x {points}: {timing.seconds:.1f} s, {timing.client_mb:.0f} MB",
+            flush=True,
+        )
+
+
+def lazy(scratch, shrink):
+    spectra, values = mixtures(200, 1700)
+    save_model(calibrate(spectra, axis_of(1700), {"y": values}, method="pls"), scratch)
+    for count in (100_000 // shrink, 1_000_000 // shrink):
+        timing = timed(sys.executable, "-c", LAZY, scratch, count, watch_memory=True)
+        print(
+            f".ftir.predict {count:,} x 1,700: {timing.seconds:.1f} s, {timing.client_mb:.0f} MB",
             flush=True,
         )
 
@@ -129,13 +150,13 @@ def search(scratch, shrink):
 
 
 def main():
-    cases = {case.__name__: case for case in (components, memory, predict, search)}
+    cases = {case.__name__: case for case in (components, memory, predict, lazy, search)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(cases))
     parser.add_argument("--shrink", type=int, default=1, help="divide the numbers of spectra")
     parser.add_argument("--scratch", help="a folder for the data")
     given = parser.parse_args()
-    for name in given.cases or ("components", "search"):
+    for name in given.cases or ("components", "lazy", "search"):
         with tempfile.TemporaryDirectory(dir=given.scratch) as scratch:
             cases[name](Path(scratch), given.shrink)
 

@@ -36,21 +36,30 @@ class Candidate:
 
 
 def describe_recipe(recipe: Recipe) -> str:
-    """Return the steps with their whole-number arguments: "snv, detrend(2)"."""
+    """Return the steps with their main arguments: "snv, detrend(2)"."""
     words = []
     for step in recipe.unfitted().steps:
-        arguments = [getattr(step, each.name) for each in fields(step)]
-        numbers = ", ".join(str(each) for each in arguments if type(each) is int and each)
-        words.append(f"{step.name}({numbers})" if numbers else step.name)
+        shown = []
+        for each in fields(step):
+            value = getattr(step, each.name)
+            if type(value) in (int, float) and value:
+                shown.append(f"{value:g}")
+            elif isinstance(value, tuple) and len(value) == 2:  # limits, and not a whole axis
+                shown += [f"{limit:g}" for limit in value if type(limit) in (int, float)]
+            elif each.name == "method" and value != each.default:
+                shown.append(str(value))
+        words.append(f"{step.name}({', '.join(shown)})" if shown else step.name)
     return ", ".join(words) or "none"
 
 
 def standard_recipes(axis: np.ndarray) -> list[Recipe]:
-    """Return those of the usual recipes that suit this axis. The last suits local PLS best."""
+    """Return those of the usual recipes that suit this axis. The last two suit local PLS."""
     window = max(_SMALLEST_WINDOW, axis.size // _POINTS_A_WINDOW | 1)
-    derivative = {"savgol_derivative": {"window_length": window, "polyorder": 2, "edges": "trim"}}
+    # Counting points treats spectra that were measured in nm as near-infrared programs do.
+    options = {"window_length": window, "polyorder": 2, "edges": "trim", "per": "point"}
+    derivative, detrend = {"savgol_derivative": options}, {"detrend": {"per": "point"}}
     recipes = [Recipe(())]
-    for steps in (["snv"], [derivative], ["snv", "detrend", derivative]):
+    for steps in (["snv"], [derivative], ["snv", detrend, derivative]):
         with suppress(FtirflowError):
             recipe = Recipe.from_steps(steps)
             if recipe.axis_after(axis).size >= _SMALLEST_WINDOW:

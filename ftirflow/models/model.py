@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 UNLIKE = "unlike_calibration"
+SHORT_CURE = "Calibrate again on a grid that the spectra cover."
 _VALUES_AT_ONCE = 2**20
 
 
@@ -160,7 +161,8 @@ class Model:
         """
         values = as_floats(spectra)
         axis = checked_axis(wavenumber, values.shape[-1])
-        refuse_if_short(axis, self.wavenumber)
+        if reason := shortfall(axis, self.wavenumber):
+            raise InputError(f"{reason}. {SHORT_CURE}", "range not measured")
         rows = values.reshape(-1, axis.size)
         found = np.empty((len(self.targets), 3, len(rows)))
         size = max(1, _VALUES_AT_ONCE // max(axis.size, self.wavenumber.size))
@@ -188,13 +190,14 @@ class Model:
         return {n: columns[n].reshape(values.shape[:-1]) for n in column_names(self.targets)}
 
 
-def refuse_if_short(axis: np.ndarray, needed: np.ndarray) -> None:
-    if unmeasured(axis, needed, hold_edges=True).any():
-        raise InputError(
-            f"the model needs {needed.min():g} to {needed.max():g} cm-1, but the spectra run from "
-            f"{axis.min():g} to {axis.max():g}. Calibrate again on a grid that they cover.",
-            "range not measured",
-        )
+def shortfall(axis: np.ndarray, needed: np.ndarray) -> str:
+    """Say how an axis falls short of a model's, or return "" if it does not."""
+    if not unmeasured(axis, needed, hold_edges=True).any():
+        return ""
+    return (
+        f"the model needs {needed.min():g} to {needed.max():g} cm-1, but the range measured is "
+        f"{axis.min():g} to {axis.max():g}"
+    )
 
 
 def column_names(targets: Iterable[str]) -> list[str]:

@@ -62,6 +62,14 @@ def write_samples(
     return samples
 
 
+def write_soils(folder: Path, count: int, *, seed: int = 0) -> None:
+    """Write a plate in duplicate. The laboratory has reported two thirds, and `later` all."""
+    count = min(count, _WELLS)
+    write_samples(folder, count, seed=seed, replicates=2)
+    write_sample_sheet(folder / "samples.csv", 2 * count // 3, seed=seed)
+    write_sample_sheet(folder / "later.csv", count, seed=seed)
+
+
 def write_sample_sheet(path: str | os.PathLike[str], count: int, *, seed: int = 0) -> None:
     """Write what a laboratory would report of the first plate of `write_samples`, as CSV.
 

@@ -122,6 +122,7 @@ def test_a_calibration_that_cannot_be_made_leaves_nothing(lab, tmp_path, capsys,
 
 def test_each_sample_gets_its_own_value_or_a_reason(lab, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("ftirflow.results.spectra.variables._INPUTS_A_BLOCK", 2)
+    monkeypatch.setattr("ftirflow.results.answers.predicting._SAMPLES_A_ROUND", 4)
     data, fine = tmp_path / "data", np.arange(1400.0, 990, -1)
     for folder, offset in (("a", 0.2), ("b", -0.2), ("c", 0)):
         write(data / folder / "three.csv", SPECTRA[30] + offset * band(1100))
@@ -148,6 +149,7 @@ def test_each_sample_gets_its_own_value_or_a_reason(lab, tmp_path, capsys, monke
     assert table.note["elsewhere"] == "instrument: Second, but First in the calibration"
     assert table.fat["negative"] < 0 and table.fat_impossible["negative"]
     assert table.unlike_calibration["foreign"]
+    assert "the range measured is 1080 to 1396" in table.note["short"]
     assert table.fat[["short", "raman"]].isna().all()
     assert "unlike the calibration" in said and "impossible" in said and "Second" in said
 

@@ -208,7 +208,8 @@ def summary(model: Model) -> list[str]:
         )
     lines.append(
         f"RMSE is the error to expect: each of {model.folds.max() + 1} folds was predicted by a "
-        "model chosen and fitted without it.\nRMSECV is the chosen model's own, and so optimistic."
+        "model chosen and fitted without it.\n"
+        "RMSECV is the chosen model's own, and tends to flatter it."
     )
     for name, row in model.metrics.iterrows():
         if row.r2 < 0.5:

@@ -58,6 +58,7 @@ def differences(conditions: pd.DataFrame, known: Mapping[str, list[str]]) -> pd.
     remarks = [pd.Series([], dtype="string")]
     for name in (name for name in conditions if name in known):
         values = conditions[name].dropna()
-        other = values[~values.isin(known[name])].astype("string")
+        values = values.astype("string")
+        other = values[~values.str.lower().isin([each.lower() for each in known[name]])]
         remarks.append(f"{name}: " + other + f", but {' or '.join(known[name])} in the calibration")
     return pd.concat(remarks)

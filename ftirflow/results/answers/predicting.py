@@ -1,7 +1,8 @@
 """A model's values for the samples of a store."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import dask
@@ -10,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ftirflow.errors import FtirflowError, InputError
-from ftirflow.models.model import UNLIKE, Model, refuse_if_short
+from ftirflow.errors import FtirflowError
+from ftirflow.models.model import SHORT_CURE, UNLIKE, Model, shortfall
 from ftirflow.models.validation import rmse
 from ftirflow.results.answers.conditions import conditions_of, differences
 from ftirflow.results.answers.replicates import UNUSABLE, Means, Replicates, having
@@ -21,6 +22,10 @@ from ftirflow.results.spectra.reader import SpectraStore
 
 PATH_SEPARATOR = "|"  # no file's name on Windows holds it
 _MOST_WARNINGS = 10
+# Reading takes some kilobytes of bookkeeping a file, so samples are taken in rounds.
+_SAMPLES_A_ROUND = 20_000
+_CLUSTER_FACTOR = 10  # a cluster needs more tasks at once
+_MOST_AXES = 100  # that are read to say why they are too short
 
 
 class Predictions(NamedTuple):
@@ -29,70 +34,98 @@ class Predictions(NamedTuple):
     is_complete: bool  # every spectrum went into a value
 
 
+class _Round(NamedTuple):
+    table: pd.DataFrame
+    warnings: pd.Series  # a remark on each file that was measured or processed in another way
+    unusable: list[str]
+    notes: list[str]
+
+
 def predict_samples(
     samples: Samples, model: Model, workers: int | None = None, client: Any = None
 ) -> Predictions:
     """Predict on a Dask client's cluster, or else in this many threads."""
-    measured = samples.files[samples.files["kind"] != "reference_single_beam"]
-    has_kind = having(measured, model.kind)
-    files, others = measured if has_kind.all() else measured[has_kind], measured[~has_kind]
-    _refuse_if_none_fits(samples.store, model, files, others)
-    replicates = Replicates(samples.store, files, model.kind, model.wavenumber)
+    files, store = samples.files, samples.store
+    has_kind = having(files, model.kind) & (files["kind"] != "reference_single_beam")
+    others = files[~has_kind & (files["kind"] != "reference_single_beam")]
+    if not has_kind.any():
+        raise FtirflowError(
+            f"the model takes {model.kind}, but the results hold "
+            f"{', '.join(others['kind'].unique()) or 'only backgrounds'}. "
+            "Give spectra of the kind that it was calibrated on."
+        )
+    too_short = _short_axes(store, model, files.loc[has_kind, ["path", "axis"]])
+    size = _SAMPLES_A_ROUND * (_CLUSTER_FACTOR if client else 1)
+    turns = np.where(has_kind, pd.factorize(files["sample"])[0] // size, -1)
+    numbers, rounds = np.unique(turns[turns >= 0]), []
+    for count, number in enumerate(numbers, 1):
+        title = f"Predict, part {count} of {len(numbers)}"
+        compute = partial(_compute, workers=workers, client=client, title=title)
+        rounds.append(_round(store, files[turns == number], model, too_short, compute))
+    table = _with_other_kinds(pd.concat([each.table for each in rounds]), others, model)
+    table = table.sort_values("sample", kind="stable", ignore_index=True)
+    lines = _summary(table, model) + _warning_lines(pd.concat([each.warnings for each in rounds]))
+    if flagged := int(files["flagged"][has_kind].sum()):
+        lines.append(f"{flagged:,} flagged files take part. --skip-flagged leaves them out.")
+    lines += [*_checks(table, model, samples), *samples.notes, *rounds[0].notes]
+    if unusable := [path for each in rounds for path in each.unusable]:
+        lines.append(f"Left out, as {UNUSABLE}: {listed(unusable)}.")
+    if len(others):
+        lines.append(f"Left out, having no {model.kind}: {listed(others['path'])}.")
+    return Predictions(table, lines, not unusable and others.empty)
+
+
+def _round(
+    store: SpectraStore,
+    files: pd.DataFrame,
+    model: Model,
+    too_short: dict[str, str],
+    compute: Callable[[Sequence[Any]], Sequence[Any]],
+) -> _Round:
+    replicates = Replicates(store, files, model.kind, model.wavenumber)
     shared = dask.delayed(model, traverse=False)  # one copy for all tasks
-    tasks = [dask.delayed(_predict)(block, shared) for block in replicates.blocks]
-    parts = _compute(tasks, workers, client)
+    parts = compute([dask.delayed(_predict)(block, shared) for block in replicates.blocks])
     usable = np.concatenate([own for _, own in parts])
-    spectra, labels = replicates.spectra, replicates.rows
+    used, unused, labels = replicates.spectra[usable], replicates.spectra[~usable], replicates.rows
     table = labels[["sample"]].assign(
         **{name: np.concatenate([columns[name] for columns, _ in parts]) for name in parts[0][0]}
     )
-    used = spectra[usable]
     table["replicates"] = np.bincount(used["row"], minlength=len(table))
     table["paths"] = _joined(used["path"], used["row"], PATH_SEPARATOR)
-    warnings = differences(conditions_of(files.set_index("path")), model.conditions)
+    files = files.set_index("path", drop=False)
+    warnings = differences(conditions_of(files[files.index.isin(used["path"])]), model.conditions)
+    flagged = files[files["flagged"]]
+    flags = flagged["path"] + " is flagged: " + flagged["flag_reasons"]
+    reasons = [too_short.get(axis, f"it is {UNUSABLE}") for axis in files["axis"][unused["path"]]]
     remarks = pd.concat(
         [
-            spectra[~usable].assign(note=spectra["path"][~usable] + f" is {UNUSABLE}"),
-            used.join(warnings.rename("note"), on="path", how="inner"),
+            unused.assign(note=unused["path"] + " is left out: " + pd.array(reasons, "string")),
+            used.join(pd.concat([warnings, flags]).rename("note"), on="path", how="inner"),
         ]
     ).drop_duplicates(["row", "note"])
     table["note"] = _joined(remarks["note"], remarks["row"], "; ")
-    table = _with_other_kinds(table.join(labels.filter(["scan", "time_s"])), others, model)
-    lines = [*_summary(table, model), *_warning_lines(warnings), *_checks(table, model, samples)]
-    lines += [*samples.notes, *replicates.notes]
-    if not usable.all():
-        lines.append(f"Left out, as {UNUSABLE}: {listed(spectra['path'][~usable].unique())}.")
-    if len(others):
-        lines.append(f"Left out, having no {model.kind}: {listed(others['path'])}.")
-    table = table.sort_values("sample", kind="stable", ignore_index=True)
-    return Predictions(table, lines, bool(usable.all()) and others.empty)
+    table = table.join(labels.filter(["scan", "time_s"]))
+    return _Round(table, warnings, unused["path"].unique().tolist(), replicates.notes)
 
 
-def _refuse_if_none_fits(
-    store: SpectraStore, model: Model, files: pd.DataFrame, others: pd.DataFrame
-) -> None:
-    if files.empty:
-        kinds = ", ".join(others["kind"].unique()) or "only backgrounds"
-        raise FtirflowError(
-            f"the model takes {model.kind}, but the results hold {kinds}. "
-            "Give spectra of the kind that it was calibrated on."
-        )
-    refusals = []
-    for path in files.drop_duplicates("axis")["path"]:
-        axis = store.spectrum(path)["wavenumber"].values
-        try:
-            refuse_if_short(axis, model.wavenumber)
-            return
-        except InputError as error:
-            refusals.append(f"{path}: {error}")
-    raise FtirflowError(refusals[0])
+def _short_axes(store: SpectraStore, model: Model, files: pd.DataFrame) -> dict[str, str]:
+    """Say why each axis that falls short of the model's does, and refuse if all of them do."""
+    examples, found = files.drop_duplicates("axis"), {}
+    for at, (path, name) in enumerate(zip(examples["path"], examples["axis"], strict=True)):
+        if at >= _MOST_AXES and len(found) < at:
+            break
+        if reason := shortfall(store.spectrum(path)["wavenumber"].values, model.wavenumber):
+            found[name] = reason
+    if len(found) == len(examples):
+        raise FtirflowError(f"{path}: {reason}. {SHORT_CURE}")
+    return found
 
 
 def _predict(means: Means, model: Model) -> tuple[dict[str, np.ndarray], np.ndarray]:
     return model.predict(means.values, model.wavenumber), means.usable
 
 
-def _compute(tasks: Sequence[Any], workers: int | None, client: Any) -> Sequence[Any]:
+def _compute(tasks: Sequence[Any], workers: int | None, client: Any, title: str) -> Sequence[Any]:
     """Threads serve on one machine: the work is NumPy's, and they share the model."""
     from threadpoolctl import threadpool_limits
     from tqdm.dask import TqdmCallback
@@ -102,7 +135,7 @@ def _compute(tasks: Sequence[Any], workers: int | None, client: Any) -> Sequence
     with ExitStack() as context:
         if len(tasks) > 1:
             context.enter_context(threadpool_limits(1))
-            context.enter_context(TqdmCallback(desc="Predict", delay=2, disable=None))
+            context.enter_context(TqdmCallback(desc=title, delay=2, disable=None, leave=False))
         return dask.compute(*tasks, scheduler="threads", num_workers=workers)
 
 

@@ -13,7 +13,7 @@ from ftirflow.preprocess.arrays import is_informative
 from ftirflow.preprocess.resampling import HELD_EDGE
 from ftirflow.results.spectra.reader import SpectraStore
 
-UNUSABLE = "flat, or without a value somewhere in the model's range"
+UNUSABLE = "flat, or incomplete in the model's range"
 
 
 class Means(NamedTuple):
