@@ -18,19 +18,17 @@ import numpy as np
 import pyarrow as pa
 
 from ftirflow import open_store
-from ftirflow.fourier.stacks.spectra import compute_spectra
+from ftirflow.fourier.methods.options import Options
+from ftirflow.fourier.stacks.spectra import compute_stacks
 from ftirflow.pipelines.cli import main as ftirflow
 from ftirflow.quality.flags import flag_quality, reason_names
-from ftirflow.quality.measures import (
-    QUALITY_COLUMNS,
-    measure_interferogram_quality,
-    measure_spectrum_quality,
-)
+from ftirflow.quality.measures import QUALITY_COLUMNS, interferogram_quality, spectrum_quality
 from ftirflow.quality.shapes import flag_shapes
 from ftirflow.results.spectra.catalog import catalog_table
 from ftirflow.results.spectra.shapes import shape_columns
 from ftirflow.simulate.faults import FAULTS, plant_fault
 from ftirflow.simulate.samples import ROUTINE, write_samples
+from ftirflow.stack import stacks_of
 
 INSTRUMENT = replace(ROUTINE, noise=3e-6)  # a signal-to-noise of about 5,000, as on plate readers
 
@@ -109,11 +107,11 @@ def cpu_seconds(work, repeats: int = 5) -> float:
 def print_costs(store, rows: int) -> None:
     catalog = store.catalog
     measurements = [store.measurement(path) for path in catalog.path[:100]]
-    spectra = compute_spectra(measurements)
-    baseline = cpu_seconds(lambda: compute_spectra(measurements)) / len(spectra)
-    cost = cpu_seconds(lambda: measure_interferogram_quality(measurements))
-    cost += cpu_seconds(lambda: measure_spectrum_quality(measurements, spectra))
-    cost /= len(spectra)
+    stacks, count = stacks_of(measurements), len(measurements)
+    spectra = compute_stacks(stacks, Options(), None)
+    baseline = cpu_seconds(lambda: compute_stacks(stacks, Options(), None)) / count
+    cost = cpu_seconds(lambda: interferogram_quality(measurements))
+    cost = (cost + cpu_seconds(lambda: spectrum_quality(spectra, count))) / count
     print(f"\nmeasures: {cost * 1e6:.0f} us a spectrum, {cost / baseline:.2f} of computing it")
     names = [*QUALITY_COLUMNS, "sweep_mismatch", "below_cutoff"]
     columns = {name: np.resize(catalog[name].to_numpy(float), rows) for name in names}

@@ -5,14 +5,16 @@ Rows of one shape are measured together, for speed; no row's values depend on an
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from ftirflow.fourier.methods.headers import is_dispersive, stated, stated_sweeps
 from ftirflow.measurement import Block, Measurement, Spectrum
 from ftirflow.quality.interferograms import SHORTEST, measure_interferograms
 from ftirflow.quality.spectra import measure_spectra
+from ftirflow.stack import Columns, Spectra, Stack
 
 # These do not change with the processing settings.
 INTERFEROGRAM_COLUMNS: dict[str, type] = {
@@ -32,66 +34,71 @@ QUALITY_COLUMNS = SPECTRUM_COLUMNS | INTERFEROGRAM_COLUMNS
 _FEWEST_POINTS = 32
 _POINTS_AT_ONCE = 500_000  # bounds the memory that a long series takes
 
-Row = dict[str, Any]
-
 
 def measure_quality(
     measurements: Sequence[Measurement], spectra: Sequence[Spectrum | Exception | None]
-) -> list[Row]:
+) -> list[dict[str, Any]]:
     """Return the `QUALITY_COLUMNS` that apply to each measurement and the spectrum made of it."""
-    rows = measure_spectrum_quality(measurements, spectra)
-    for row, more in zip(rows, measure_interferogram_quality(measurements), strict=True):
-        row.update(more)
-    return rows
+    stacks = [
+        Spectra.of(Stack([measurement], [row]), [spectrum])
+        for row, (measurement, spectrum) in enumerate(zip(measurements, spectra, strict=True))
+        if isinstance(spectrum, Spectrum)
+    ]
+    columns = spectrum_quality(stacks, len(spectra)) | interferogram_quality(measurements)
+    return [
+        {name: cells[row] for name, cells in columns.items() if cells[row] is not None}
+        for row in range(len(spectra))
+    ]
 
 
-def measure_interferogram_quality(measurements: Sequence[Measurement]) -> list[Row]:
+def interferogram_quality(measurements: Sequence[Measurement]) -> Columns:
     """Return the `INTERFEROGRAM_COLUMNS` of each sample, or of a reference that stands alone."""
     shapes = defaultdict(list)
     for index, measurement in enumerate(measurements):
         block, parameters = _interferogram(measurement)
         if block is None or block.values.shape[-1] < SHORTEST:
             continue
-        stated = (_index(parameters.get("pkl")), _index(parameters.get("prl")))
+        bursts = _index(stated(parameters, "burst")), _index(stated(parameters, "backward_burst"))
         values = block.values if block.values.dtype.kind == "f" else block.values.astype(float)
         for scan in (values,) if values.ndim == 1 else values:
-            sweeps = _sweeps(scan, parameters)
-            shapes[len(scan), sweeps].append((index, scan, stated[:sweeps], abs(block.scale)))
+            sweeps = stated_sweeps(parameters) or _sweeps(scan)
+            shapes[len(scan), sweeps].append((index, scan, bursts[:sweeps], abs(block.scale)))
 
-    rows: list[Row] = [{} for _ in measurements]
+    columns: Columns = {name: [None] * len(measurements) for name in INTERFEROGRAM_COLUMNS}
     with np.errstate(all="ignore"):
         for (_, sweeps), members in shapes.items():
-            owners, scans, bursts, scales = zip(*members, strict=True)
-            measures = measure_interferograms(scans, sweeps, np.array(bursts))
+            owners, scans, stated_bursts, scales = zip(*members, strict=True)
+            measures = measure_interferograms(scans, sweeps, np.array(stated_bursts))
             measures["burst_height"] = measures["burst_height"] * np.array(scales, float)
-            _record(rows, owners, measures)
-    return rows
+            _record(columns, owners, measures)
+    return columns
 
 
-def measure_spectrum_quality(
-    measurements: Sequence[Measurement], spectra: Sequence[Spectrum | Exception | None]
-) -> list[Row]:
-    """Return the `SPECTRUM_COLUMNS` of each spectrum; an error in its place gives an empty row."""
+def spectrum_quality(stacks: Iterable[Spectra], count: int) -> Columns:
+    """Return the `SPECTRUM_COLUMNS` of `count` rows, of which these stacks have some."""
     axes = defaultdict(list)
-    for index, (measurement, spectrum) in enumerate(zip(measurements, spectra, strict=True)):
-        if not isinstance(spectrum, Spectrum) or len(spectrum.wavenumber) < _FEWEST_POINTS:
-            continue
-        stated = (measurement.parameters or measurement.reference_parameters).get("res")
-        resolution = stated if isinstance(stated, int | float) and 0 < stated < 1e4 else 0
-        for scan in _scans(spectrum):
-            kinds = tuple([(name, values.dtype) for name, values in scan.items()])
-            axes[id(spectrum.wavenumber), resolution, kinds].append((index, scan, spectrum))
+    for spectra in stacks:
+        if len(spectra.wavenumber) >= _FEWEST_POINTS and spectra.variables:
+            first = spectra.source.first
+            value = stated(first.parameters or first.reference_parameters, "resolution")
+            resolution = value if isinstance(value, int | float) and 0 < value < 1e4 else 0
+            kinds = tuple([(name, values.dtype) for name, values in spectra.variables.items()])
+            is_series = any(values.ndim > 2 for values in spectra.variables.values())
+            axes[id(spectra.wavenumber), resolution, kinds, is_series and id(spectra)].append(
+                spectra
+            )
 
-    rows: list[Row] = [{} for _ in measurements]
+    columns: Columns = {name: [None] * count for name in SPECTRUM_COLUMNS}
     with np.errstate(all="ignore"):
-        for (_, resolution, kinds), members in axes.items():
-            wavenumber = members[0][2].wavenumber
-            count = max(1, _POINTS_AT_ONCE // len(wavenumber))
-            for start in range(0, len(members), count):
-                owners, scans, _ = zip(*members[start : start + count], strict=True)
-                stacked = {name: _stack([scan[name] for scan in scans]) for name, _ in kinds}
-                _record(rows, owners, measure_spectra(stacked, wavenumber, resolution))
-    return rows
+        for (_, resolution, *_), alike in axes.items():
+            owners, variables = _scans(alike)
+            wavenumber = alike[0].wavenumber
+            at_once = max(1, _POINTS_AT_ONCE // len(wavenumber))
+            for start in range(0, len(owners), at_once):
+                part = slice(start, start + at_once)
+                some = {name: _floats(values[part]) for name, values in variables.items()}
+                _record(columns, owners[part], measure_spectra(some, wavenumber, resolution))
+    return columns
 
 
 def _interferogram(measurement: Measurement) -> tuple[Block | None, dict[str, Any]]:
@@ -99,47 +106,46 @@ def _interferogram(measurement: Measurement) -> tuple[Block | None, dict[str, An
     if block is None and "stored_sample_single_beam" not in measurement.blocks:
         block = measurement.blocks.get("reference_interferogram")
         parameters = measurement.reference_parameters or parameters
-    # A Raman instrument keeps its CCD readouts in these blocks.
-    return (None if parameters.get("aqm") == "RA" else block), parameters
+    return (None if is_dispersive(parameters) else block), parameters
 
 
-def _index(stated: Any) -> int:
-    return int(stated) if isinstance(stated, int | float) and 0 <= stated < 2**31 else -1
+def _index(value: Any) -> int:
+    return int(value) if isinstance(value, int | float) and 0 <= value < 2**31 else -1
 
 
-def _sweeps(scan: np.ndarray, parameters: dict[str, Any]) -> int:
-    """Return the number of sweeps: the header's, or two if each half has a burst of its own."""
-    if "aqm" in parameters:
-        return 2 if parameters["aqm"] in ("DD", "SD") and parameters.get("prl") != -1 else 1
+def _sweeps(scan: np.ndarray) -> int:
+    """Return 2 if each half has a burst of its own, and else 1."""
     half, margin = len(scan) // 2, len(scan) // 32
     with np.errstate(all="ignore"):
         first, second = np.ptp(scan[: half - margin]), np.ptp(scan[half + margin :])
         return 2 if min(first, second) > 0.5 * np.ptp(scan) else 1
 
 
-def _scans(spectrum: Spectrum) -> Iterator[dict[str, np.ndarray]]:
-    """Yield the variables of each scan. A series may share one reference."""
-    variables = spectrum.variables
-    counts = [len(values) for values in variables.values() if values.ndim > 1]
-    if variables and not counts:
-        yield variables
-    for scan in range(min(counts, default=0)):
-        yield {name: v[scan] if v.ndim > 1 else v for name, v in variables.items()}
+def _scans(alike: list[Spectra]) -> tuple[list[int], dict[str, np.ndarray]]:
+    """Return the row of each scan, and the variables by scan. A series may share one reference."""
+    owners, variables = [row for each in alike for row in each.source.rows], alike[0].variables
+    if len(alike) > 1:
+        return owners, {n: np.concatenate([each.variables[n] for each in alike]) for n in variables}
+    if counts := [values.shape[1] for values in variables.values() if values.ndim > 2]:
+        owners *= min(counts)
+        variables = {
+            name: v[0, : len(owners)] if v.ndim > 2 else np.broadcast_to(v, (len(owners), v.size))
+            for name, v in variables.items()
+        }
+    return owners, variables
 
 
-def _stack(arrays: list[np.ndarray]) -> np.ndarray:
-    dtype = np.result_type(arrays[0], np.float32)
-    if all(array is arrays[0] for array in arrays):  # one background for the whole plate
-        return np.broadcast_to(arrays[0].astype(dtype), (len(arrays), len(arrays[0])))
-    return np.concatenate(arrays, dtype=dtype).reshape(len(arrays), -1)
+def _floats(values: np.ndarray) -> np.ndarray:
+    """`take` would copy all of an array that is not contiguous, each time."""
+    return np.ascontiguousarray(values, np.result_type(values, np.float32))
 
 
-def _record(rows: list[Row], owners: Sequence[int], measures: dict[str, np.ndarray]) -> None:
+def _record(columns: Columns, owners: Sequence[int], measures: dict[str, np.ndarray]) -> None:
     """Put finite values in their rows. Of the scans of a series, the worst counts."""
     for name, values in measures.items():
-        kind = QUALITY_COLUMNS[name]
+        kind, cells = QUALITY_COLUMNS[name], columns[name]
         worst = min if name in ("snr", "burst_height") else max
-        for owner, value in zip(owners, values.tolist(), strict=True):
+        for row, value in zip(owners, values.tolist(), strict=True):
             if math.isfinite(value):
-                row = rows[owner]
-                row[name] = worst(row[name], kind(value), key=abs) if name in row else kind(value)
+                before = cells[row]
+                cells[row] = kind(value) if before is None else worst(before, kind(value), key=abs)

@@ -16,7 +16,6 @@ from ftirflow.errors import InputError
 from ftirflow.fourier.kernels import geometry, nonlinearity, phase, sweeps, transform
 from ftirflow.fourier.kernels.axes import Axis, axis_of, extent, locate, values_of
 from ftirflow.fourier.kernels.settings import Settings, bad_header
-from ftirflow.fourier.stacks.metrics import highest, rms
 from ftirflow.measurement import Block
 
 MAX_SERIES_VALUES = 2**28  # scans times points of one result: 1 GB
@@ -249,7 +248,8 @@ def _finish(progress: _Progress) -> Beam | InputError:
     plan = progress.job.plan
     both = plan.sweeps == 2
     total = sweeps.average(progress.spectra, plan.settings)
-    height = highest(total if plan.settings.phase == "magnitude" else np.abs(total))
+    heights = total if plan.settings.phase == "magnitude" else np.abs(total)
+    height = heights.item(heights.argmax())
     if not 0 < height * progress.scale < 1e38:
         return _not_finite()
     diagnostics: dict[str, float | str] = {
@@ -257,7 +257,8 @@ def _finish(progress: _Progress) -> Beam | InputError:
     }
     if both:
         difference = progress.spectra[0] - progress.spectra[1]
-        diagnostics["sweep_mismatch"] = rms(difference) / height
+        squares = float(np.einsum("i,i->", difference, difference))
+        diagnostics["sweep_mismatch"] = math.sqrt(squares / difference.size) / height
     if progress.dark_bins:
         diagnostics["below_cutoff"] = progress.dark / plan.sweeps / height
     if progress.correction:

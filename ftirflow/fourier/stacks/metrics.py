@@ -1,6 +1,7 @@
 """Figures that describe a finished spectrum, and its agreement with what the vendor stored.
 
 This is the only use of stored values beside an interferogram, other than a stored reference.
+Arrays have a row for each measurement of a stack, and figures are as in `Spectra.metrics`.
 """
 
 import math
@@ -16,6 +17,7 @@ from ftirflow.fourier.methods.headers import stated
 from ftirflow.fourier.methods.options import as_number
 from ftirflow.fourier.methods.stored_blocks import REFERENCE_BEAM, SAMPLE_BEAM, as_absorbance
 from ftirflow.measurement import POST_PROCESSED, Block
+from ftirflow.stack import Stack, joined_blocks
 
 # The names in `Spectrum.metrics`, in table order, with their types.
 METRIC_COLUMNS: dict[str, type] = {
@@ -79,41 +81,47 @@ def describe(
         low, high = extent(axis)
         metrics["mean_dnu_cm-1"] = (high - low) / (axis.size - 1)
     absorbance, reference = variables.get("absorbance"), variables.get("reference_single_beam")
-    if absorbance is not None and (peak := _peak(absorbance, reference)) is not None:
-        metrics["peak_cm-1"] = values_of(axis).item(peak % axis.size)
-        metrics["peak_A"] = absorbance.item(peak)
+    if absorbance is not None:
+        places, heights = _peaks(absorbance, reference)
+        metrics["peak_cm-1"] = _cells(values_of(axis)[places % axis.size], heights == heights)
+        metrics["peak_A"] = _cells(heights, heights == heights)
     return metrics
 
 
-def _peak(absorbance: np.ndarray, reference: np.ndarray | None) -> int | None:
-    peak = int(absorbance.argmax())
-    height = absorbance.item(peak)
-    floor = 0.0 if reference is None else _light_floor(reference)
-    is_lit = reference is None or reference.item(peak % reference.size) > floor
-    if is_lit and not math.isnan(height) and height != ratio.OPAQUE:
-        return peak
-    usable = ~np.isnan(absorbance) & (absorbance != ratio.OPAQUE)
+def _peaks(absorbance: np.ndarray, reference: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's highest point that has light, and its height or else NaN."""
+    flat, every = _flat(absorbance), np.arange(len(absorbance))
+    places = flat.argmax(axis=1)
+    heights = flat[every, places]
+    plain = (heights == heights) & (heights != ratio.OPAQUE)
+    if reference is not None:
+        floor, beams = _light_floor(reference), _flat(reference)
+        plain &= beams[every, places % beams.shape[1]] > floor.ravel()
+    if plain.all():
+        return places, heights
+    usable = (absorbance == absorbance) & (absorbance != ratio.OPAQUE)
     if reference is not None:
         usable &= reference > floor
-    return int(np.where(usable, absorbance, -np.inf).argmax()) if usable.any() else None
+    places = _flat(np.where(usable, absorbance, -np.inf)).argmax(axis=1)
+    return places, np.where(_flat(usable).any(axis=1), flat[every, places], np.nan)
 
 
-def _light_floor(reference: np.ndarray) -> float:
-    top = highest_number(reference)
+def _light_floor(reference: np.ndarray) -> np.ndarray:
+    top = _top(reference)
     # Beams from elsewhere may be on any scale, so OPUS's own limit holds only in the dim part.
-    return max(_DIM * top, min(_OPUS_DIVIDES_ABOVE, 0.5 * top))
+    return np.maximum(_DIM * top, np.minimum(0.5 * top, _OPUS_DIVIDES_ABOVE))
 
 
 def is_lit(beam: np.ndarray) -> np.ndarray:
-    """Return where a single beam is strong enough for a ratio to mean something."""
-    return beam > _WELL_LIT * highest_number(beam)
+    """Return where each single beam is strong enough for a ratio to mean something."""
+    return beam > _WELL_LIT * np.fmax.reduce(beam, axis=-1, keepdims=True)
 
 
 def _on_axis_of(
     block: Block, values: np.ndarray, axis: AnyAxis, cubic: bool = False
 ) -> np.ndarray | None:
     """Return `values` on the block's axis, or None if the two cannot be compared."""
-    if values.ndim > 1 and values.shape[:-1] != block.values.shape[:-1]:
+    if values.ndim > 2 and values.shape[:-1] != block.values.shape[:-1]:
         return None
     try:
         return resample(values, axis, axis_of(block), cubic)
@@ -121,129 +129,113 @@ def _on_axis_of(
         return None
 
 
-def _finite_with_rms(difference: np.ndarray) -> tuple[np.ndarray, float]:
-    if difference.ndim > 1:
-        difference = difference.ravel()
-    spread = rms(difference) if 0 < difference.size < 2**16 else math.nan
-    if not math.isfinite(spread):
-        difference = difference[np.isfinite(difference)].astype(float)
-        spread = rms(difference) if difference.size else math.nan
-    return difference, spread
+def _distances(ours: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray, Any]:
+    """Return the distances, with 0 for those not finite, and the RMS and count of the others."""
+    distances = _flat(ours - theirs)
+    count: Any = distances.shape[1]
+    if count >= 2**16:
+        distances = distances.astype(float)
+    np.abs(distances, out=distances)
+    squares = _sum_of_squares(distances)
+    if not np.isfinite(squares).all():
+        finite = distances < np.inf
+        distances[~finite] = 0
+        count, squares = np.count_nonzero(finite, axis=1), _sum_of_squares(distances)
+        if (overflows := squares == np.inf).any():
+            squares[overflows] = _sum_of_squares(distances[overflows].astype(float))
+    return distances, np.sqrt(squares / count), count
 
 
-def single_beam_error(values: np.ndarray, axis: AnyAxis, stored: Block | None) -> float | None:
-    """Return the RMS difference from a stored single beam, over that beam's maximum."""
-    if stored is None or values.ndim != stored.values.ndim:
+def single_beam_errors(values: np.ndarray, axis: AnyAxis, stored: Block) -> list[Any] | None:
+    """Return the RMS difference from each stored single beam, over that beam's maximum."""
+    if values.ndim != stored.values.ndim or (ours := _on_axis_of(stored, values, axis)) is None:
         return None
-    ours = _on_axis_of(stored, values, axis)
-    if ours is None:
-        return None
-    theirs = stored.scaled()
-    height = highest_number(theirs)
-    spread = _finite_with_rms(ours - theirs)[1]
-    return spread / height if height > 0 and math.isfinite(spread) else None
+    spreads, heights = _distances(ours, stored.values)[1], _top(stored.values).ravel()
+    return _cells(spreads / heights, (heights > 0) & (spreads < np.inf))
 
 
 def compare_result(
-    variables: Mapping[str, np.ndarray], axis: AnyAxis, blocks: Mapping[str, Block], name: str
+    variables: Mapping[str, np.ndarray], axis: AnyAxis, stack: Stack, name: str
 ) -> dict[str, Any]:
     """Return the differences from the stored result `name`, on its axis, where there is light."""
-    ours = comparable(variables, axis, blocks[name])
-    theirs = None if ours is None else as_absorbance(blocks[name])
+    ours = _comparable(variables, axis, stack.block(name))
+    theirs = None if ours is None else as_absorbance(stack.block(name))
     if ours is None or theirs is None:
         return {}
-    difference = (ours - theirs).ravel()
-    distance, spread = _finite_with_rms(difference)
-    if not distance.size:
-        return {}
-    whole = distance is difference
-    distance = np.abs(distance, out=distance)
-    worst = int(distance.argmax())
-    return {
-        "rms_vs_opus": spread,
-        "mae_vs_opus": float(np.add.reduce(distance)) / distance.size,
-        "maxabs_vs_opus": distance.item(worst),
-        "compared_with": name,
-    } | post_processing(theirs, blocks, name, worst if whole else None)
+    distances, spreads, count = _distances(ours, theirs)
+    found = {
+        "rms_vs_opus": spreads.tolist(),
+        "mae_vs_opus": (np.add.reduce(distances, axis=1).astype(float) / count).tolist(),
+        "maxabs_vs_opus": np.fmax.reduce(distances, axis=1).tolist(),
+        "compared_with": [name] * len(stack),
+        "opus_post_processed": post_processing(theirs, stack, name),
+    }
+    for row in np.flatnonzero(count == 0):
+        for cells in found.values():
+            cells[row] = None
+    return found
 
 
 def comparable(
     variables: Mapping[str, np.ndarray], axis: AnyAxis, result: Block
 ) -> np.ndarray | None:
-    """Return the absorbance on a stored result's axis, and NaN where there is no light."""
+    """Return one spectrum's absorbance on a stored result's axis, and NaN without light."""
+    rows = {name: values[None] for name, values in variables.items()}
+    found = _comparable(rows, axis, joined_blocks([result]))
+    return None if found is None else found[0]
+
+
+def _comparable(
+    variables: Mapping[str, np.ndarray], axis: AnyAxis, result: Block
+) -> np.ndarray | None:
     absorbance = variables["absorbance"]
-    if (dark := _too_dark(variables)) is not None:
-        absorbance = np.where(dark, np.nan, absorbance)
+    sample, reference = variables.get("sample_single_beam"), variables.get("reference_single_beam")
+    if sample is not None and reference is not None:
+        lit = (sample > _LIT * _top(sample)) & (reference > _light_floor(reference))
+        if not lit.all():  # elsewhere a ratio is noise or rounding
+            absorbance = np.where(lit, absorbance, np.nan)
     # OPUS resamples more finely than a straight line does.
     return _on_axis_of(result, absorbance, axis, cubic=result.processing == POST_PROCESSED)
 
 
-def _too_dark(variables: Mapping[str, np.ndarray]) -> np.ndarray | None:
-    """Return where a ratio is noise or rounding; None if nowhere, or without both beams."""
-    sample, reference = variables.get("sample_single_beam"), variables.get("reference_single_beam")
-    if sample is None or reference is None:
-        return None
-    floors = _LIT * highest_number(sample), _light_floor(reference)
-    if lowest(sample) > floors[0] and lowest(reference) > floors[1]:
-        return None
-    return ~((sample > floors[0]) & (reference > floors[1]))
-
-
-def post_processing(
-    stored: np.ndarray, blocks: Mapping[str, Block], name: str, suspect: int | None = None
-) -> dict[str, bool]:
+def post_processing(stored: np.ndarray, stack: Stack, name: str) -> list[bool | None]:
     """Say whether `stored`, the absorbance of block `name`, is not the ratio of the stored beams.
 
-    Without both beams, only the file's own word can tell. The point `suspect` is tried first.
+    Without both beams, only the file's own word can tell; None if that does not.
     """
-    result = blocks[name]
-    sample, reference = (
-        _beam_at(result, blocks, SAMPLE_BEAM),
-        _beam_at(result, blocks, REFERENCE_BEAM),
-    )
+    result = stack.block(name)
+    sample, reference = (_beam_at(result, stack, beam) for beam in (SAMPLE_BEAM, REFERENCE_BEAM))
     if sample is None or reference is None or sample.shape != stored.shape:
-        return {"opus_post_processed": True} if result.processing == POST_PROCESSED else {}
-    sample_floor, reference_floor = _LIT * highest_number(sample), _LIT * highest_number(reference)
-    if suspect is not None and sample.ndim == 1:
-        above, below = sample.item(suspect), reference.item(suspect)
-        lit = math.inf > above > sample_floor > 0 and math.inf > below > reference_floor > 0
-        if lit and abs(math.log10(below / above) - stored.item(suspect)) > _POST_PROCESSING:
-            return {"opus_post_processed": True}
-    distance = np.abs(ratio.absorbance_of(sample, reference) - stored)
-    if highest(distance) <= _POST_PROCESSING:
-        return {"opus_post_processed": False}
-    changed = (
-        (distance > _POST_PROCESSING) & (sample > sample_floor) & (reference > reference_floor)
-    )
-    return {"opus_post_processed": bool(changed.any())}
+        return [result.processing == POST_PROCESSED or None] * len(stack)
+    changed = np.abs(ratio.absorbance_of(sample, reference) - stored) > _POST_PROCESSING
+    if changed.any():
+        changed &= (sample > _LIT * _top(sample)) & (reference > _LIT * _top(reference))
+    return _flat(changed).any(axis=1).tolist()
 
 
-def _beam_at(result: Block, blocks: Mapping[str, Block], name: str) -> np.ndarray | None:
+def _beam_at(result: Block, stack: Stack, name: str) -> np.ndarray | None:
     """Return a stored single beam on the axis of a stored result, if that can be done."""
-    block = blocks.get(name)
+    if name not in stack.first.blocks:
+        return None
     try:
-        return _on_axis_of(result, block.scaled(), axis_of(block)) if block else None
+        return _on_axis_of(result, stack.block(name).values, axis_of(stack.block(name)))
     except InputError:
         return None
 
 
-def highest(values: np.ndarray) -> float:
-    """Return the maximum, which is NaN if any value is."""
-    return values.item(values.argmax())
+def _flat(values: np.ndarray) -> np.ndarray:
+    return values if values.ndim == 2 else values.reshape(len(values), -1)
 
 
-def lowest(values: np.ndarray) -> float:
-    """Return the minimum, which is NaN if any value is."""
-    return values.item(values.argmin())
+def _top(values: np.ndarray) -> np.ndarray:
+    """Return each row's maximum of the values that are not NaN, in a shape that broadcasts."""
+    return np.fmax.reduce(values, axis=(1, 2)[: values.ndim - 1], keepdims=True)
 
 
-def highest_number(values: np.ndarray) -> float:
-    """Return the maximum of the values that are not NaN."""
-    found = highest(values)
-    return float(np.fmax.reduce(values, axis=None)) if math.isnan(found) else found
+def _cells(values: np.ndarray, valid: np.ndarray) -> list[Any]:
+    return [v if keep else None for v, keep in zip(values.tolist(), valid.tolist(), strict=True)]
 
 
-def rms(values: np.ndarray) -> float:
-    """Return the root mean square of a 1-D array."""
-    # Not a BLAS dot product, whose rounding can depend on threads and on memory alignment.
-    return math.sqrt(float(np.einsum("i,i->", values, values)) / values.size)
+def _sum_of_squares(rows: np.ndarray) -> np.ndarray:
+    # Not a dot product or `einsum`, whose rounding can depend on the other rows.
+    return np.add.reduce(np.square(rows), axis=1).astype(float)

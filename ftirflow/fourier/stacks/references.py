@@ -3,13 +3,14 @@
 import math
 import threading
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import xxhash
 
 from ftirflow.errors import InputError
 from ftirflow.fourier.kernels.axes import AnyAxis, Axis, axis_of, extent, locate, resample
+from ftirflow.fourier.kernels.settings import Settings
 from ftirflow.fourier.kernels.transform import transform_axis
 from ftirflow.fourier.methods.headers import is_dispersive, of_reference, read_settings
 from ftirflow.fourier.methods.options import Options
@@ -22,8 +23,8 @@ from ftirflow.fourier.stacks.beams import (
     series_beams,
     single_beams,
 )
-from ftirflow.fourier.stacks.metrics import single_beam_error
 from ftirflow.measurement import Block, Measurement
+from ftirflow.stack import Stack, agreed, stacked
 
 # A reference on another grid is zero-filled this much further, and then interpolated.
 _REFINEMENT = 8
@@ -32,6 +33,8 @@ _CACHE_ENTRIES = 64
 _CACHE_BYTES = 2**25
 _cache: dict[Hashable, Beam] = {}
 _cache_lock = threading.Lock()
+_OWN_BLOCKS = {"interferogram": "reference_interferogram", "stored spectrum": REFERENCE_BEAM}
+_OWN_PHASE = "stored_reference_phase"
 
 
 class Reference(NamedTuple):
@@ -58,7 +61,7 @@ def own_reference(measurement: Measurement) -> Reference | None:
     stored = measurement.blocks.get(REFERENCE_BEAM)
     if block := interferogram_of(measurement, "reference"):
         parameters = of_reference(measurement.parameters, measurement.reference_parameters)
-        phase = measurement.blocks.get("stored_reference_phase")
+        phase = measurement.blocks.get(_OWN_PHASE)
         return Reference("interferogram", block, parameters, stored, phase)
     return stored_reference(measurement)
 
@@ -87,6 +90,21 @@ def _blame(error: InputError) -> InputError:
     return InputError(f"in the reference, {error}", error.cause)
 
 
+def stack_plan(blocks: Sequence[Block], settings: Settings, stored: Block | None) -> Plan:
+    """Return the plan for a stack's interferograms. Only their values may tell the sweeps."""
+    deciding = blocks[:1] if settings.sweeps else blocks
+    return agreed(plan_transform(block, settings, stored) for block in deciding)
+
+
+class Request(NamedTuple):
+    """The references of a stack: a given one, or else each row's own."""
+
+    reference: Reference  # the first row's
+    blocks: list[Block]
+    keys: list[Hashable]  # of the transforms; none for stored spectra
+    axis: AnyAxis
+
+
 class ReferenceBeams:
     """The references of one call: ask for each, `transform` all the new ones, then look them up."""
 
@@ -95,26 +113,32 @@ class ReferenceBeams:
         self._digests: dict[int, bytes] = {}  # by id: the caller keeps every array alive
         self._beams: dict[Hashable, Beam | InputError] = {}
         self._jobs: dict[Hashable, Job] = {}
-        self._errors: dict[Hashable, float | None] = {}
 
-    def request(self, reference: Reference, target: AnyAxis) -> tuple[Hashable, AnyAxis]:
-        """Return the key of the reference's beam, and the axis that this will have."""
-        block = reference.block
+    def request(self, reference: Reference, stack: Stack, target: AnyAxis) -> Request:
+        """Ask for the beams of a stack whose first row has this reference."""
+        blocks, phases = [reference.block], [reference.stored_phase]
+        if own := _OWN_BLOCKS.get(reference.label):
+            blocks = stack.blocks(own)
+            phases = [member.blocks.get(_OWN_PHASE) for member in stack.members]
         try:
-            if block.kind != "interferogram":
-                return None, axis_of(block)
+            if reference.block.kind != "interferogram":
+                return Request(reference, blocks, [], axis_of(reference.block))
             settings = read_settings(reference.parameters, self._options)
-            plan = _covering(plan_transform(block, settings, reference.stored), target)
+            plan = _covering(stack_plan(blocks, settings, reference.stored), target)
         except InputError as error:
             raise _blame(error) from None
-        phase = reference.stored_phase if settings.phase == "stored" else None
-        key = self._digest(block), block.scale, plan, phase and (self._digest(phase), phase.scale)
-        if key not in self._jobs and key not in self._beams:
-            if cached := _cache.get(key):
-                self._beams[key] = cached
-            else:
-                self._jobs[key] = Job(block.values, block.scale, plan, phase)
-        return key, plan.axis
+        keys: list[Hashable] = []
+        # In a set, which remembers its hash.
+        form = frozenset([(plan, reference.block.values.dtype, reference.block.values.shape)])
+        for block, phase in zip(blocks, phases, strict=True):
+            phase = phase if settings.phase == "stored" else None
+            keys.append(key := (self._digest(block), form, phase and self._phase_key(phase)))
+            if key not in self._jobs and key not in self._beams:
+                if cached := _cache.get(key):
+                    self._beams[key] = cached
+                else:
+                    self._jobs[key] = Job(block.values, block.scale, plan, phase)
+        return Request(reference, blocks, keys, plan.axis)
 
     def transform(self, others: Sequence[Job] = ()) -> list[Beam | InputError]:
         """Transform all that were asked for and are not yet known.
@@ -134,41 +158,44 @@ class ReferenceBeams:
         self._jobs.clear()
         return beams[len(single) :]
 
-    def beam(self, key: Hashable) -> Beam:
-        """Return a transformed reference."""
-        beam = self._beams[key]
-        if isinstance(beam, InputError):
-            raise _blame(beam)
-        return beam
+    def beams(self, request: Request) -> list[Beam]:
+        """Return the transformed references."""
+        beams = [self._beams[key] for key in request.keys]
+        for beam in beams:
+            if isinstance(beam, InputError):
+                raise _blame(beam)
+        return cast(list[Beam], beams)
 
-    def error(self, key: Hashable, stored: Block) -> float | None:
-        """Return a transformed reference's single-beam error."""
-        pair = key, self._digest(stored), stored.scale
-        if pair not in self._errors:
-            beam = self.beam(key)
-            self._errors[pair] = single_beam_error(beam.values, beam.axis, stored)
-        return self._errors[pair]
-
-    def on_axis(
-        self, reference: Reference, key: Hashable, target: AnyAxis, scans: tuple[int, ...]
-    ) -> np.ndarray:
-        """Return the reference's single beam on `target`, for a sample with these `scans`."""
-        if key is None:
-            values = resample(reference.block.scaled(), axis_of(reference.block), target, True)
-            if not (np.isfinite(values) & (values != 0)).any():
-                raise InputError("the stored reference spectrum is empty.", "bad reference")
-        else:
-            beam = self.beam(key)
-            values = resample(beam.values, beam.axis, target)
-        if values.ndim > 1 and values.shape[:-1] != scans:  # repeated backgrounds
-            return values[np.isfinite(values).any(axis=-1)].mean(axis=0)
-        return values
+    def single_beams(self, request: Request) -> np.ndarray:
+        """Return the single beams on the request's axis, with one row if they were given."""
+        if request.keys:
+            return stacked([beam.values for beam in self.beams(request)])
+        return stacked([block.scaled() for block in request.blocks])
 
     def _digest(self, block: Block) -> Hashable:
         values = block.values
         if id(values) not in self._digests:
             self._digests[id(values)] = xxhash.xxh3_128_digest(np.ascontiguousarray(values).data)
-        return self._digests[id(values)], values.dtype, values.shape, block.first, block.last
+        return self._digests[id(values)], block.scale
+
+    def _phase_key(self, block: Block) -> Hashable:
+        return self._digest(block), block.values.dtype, block.values.shape, block.first, block.last
+
+
+def backgrounds(
+    request: Request, beams: np.ndarray, target: AnyAxis, sample: np.ndarray
+) -> np.ndarray:
+    """Return a request's single beams on `target`, with a row for each of the `sample`'s."""
+    values = resample(beams, request.axis, target, cubic=not request.keys)
+    if not request.keys:
+        usable = np.isfinite(values) & (values != 0)
+        if not usable.reshape(len(values), -1).any(axis=1).all():
+            raise InputError("the stored reference spectrum is empty.", "bad reference")
+    if values.ndim > 2 and values.shape[1:-1] != sample.shape[1:-1]:  # repeated backgrounds
+        values = stacked([scans[np.isfinite(scans).any(axis=-1)].mean(axis=0) for scans in values])
+    if len(values) < len(sample):
+        return np.broadcast_to(values, (len(sample), *values.shape[1:]))
+    return values
 
 
 def _covering(plan: Plan, target: AnyAxis) -> Plan:

@@ -1,6 +1,6 @@
 """What a row says of an unsuitable reference, of overriding options and of the vendor's edits."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -12,28 +12,31 @@ from ftirflow.fourier.kernels.axes import AnyAxis, Axis, axis_of, locate
 from ftirflow.fourier.kernels.nonlinearity import applied_mode
 from ftirflow.fourier.methods.headers import is_given, read_settings, stated
 from ftirflow.fourier.methods.options import TRANSFORM_OPTIONS, Options
-from ftirflow.fourier.methods.opus.history import AXIS_EDITS, STRAY_LIGHT, edits_of
+from ftirflow.fourier.methods.opus.history import AXIS_EDITS, STRAY_LIGHT, Edits, edits_of
 from ftirflow.fourier.methods.opus.stray_light import is_corrected
 from ftirflow.fourier.methods.stored_blocks import as_absorbance, stored_result
 from ftirflow.fourier.stacks import metrics
 from ftirflow.fourier.stacks.metrics import EDIT_SEPARATOR
 from ftirflow.fourier.stacks.references import interferogram_of, own_reference
 from ftirflow.measurement import POST_PROCESSED, RAW, Block, Measurement, Spectrum
+from ftirflow.stack import Spectra, Stack
 
 _SETUP = ("instrument", "detector", "beam_splitter", "resolution")
 _UNNAMED = "an edit that the history does not name"
 
 
-def add_note(figures: dict[str, Any], note: str) -> None:
-    """Add to the column `note`, after what it already says."""
-    figures["note"] = "; ".join(filter(None, (figures.get("note"), note)))
+def add_note(figures: dict[str, Any], notes: Sequence[str | None]) -> None:
+    """Add to each row's `note`, after what it already says."""
+    if any(notes):
+        pairs = zip(figures.get("note") or [None] * len(notes), notes, strict=True)
+        figures["note"] = ["; ".join(filter(None, pair)) or None for pair in pairs]
 
 
 def reference_notes(
-    measurement: Measurement, spectrum: Spectrum, options: Options, given: Measurement | None
+    spectrum: Spectra, options: Options, given: Measurement | None
 ) -> Iterator[str]:
     """Yield what a user should know before trusting the ratio."""
-    recomputed = spectrum.origin == "recomputed"
+    measurement, recomputed = spectrum.source.first, spectrum.origin == "recomputed"
     if spectrum.reference == "none":
         if recomputed and (name := stored_result(measurement.blocks)):
             yield f"the file's own result is among the raw data, as {name}"
@@ -115,47 +118,56 @@ def _is_processed_otherwise(parameters: Mapping[str, Any], options: Options) -> 
     return uncorrected or options.apod not in (None, own.window)
 
 
-def is_edited(measurement: Measurement, name: str) -> bool | None:
+def are_edited(stack: Stack, name: str) -> list[bool | None]:
     """Say whether a stored result is not the ratio of the file's beams; None if nothing tells."""
-    block = measurement.blocks[name]
+    block = stack.block(name)
     stored = as_absorbance(block)
     if stored is None:
-        return block.processing == POST_PROCESSED or None
-    return metrics.post_processing(stored, measurement.blocks, name).get("opus_post_processed")
+        return [block.processing == POST_PROCESSED or None] * len(stack)
+    return metrics.post_processing(stored, stack, name)
 
 
-def named_edits(measurement: Measurement, edited: bool | None) -> list[str]:
-    """Return the edits in the final result. The values overrule the history, if they can tell."""
-    known, possible = edits_of(measurement)
-    if not edited:
-        return [edit for edit in known if edit in AXIS_EDITS]
-    return list(known or possible or [_UNNAMED])
+def edit_columns(
+    stack: Stack, final: str, edited: Iterable[bool | None], shared: tuple[str, ...] | None = None
+) -> dict[str, Any]:
+    """Return the edits in the `final` result, and if some are `shared`, which are left out."""
+    is_raw = stack.first.blocks[final].processing == RAW
+    pairs = [
+        _named(edits_of(member), bool(changed), shared) if changed or not is_raw else (None, None)
+        for member, changed in zip(stack.members, edited, strict=True)
+    ]
+    return {
+        "opus_edits": [each[0] for each in pairs],
+        "edits_left_out": [each[1] for each in pairs],
+    }
+
+
+@lru_cache(maxsize=64)
+def _named(edits: Edits, edited: bool, shared: tuple[str, ...] | None) -> tuple[Any, Any]:
+    """The values overrule the history, if they can tell."""
+    known, possible = edits
+    made = known or possible or [_UNNAMED] if edited else [e for e in known if e in AXIS_EDITS]
+    lacking = [edit for edit in made if shared is not None and edit not in shared]
+    return EDIT_SEPARATOR.join(made) or None, EDIT_SEPARATOR.join(lacking) or None
 
 
 def against_final(
-    measurement: Measurement,
+    stack: Stack,
     final: str,
     variables: Mapping[str, np.ndarray],
     axis: AnyAxis,
     figures: Mapping[str, Any],
 ) -> dict[str, Any]:
     """Return the columns that tell a computed absorbance from OPUS's `final` result."""
-    block, found = measurement.blocks[final], figures
-    if figures.get("compared_with") != final:
-        found = metrics.compare_result(variables, axis, measurement.blocks, final)
-    columns = {
-        f"{measure}_vs_final": found[f"{measure}_vs_opus"]
-        for measure in ("rms", "maxabs")
-        if "compared_with" in found
-    }
-    edited = found.get("opus_post_processed") if columns else is_edited(measurement, final)
-    if (edited or block.processing != RAW) and (edits := named_edits(measurement, edited)):
-        columns["opus_edits"] = EDIT_SEPARATOR.join(edits)
-        shared = [STRAY_LIGHT] if is_corrected(figures) else []
-        shared += AXIS_EDITS if _has_axis(measurement, final, axis) else ()
-        if lacking := [edit for edit in edits if edit not in shared]:
-            columns["edits_left_out"] = EDIT_SEPARATOR.join(lacking)
-    return columns
+    found = figures
+    if final not in figures.get("compared_with", ()):
+        found = metrics.compare_result(variables, axis, stack, final)
+    columns = {f"{name}_vs_final": found.get(f"{name}_vs_opus") for name in ("rms", "maxabs")}
+    is_compared = all(found.get("compared_with", [None]))
+    edited = found["opus_post_processed"] if is_compared else are_edited(stack, final)
+    shared: tuple[str, ...] = (STRAY_LIGHT,) if is_corrected(figures) else ()
+    shared += AXIS_EDITS if _has_axis(stack.first, final, axis) else ()
+    return columns | edit_columns(stack, final, edited, shared)
 
 
 def final_block(measurement: Measurement, spectrum: Spectrum) -> Block | None:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow._version import __version__
-from ftirflow.ingest.formats.registry import content_hash
+from ftirflow.ingest.formats.registry import content_hash, split_member
 from ftirflow.ingest.sources.finding import file_source
 from ftirflow.measurement import Measurement
 from ftirflow.pipelines.batch.inputs import Archive, Files
@@ -66,6 +66,8 @@ def _read(path: str, request: Request) -> GivenReference:
     from ftirflow.pipelines.single import read_reference
 
     measurement = read_reference(path, request.options, request.text)
-    source = file_source(path)
-    row = new_row(source._replace(path=_NAME), AUXILIARY, content_hash(source) or "")
+    file, member = split_member(path)
+    source = file_source(file)
+    digest = (content_hash(source) or "") + (f"#{measurement.member}" if member else "")
+    row = new_row(source._replace(path=_NAME), AUXILIARY, digest)
     return GivenReference(measurement, row)

@@ -1,21 +1,23 @@
 """A batch task: read some inputs once, archive them, compute their spectra and write those."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 from ftirflow._version import __version__
 from ftirflow.errors import InputError
 from ftirflow.fourier.methods.options import Options
-from ftirflow.fourier.stacks.spectra import compute_spectra
-from ftirflow.ingest.formats.registry import read_found
+from ftirflow.fourier.stacks.spectra import Failure, compute_stacks
+from ftirflow.ingest.formats.interface import InputFile
+from ftirflow.ingest.formats.registry import load
 from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.sources.content import NotDataError, read_ahead
 from ftirflow.ingest.sources.finding import Source
-from ftirflow.measurement import Measurement, Spectrum
+from ftirflow.measurement import Measurement
 from ftirflow.pipelines.batch.describing import describe_measurement, describe_spectra
 from ftirflow.pipelines.batch.request import Processing
-from ftirflow.quality.fingerprints import FINGERPRINT, fingerprints
-from ftirflow.quality.measures import measure_interferogram_quality, measure_spectrum_quality
+from ftirflow.quality.measures import interferogram_quality, spectrum_quality
+from ftirflow.stack import Columns, Spectra, Stack, by_row, columns_of, stacks_of
 from ftirflow.store.data import schema
 from ftirflow.store.data.chunks import (
     Chunk,
@@ -23,8 +25,9 @@ from ftirflow.store.data.chunks import (
     capacity_for,
     read_for_copying,
     write_records,
+    write_stacks,
 )
-from ftirflow.store.ledger.rows import OK, SKIPPED, mark_failed, new_row
+from ftirflow.store.ledger.rows import OK, SKIPPED, fail, fill, joined, mark_failed, new_row
 from ftirflow.store.location import Location
 
 Row = dict[str, Any]
@@ -35,20 +38,25 @@ _MEASUREMENTS_AT_ONCE = 1000  # a wide table may hold any number
 
 def process_files(
     processing: Processing | None, text: TextOptions, store: Location, sources: Sequence[Source]
-) -> list[Row]:
+) -> Columns:
     """Archive files and, unless `processing` is None, compute their spectra."""
     read_ahead(sources)
-    read = [pair for source in sources for pair in _read(source, text)]
-    rows = [row for row, measurement in read if measurement]
+    memory: dict[str, Any] = {}
+    read = [pair for source in sources for pair in _read(InputFile(source, text, memory=memory))]
+    unread = columns_of([row for row, measurement in read if not measurement])
     measurements = [measurement for _, measurement in read if measurement]
+    if not measurements:
+        return unread
+    rows = columns_of([row for row, measurement in read if measurement])
     capacity = capacity_for(max(source.size for source in sources))
-    records = list(map(schema.measurement_record, measurements))
-    write_records(store, schema.RAW, records, rows, capacity)
-    for row, quality in zip(rows, measure_interferogram_quality(measurements), strict=True):
-        row.update(quality)
-    if processing:
-        _process(processing, store, measurements, rows, capacity)
-    return [row for row, _ in read]
+    stacks = stacks_of(measurements)
+    with store.in_bulk() as bulk:
+        records = list(map(schema.measurement_records, stacks))
+        write_stacks(bulk, schema.RAW, records, rows, capacity)
+        fill(rows, range(len(measurements)), interferogram_quality(measurements))
+        if processing:
+            _process(processing, bulk, stacks, rows, capacity)
+    return joined([rows, unread])
 
 
 def process_archived(
@@ -57,37 +65,40 @@ def process_archived(
     archive: Location,
     store: Location,
     sources: list[list[Row]],
-) -> list[Row]:
+) -> Columns:
     """Take over the raw data that these rows point at in an earlier store, and process it."""
-    # Copied, since Dask may run a task again with the very same objects.
-    rows = [{**row, "version": __version__} for source in sources for row in source]
-    by_chunk: dict[str, list[Row]] = {}
-    for row in rows:
-        if key := row.pop(schema.RAW.chunk_column, None):
-            by_chunk.setdefault(key, []).append(row)
-    for key, members in by_chunk.items():
-        slots = [row[schema.RAW.slot_column] for row in members]
-        try:
-            chunk = Chunk(archive, key)
-            measurements = schema.read_measurements(chunk, slots)
-            new_key = key if archive.address == store.address else chunk.copy_to(store)
-        except DamagedChunkError as error:
-            if archive.address == store.address:  # the rows must stay as they are
-                raise
-            for row in members:
-                mark_failed(row, InputError(str(error), "damaged archive"))
-            continue
-        for row, measurement in zip(members, measurements, strict=True):
-            if text.hfl:
+    by_chunk: dict[str | None, list[Row]] = {}
+    for row in (row for source in sources for row in source):
+        by_chunk.setdefault(row.get(schema.RAW.chunk_column), []).append(row)
+    parts, is_own = [], archive.address == store.address
+    with archive.in_bulk() as source, store.in_bulk() as bulk:
+        for key, members in by_chunk.items():
+            count, every = len(members), range(len(members))
+            parts.append(rows := columns_of(members) | {"version": [__version__] * count})
+            rows.pop(schema.RAW.chunk_column, None)
+            if not key:
+                continue
+            try:
+                chunk = Chunk(source, key)
+                measurements = schema.read_measurements(chunk, rows[schema.RAW.slot_column])
+                new_key = key if is_own else chunk.copy_to(bulk)
+            except DamagedChunkError as error:
+                if is_own:  # the rows must stay as they are
+                    raise
+                for row in every:
+                    fail(rows, row, InputError(str(error), "damaged archive"))
+                continue
+            for measurement in measurements if text.hfl else ():
                 text.complete(measurement)
-            if text.hfl or archive.address == store.address:  # a rebuilt row has only its labels
-                row.update(describe_measurement(measurement))
-            if archive.address == store.address:
-                row.update(*measure_interferogram_quality([measurement]))
-            row.update({"status": OK, "error": "", "cause": "", schema.RAW.chunk_column: new_key})
-        if processing:
-            _process(processing, store, measurements, members, chunk.capacity)
-    return rows
+            if text.hfl or is_own:  # a rebuilt row has only its labels
+                rows |= columns_of(list(map(describe_measurement, measurements)))
+            if is_own:
+                fill(rows, every, interferogram_quality(measurements))
+            good = {"status": OK, "error": "", "cause": "", schema.RAW.chunk_column: new_key}
+            rows |= by_row(good, count)
+            if processing:
+                _process(processing, bulk, stacks_of(measurements), rows, chunk.capacity)
+    return joined(parts)
 
 
 def repack_rows(loose: set[str], store: Location, sources: list[list[Row]]) -> list[Row]:
@@ -104,9 +115,10 @@ def repack_rows(loose: set[str], store: Location, sources: list[list[Row]]) -> l
     return rows
 
 
-def _read(source: Source, text: TextOptions) -> Iterator[tuple[Row, Measurement | None]]:
+def _read(file: InputFile) -> Iterator[tuple[Row, Measurement | None]]:
+    source = file.source
     try:
-        loaded = read_found(source, text)
+        loaded = load(file)
     except NotDataError as reason:
         yield new_row(source, SKIPPED) | {"error": str(reason), "cause": reason.cause}, None
         return
@@ -125,51 +137,47 @@ def _read(source: Source, text: TextOptions) -> Iterator[tuple[Row, Measurement 
 
 
 def _process(
-    processing: Processing,
-    store: Location,
-    measurements: list[Measurement],
-    rows: list[Row],
-    capacity: int,
+    processing: Processing, store: Location, stacks: list[Stack], rows: Columns, capacity: int
 ) -> None:
     reference = None
     if processing.reference:
         key, slot = processing.reference
         (reference,) = schema.read_measurements(Chunk(store, key), [slot])
-    at_once = _MEASUREMENTS_AT_ONCE
+    at_once, count = _MEASUREMENTS_AT_ONCE, len(rows["path"])
     if (zero_fill := processing.options.zf or 0) > _USUAL_ZERO_FILL:  # results outgrow their files
         at_once = capacity = max(1, capacity * _USUAL_ZERO_FILL // zero_fill)
-    for start in range(0, len(rows), at_once):
-        part = slice(start, start + at_once)
-        results = _compute(measurements[part], processing.options, reference)
-        if processing.atmosphere:
-            from ftirflow.pipelines.batch.atmosphere import compensate_spectra
-
-            compensate_spectra(processing.atmosphere, results)
-        done, sources, spectra = [], [], []
-        for row, measurement, result in zip(rows[part], measurements[part], results, strict=True):
-            if isinstance(result, Spectrum):
-                done.append(row)
-                sources.append(measurement)
-                spectra.append(result)
+    for start in range(0, count, at_once):
+        parts = (stack.within(start, start + at_once) for stack in stacks)
+        done = []
+        for outcome in _compute(list(filter(None, parts)), processing.options, reference):
+            if isinstance(outcome, Failure):
+                fail(rows, outcome.source.rows[0], outcome.error)
             else:
-                mark_failed(row, result)
-        describe_spectra(spectra, done)
-        for row, quality in zip(done, measure_spectrum_quality(sources, spectra), strict=True):
-            row.update(quality)
-        for row, spectrum in zip(done, spectra, strict=True):
-            absorbance = spectrum.variables.get("absorbance")
-            if absorbance is not None and absorbance.ndim == 1:
-                [row[FINGERPRINT]] = fingerprints(absorbance[None], spectrum.wavenumber)
-        records = list(map(schema.spectrum_record, spectra))
-        write_records(store, schema.SPECTRA, records, done, capacity)
+                done.append(outcome)
+        if processing.atmosphere:
+            done = _compensated(processing.atmosphere, done)
+        for spectra in done:
+            fill(rows, spectra.source.rows, describe_spectra(spectra, rows))
+        quality, part = spectrum_quality(done, count), range(count)[start : start + at_once]
+        fill(rows, part, {name: cells[start : part.stop] for name, cells in quality.items()})
+        write_stacks(store, schema.SPECTRA, list(map(schema.spectra_records, done)), rows, capacity)
 
 
 def _compute(
-    measurements: list[Measurement], options: Options, reference: Measurement | None
-) -> Sequence[Spectrum | Exception]:
+    stacks: list[Stack], options: Options, reference: Measurement | None
+) -> list[Spectra | Failure]:
     try:
-        return compute_spectra(measurements, options, reference)
+        return compute_stacks(stacks, options, reference)
     except Exception as error:  # find the one that raised, so that the others go on
-        if len(measurements) == 1:
-            return [error]
-        return [_compute([one], options, reference)[0] for one in measurements]
+        singles = [stack.part([at]) for stack in stacks for at in range(len(stack))]
+        if len(singles) == 1:
+            return [Failure(singles[0], error)]
+        return [outcome for one in singles for outcome in _compute([one], options, reference)]
+
+
+def _compensated(setting: Any, stacks: list[Spectra]) -> list[Spectra]:
+    from ftirflow.pipelines.batch.atmosphere import compensate_spectra
+
+    rows = list(map(list, stacks))
+    compensate_spectra(setting, chain.from_iterable(rows))
+    return [Spectra.of(each.source, own) for each, own in zip(stacks, rows, strict=True)]

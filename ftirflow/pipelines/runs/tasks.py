@@ -9,13 +9,14 @@ from typing import Any, NamedTuple, TypeVar
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError, InputError, StoreError
+from ftirflow.stack import Columns
 from ftirflow.store.ledger import receipts
-from ftirflow.store.ledger.rows import Input, mark_failed, new_row
+from ftirflow.store.ledger.rows import Input, joined, mark_failed, new_row, to_columns
 from ftirflow.store.location import Location
 from ftirflow.store.root import read_attributes
 
-# Reads the inputs, writes their records, and returns a ledger row for each.
-Work = Callable[[Location, Sequence[Any]], list[dict[str, Any]]]
+# Reads the inputs, writes their records, and returns their ledger rows, by row or by column.
+Work = Callable[[Location, Sequence[Any]], list[dict[str, Any]] | Columns]
 # The rows to mark as failed when nothing else can be made of an input.
 RowsOf = Callable[[Any], list[dict[str, Any]]]
 AnyInput = TypeVar("AnyInput", bound=Input)
@@ -100,16 +101,16 @@ def run_on_worker(
 
 def _isolating_faults(
     work: Work, rows_of: RowsOf, location: Location, inputs: Sequence[Any]
-) -> list[dict[str, Any]]:
+) -> Columns:
     """Halve a task that raises until one input is to blame, unless the store or the worker is."""
     try:
-        return work(location, inputs)
+        return to_columns(work(location, inputs))
     except Exception as error:
         if isinstance(error, OSError | ImportError | FtirflowError) and not isinstance(
             error, InputError
         ):
             raise
         if len(inputs) == 1:
-            return [mark_failed(dict(row), error) for row in rows_of(inputs[0])]
+            return to_columns([mark_failed(dict(row), error) for row in rows_of(inputs[0])])
     halves = inputs[: len(inputs) // 2], inputs[len(inputs) // 2 :]
-    return [row for half in halves for row in _isolating_faults(work, rows_of, location, half)]
+    return joined([_isolating_faults(work, rows_of, location, half) for half in halves])

@@ -7,7 +7,7 @@ import orjson
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ftirflow.fourier.stacks.columns import EDIT_COLUMNS, METRIC_COLUMNS
+from ftirflow.fourier.stacks.metrics import EDIT_COLUMNS, METRIC_COLUMNS
 from ftirflow.quality.flags import flag_quality
 from ftirflow.quality.measures import QUALITY_COLUMNS
 from ftirflow.quality.shapes import SHAPE_COLUMNS

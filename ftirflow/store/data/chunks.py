@@ -13,6 +13,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,8 +21,10 @@ import orjson
 import xxhash
 
 from ftirflow.errors import StoreError
+from ftirflow.stack import Columns, grouped
 from ftirflow.store.data import keys, pieces, shards
 from ftirflow.store.ledger import receipts
+from ftirflow.store.ledger.rows import fill
 from ftirflow.store.location import Location
 from ftirflow.store.root import read_attributes
 
@@ -43,6 +46,14 @@ class Field(NamedTuple):
 
 
 Record = dict[str, Field]
+
+
+class Records(NamedTuple):
+    """Records of one layout."""
+
+    rows: Sequence[int]  # the rising positions of their ledger rows
+    first: Record  # which says what each field is
+    values: Mapping[str, list[Any]]  # of each field, one for each record
 
 
 @dataclass(frozen=True)
@@ -84,19 +95,22 @@ def write_records(
 
     `capacity` is how many records a full task brings. Readers see none until its row is committed.
     """
-    alike: dict[tuple[Any, ...], list[int]] = {}
-    for index, record in enumerate(records):
-        alike.setdefault(_layout_key(record), []).append(index)
-    for members in alike.values():
-        room = capacity
-        if len(members) > capacity:
-            room = capacity_for(sum(map(_size, records[members[0]].values())))
-        for start in range(0, len(members), room):
-            some = members[start : start + room]
-            key = _write_chunk(location, family, [records[index] for index in some], room)
-            for slot, index in enumerate(some):
-                rows[index][family.chunk_column] = key
-                rows[index][family.slot_column] = slot
+    stacks = [
+        Records([row], record, {name: [field.values] for name, field in record.items()})
+        for row, (record, _) in enumerate(zip(records, rows, strict=True))
+    ]
+    for key, positions in _write_chunks(location, family, stacks, capacity):
+        for slot, row in enumerate(positions):
+            rows[row].update({family.chunk_column: key, family.slot_column: slot})
+
+
+def write_stacks(
+    location: Location, family: Family, stacks: Sequence[Records], rows: Columns, capacity: int
+) -> None:
+    """Do `write_records` for stacks of records, and ledger rows that are held by column."""
+    for key, positions in _write_chunks(location, family, stacks, capacity):
+        slots = list(range(len(positions)))
+        fill(rows, positions, {family.chunk_column: [key] * len(slots), family.slot_column: slots})
 
 
 class Chunk:
@@ -321,17 +335,44 @@ def _layout_name(layout: Mapping[str, Any]) -> str:
     return xxhash.xxh3_64_hexdigest(orjson.dumps(layout, option=orjson.OPT_SORT_KEYS))
 
 
-def _write_chunk(location: Location, family: Family, records: list[Record], capacity: int) -> str:
-    generation = ""
-    if 2 * len(records) <= capacity:
+def _write_chunks(
+    location: Location, family: Family, stacks: Sequence[Records], capacity: int
+) -> Iterator[tuple[str, Sequence[int]]]:
+    """Yield each chunk's key and rows. Stacks of one layout share chunks, in the rows' order."""
+    for alike in grouped(_layout_key(stack.first) for stack in stacks):
+        rows, first, values = _merged([stacks[index] for index in alike])
+        room = capacity
+        if len(rows) > capacity:
+            room = capacity_for(sum(map(_size, first.values())))
+        for start in range(0, len(rows), room):
+            part = slice(start, start + room)
+            some = Records(rows[part], first, {name: values[name][part] for name in first})
+            yield _write_chunk(location, family, some, room), some.rows
+
+
+def _merged(stacks: list[Records]) -> Records:
+    if len(stacks) == 1:
+        return stacks[0]
+    rows = [row for stack in stacks for row in stack.rows]
+    in_order = itemgetter(*sorted(range(len(rows)), key=rows.__getitem__))
+    values = {
+        name: list(in_order([value for stack in stacks for value in stack.values[name]]))
+        for name in stacks[0].first
+    }
+    return Records(in_order(rows), stacks[0].first, values)
+
+
+def _write_chunk(location: Location, family: Family, records: Records, capacity: int) -> str:
+    generation, count = "", len(records.rows)
+    if 2 * count <= capacity:
         generation = (read_attributes(location) or {}).get("generation", "")
     if generation:
-        capacity = min(room for room in (*_LOOSE_CAPACITIES, capacity) if room >= len(records))
-    fields = {name: _describe(field) for name, field in records[0].items()}
+        capacity = min(room for room in (*_LOOSE_CAPACITIES, capacity) if room >= count)
+    fields = {name: _describe(field) for name, field in records.first.items()}
     layout = {"row_dim": family.row_dim, "capacity": capacity, "fields": fields}
     encoded = {
-        name: _encode(field, [record[name].values for record in records], capacity)
-        for name, field in records[0].items()
+        name: _encode(field, records.values[name], capacity)
+        for name, field in records.first.items()
     }
     written = {
         name: {

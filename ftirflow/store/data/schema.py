@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import orjson
 
-from ftirflow.measurement import Block, Measurement, Spectrum
-from ftirflow.store.data.chunks import Chunk, Family, Field, Record
+from ftirflow.measurement import Block, Measurement
+from ftirflow.stack import Columns, Spectra, Stack
+from ftirflow.store.data.chunks import Chunk, Family, Field, Record, Records
 
 KIND = "spectra"
 STORE_NAME = "spectra.zarr"
@@ -30,21 +31,51 @@ def units_of(variable: str) -> str:
 
 
 def measurement_record(measurement: Measurement) -> Record:
-    record: Record = {}
-    blocks = {}
-    for name, block in measurement.blocks.items():
-        values, x_dim = block.values, f"{name}_x"
-        dims = (x_dim,) if values.ndim == 1 else (f"{name}_scan", x_dim)
-        record[name] = Field(values, dims, block.units)
+    return measurement_records(Stack([measurement], [0])).first
+
+
+def measurement_records(stack: Stack) -> Records:
+    first: Record = {}
+    values: dict[str, list[Any]] = {}
+
+    def add(name: str, own: list[Any], *about: Any, **more: Any) -> None:
+        first[name], values[name] = Field(own[0], *about, **more), own
+
+    scales = []
+    for name, block in stack.first.blocks.items():
+        blocks, x_dim, scan_dim = stack.blocks(name), f"{name}_x", f"{name}_scan"
+        dims = (x_dim,) if block.values.ndim == 1 else (scan_dim, x_dim)
+        add(name, [each.values for each in blocks], dims, block.units)
         if block.x is not None or block.x_units != "point":
-            even = block.x is None
-            axis = _even_axis(block.first, block.last, values.shape[-1]) if even else block.axis()
-            record[f"{name}_axis"] = Field(axis, (x_dim,), block.x_units, x_dim, packed=True)
+            even, points = block.x is None, block.values.shape[-1]
+            axis = _even_axis(block.first, block.last, points) if even else block.axis()
+            add(f"{name}_axis", [axis] * len(stack), (x_dim,), block.x_units, x_dim, packed=True)
         if block.times is not None:
-            record[f"{name}_time"] = Field(block.times, (f"{name}_scan",), "s")
+            add(f"{name}_time", [each.times for each in blocks], (scan_dim,), "s")
         if block.scale != 1:
-            record[f"{name}_scale"] = Field(_scalar(block.scale))
-        blocks[name] = {
+            scales.append([each.scale for each in blocks])
+            add(f"{name}_scale", list(map(_scalar, scales[-1])))
+    described: dict[tuple[float, ...], orjson.Fragment] = {}
+    headers = []
+    for member, *own_scales in zip(stack.members, *scales, strict=True):
+        if (key := tuple(own_scales)) not in described:
+            described[key] = orjson.Fragment(_to_json(_block_descriptions(member)))
+        header = {
+            "acquired": member.acquired,
+            "member": member.member,
+            "blocks": described[key],
+            "parameters": member.parameters,
+            "reference_parameters": member.reference_parameters,
+        }
+        headers.append(_to_json(header))
+    add(_HEADER, headers)
+    add(_EXTRAS, [_to_json(member.extras) for member in stack.members], packed=True)
+    return Records(stack.rows, first, values)
+
+
+def _block_descriptions(measurement: Measurement) -> dict[str, Any]:
+    return {
+        name: {
             "kind": block.kind,
             "first": block.first,
             "last": block.last,
@@ -54,16 +85,8 @@ def measurement_record(measurement: Measurement) -> Record:
             "processing": block.processing,
             "uneven": block.x is not None,
         }
-    header = {
-        "acquired": measurement.acquired,
-        "member": measurement.member,
-        "blocks": blocks,
-        "parameters": measurement.parameters,
-        "reference_parameters": measurement.reference_parameters,
+        for name, block in measurement.blocks.items()
     }
-    record[_HEADER] = Field(_to_json(header))
-    record[_EXTRAS] = Field(_to_json(measurement.extras), packed=True)
-    return record
 
 
 def read_measurements(
@@ -77,12 +100,30 @@ def read_measurements(
         header["blocks"] = {n: b for n, b in header["blocks"].items() if only is None or n in only}
         for name, block in header["blocks"].items():
             names.update((name, f"{name}_time", f"{name}_axis" if block["uneven"] else name))
-    return list(map(_measurement, [parsed[text] for text in texts], chunk.records(slots, names)))
+    columns = {name: chunk.read(name, slots) for name in chunk.fields if name in names}
+    documents = columns.get(_EXTRAS) or [b"{}"] * len(slots)
+    others = {text: orjson.loads(text) for text in dict.fromkeys(documents)}
+    return [
+        _measurement(parsed[text], others[document], columns, row)
+        for row, (text, document) in enumerate(zip(texts, documents, strict=True))
+    ]
 
 
-def spectrum_record(spectrum: Spectrum) -> Record:
-    units = {name: units_of(name) for name in spectrum.variables}
-    return values_record(spectrum.variables, units, spectrum.wavenumber, spectrum.times)
+def spectra_records(spectra: Spectra) -> Records:
+    values = {name: _rows_of(stack) for name, stack in spectra.variables.items()}
+    first = values_record(
+        {name: rows[0] for name, rows in values.items()},
+        {name: units_of(name) for name in values},
+        spectra.wavenumber,
+        spectra.times,
+    )
+    count = len(spectra.source)
+    shared = {name: [field.values] * count for name, field in first.items()}
+    return Records(spectra.source.rows, first, shared | values)
+
+
+def _rows_of(values: np.ndarray) -> list[np.ndarray]:
+    return list(values) if values.strides[0] else [values[0]] * len(values)
 
 
 def values_record(
@@ -101,11 +142,14 @@ def values_record(
     return record
 
 
-def _measurement(header: dict[str, Any], values: dict[str, Any]) -> Measurement:
+def _measurement(
+    header: dict[str, Any], extras: dict[str, Any], columns: Columns, row: int
+) -> Measurement:
     blocks = {}
     for name, about in header["blocks"].items():
+        times = columns.get(f"{name}_time")
         blocks[name] = Block(
-            values[name],
+            columns[name][row],
             about["kind"],
             about["first"],
             about["last"],
@@ -113,21 +157,24 @@ def _measurement(header: dict[str, Any], values: dict[str, Any]) -> Measurement:
             about["units"],
             about["scale"],
             about["processing"],
-            values[f"{name}_axis"] if about["uneven"] else None,
-            values.get(f"{name}_time"),
+            columns[f"{name}_axis"][row] if about["uneven"] else None,
+            times[row] if times else None,
         )
     return Measurement(
         blocks,
         header["parameters"],
         header["reference_parameters"],
         header["acquired"],
-        orjson.loads(values[_EXTRAS]) if _EXTRAS in values else {},
+        extras,
         header["member"],
     )
 
 
 def _to_json(document: Any) -> bytes:
-    return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS)
+    try:
+        return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
+    except TypeError:  # to allow any key takes twice as long
+        return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS)
 
 
 def _from_json(text: bytes) -> dict[str, Any]:

@@ -18,10 +18,13 @@ import xxhash
 TEXT = "string"  # the Zarr data type of a row given as UTF-8 bytes
 _ABSENT = 2**64 - 1
 _CHECKSUM = struct.Struct("<I")
+_SPAN = struct.Struct("<QQ")  # in the index: where a row starts, and its length
+_ABSENT_SPAN = _SPAN.pack(_ABSENT, _ABSENT)
 _TEXT_HEADER = struct.Struct("<II")  # vlen-utf8: how many strings, then the length of the one
 _FEW_ROWS = 8
 
 Row = np.ndarray | bytes
+_Entry = tuple[bytes, bytes]  # a row's span and its checksum
 
 
 class DamagedBytes(Exception):
@@ -36,33 +39,38 @@ class Shard(NamedTuple):
     checksums: bytes  # of each slot's row
 
 
-def encode(rows: Sequence[Row], capacity: int, packed: bool = False) -> Shard:
+def encode(rows: list[Row], capacity: int, packed: bool = False) -> Shard:
     """Lay out rows in a shard that has room for `capacity` of them, compressed if `packed`."""
     pieces: list[Any] = []
-    index, checksums = [], []
-    by_identity: dict[int, tuple[tuple[int, int], bytes]] = {}
-    by_content: dict[str, tuple[tuple[int, int], bytes]] = {}
-    end = 0
+    entries = []
+    by_identity: dict[int, _Entry] = {}
+    by_checksum: dict[int, tuple[Any, _Entry]] = {}
+    state, end = xxhash.xxh3_64(), 0
     for row in rows:
         entry = by_identity.get(id(row))
         if entry is None:
-            data = _row_bytes(row)
-            content = xxhash.xxh3_128_hexdigest(data)
-            entry = by_content.get(content)
-            if entry is None:
+            data = plain = _row_bytes(row)
+            crc = google_crc32c.value(plain)
+            twin, entry = by_checksum.get(crc, (None, None))
+            if entry is None or bytes(twin) != bytes(plain):
                 if packed:
                     data = _pack(bytes(data), getattr(row, "itemsize", 1), len(pieces) < _FEW_ROWS)
-                checksum = _CHECKSUM.pack(google_crc32c.value(data))
-                entry = by_content[content] = (end, len(data) + len(checksum)), checksum
+                checksum = _CHECKSUM.pack(google_crc32c.value(data) if packed else crc)
+                entry = _SPAN.pack(end, len(data) + len(checksum)), checksum
+                by_checksum[crc] = plain, entry
                 pieces += data, checksum
-                end += entry[0][1]
+                end += len(data) + len(checksum)
+                state.update(data)  # now, while the processor's cache has it
+                state.update(checksum)
             by_identity[id(row)] = entry
-        index.append(entry[0])
-        checksums.append(entry[1])
-    index += [(_ABSENT, _ABSENT)] * (capacity - len(rows))
-    pieces.append(checksummed(np.array(index, "<u8").tobytes()))
-    only_row = next(iter(by_content)) if len(by_content) == 1 else ""
-    return Shard(pieces, end + len(pieces[-1]), digest(pieces), only_row, b"".join(checksums))
+        entries.append(entry)
+    only_row = xxhash.xxh3_128_hexdigest(plain) if len(pieces) == 2 else ""
+    spans, checksums = zip(*entries, strict=True)
+    index = checksummed(b"".join(spans) + _ABSENT_SPAN * (capacity - len(rows)))
+    state.update(index)
+    return Shard(
+        [*pieces, index], end + len(index), state.hexdigest(), only_row, b"".join(checksums)
+    )
 
 
 @lru_cache(maxsize=16)  # the same axes come in every task
@@ -115,7 +123,7 @@ def decode_row(data: np.ndarray, data_type: str, shape: Sequence[int], packed: b
         content = np.frombuffer(blosc.decompress(content), np.uint8)
     if data_type == TEXT:
         return content[_TEXT_HEADER.size :].tobytes()
-    return content.view(np.dtype(data_type).newbyteorder("<")).reshape(shape)
+    return np.ndarray(shape, _little_endian(data_type), content)
 
 
 def array_metadata(
@@ -166,6 +174,11 @@ def array_metadata(
 
 def group_metadata(attributes: dict[str, Any]) -> dict[str, Any]:
     return {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+
+
+@lru_cache(maxsize=32)
+def _little_endian(data_type: str) -> np.dtype:
+    return np.dtype(data_type).newbyteorder("<")
 
 
 def _row_bytes(row: Row) -> Any:

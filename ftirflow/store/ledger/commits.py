@@ -17,7 +17,7 @@ from ftirflow.errors import StoreError
 from ftirflow.store.data import keys
 from ftirflow.store.data.chunks import damage_to
 from ftirflow.store.ledger import receipts
-from ftirflow.store.ledger.rows import BASE_COLUMNS
+from ftirflow.store.ledger.rows import BASE_COLUMNS, joined
 from ftirflow.store.ledger.versions import Versions, chunks_of, disown_reused
 from ftirflow.store.location import Location
 
@@ -171,12 +171,8 @@ def latest_commit(location: Location) -> int:
 
 def table_of(parts: Sequence[Mapping[str, list[Any]]]) -> pa.Table:
     """Join sets of columns, as `rows.to_columns` makes them, into one table."""
-    names = dict.fromkeys(name for part in parts for name in part)
     columns = {}
-    for name in names:
-        values: list[Any] = []
-        for part in parts:
-            values += part.get(name) or [None] * len(part["path"])
+    for name, values in joined(parts).items():
         try:
             columns[name] = pa.array(values)
         except UnicodeEncodeError:  # a file name that is not valid in the system's encoding

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import msgpack
 
+from ftirflow.stack import Columns
 from ftirflow.store.data import keys, shards
 from ftirflow.store.ledger.rows import to_columns
 from ftirflow.store.location import Location
@@ -39,8 +40,8 @@ def write(location: Location, key: str, receipt: Receipt) -> None:
 
 
 def write_for_task(
-    location: Location, rows: Sequence[Row], attributes: Mapping[str, Any], commit: int
-) -> dict[str, list[Any]]:
+    location: Location, rows: Sequence[Row] | Columns, attributes: Mapping[str, Any], commit: int
+) -> Columns:
     """Give a receipt to each chunk of these rows that is new. Return the rows as columns."""
     columns = to_columns(rows)
     pointers = [name for name in columns if name.endswith("_chunk")]
@@ -58,7 +59,7 @@ def write_for_task(
             members[homes.get(source, first)].append(index)
     for key, own in members.items():
         some = columns
-        if len(own) < len(rows):
+        if len(own) < len(columns["source"]):
             some = {name: [values[at] for at in own] for name, values in columns.items() if own}
         manifest = location.read(keys.manifest(key))
         some = {**some, "commit": [commit] * len(own)}

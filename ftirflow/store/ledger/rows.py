@@ -1,9 +1,10 @@
-"""Ledger rows as workers make them: plain dictionaries, with no need for Arrow."""
+"""Ledger rows as workers make them: dictionaries or lists by column, with no need for Arrow."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 from ftirflow._version import __version__
+from ftirflow.stack import Columns, columns_of
 
 OK = "OK"
 FAIL = "FAIL"
@@ -68,9 +69,39 @@ def mark_failed(row: dict[str, Any], error: BaseException) -> dict[str, Any]:
     return row
 
 
-def to_columns(rows: Sequence[dict[str, Any]]) -> dict[str, list[Any]]:
+def to_columns(rows: Sequence[dict[str, Any]] | Columns) -> Columns:
     """Turn rows into lists by column, with None where a row has no value."""
-    names: dict[str, Any] = {}
-    for row in rows:
-        names.update(row)
-    return {name: [row.get(name) for row in rows] for name in names}
+    return rows if isinstance(rows, dict) else columns_of(rows)
+
+
+def fill(columns: Columns, rows: Sequence[int], cells: Mapping[str, list[Any]]) -> None:
+    """Set cells in the rows at these rising positions. No column is added only to be empty."""
+    count, start, stop = len(columns["path"]), rows[0], rows[-1] + 1
+    for name, values in cells.items():
+        if len(values) != len(rows):
+            raise ValueError(f"the column {name} has {len(values)} values for {len(rows)} rows")
+        if (column := columns.get(name)) is None:
+            if values[0] is None and values.count(None) == len(values):
+                continue
+            column = columns[name] = [None] * count
+        if stop - start == len(rows):
+            column[start:stop] = values
+        else:
+            for row, value in zip(rows, values, strict=True):
+                column[row] = value
+
+
+def fail(columns: Columns, row: int, error: BaseException) -> None:
+    """Do `mark_failed` to one row of some columns."""
+    marked = mark_failed({name: columns[name][row] for name in ("path", "source")}, error)
+    fill(columns, [row], columns_of([marked]))
+
+
+def joined(parts: Sequence[Mapping[str, list[Any]]]) -> Columns:
+    """Return the rows of several sets of columns, one after another."""
+    parts = [part for part in parts if part]
+    columns: Columns = {name: [] for part in parts for name in part}
+    for name, values in columns.items():
+        for part in parts:
+            values += part.get(name) or [None] * len(part["path"])
+    return columns

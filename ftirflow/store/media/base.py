@@ -1,12 +1,19 @@
 """The few whole-object operations that a store needs."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from ftirflow.disk import is_clutter
 
 PARTIAL_SUFFIX = ".partial"
+
+Content = bytes | Iterable[bytes]  # in pieces, where the whole would take much memory
+
+
+def pieces_of(content: Content) -> Iterable[bytes]:
+    return [content] if isinstance(content, bytes) else content
 
 
 class Location(ABC):
@@ -32,6 +39,14 @@ class Location(ABC):
     def sync(self, others: Iterable[str] = ()) -> None:  # noqa: B027
         """Make sure of what was written here, and of these keys that local workers wrote."""
 
+    @contextmanager
+    def in_bulk(self) -> Iterator["Location"]:
+        """Give this location for large objects that will not be read again soon.
+
+        What is written through it may be complete only when the block ends.
+        """
+        yield self
+
     @abstractmethod
     def child(self, name: str) -> "Location": ...
 
@@ -46,7 +61,7 @@ class Location(ABC):
     def read(self, key: str, start: int = 0, size: int = -1) -> bytes: ...
 
     @abstractmethod
-    def put(self, key: str, data: bytes, sync: bool = True) -> None:
+    def put(self, key: str, data: Content, sync: bool = True) -> None:
         """Replace an object, so that a reader sees the old or the new one and never a part."""
 
     @abstractmethod

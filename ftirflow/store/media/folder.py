@@ -4,15 +4,21 @@
 # ruff: noqa: PTH103, PTH105, PTH108, PTH110, PTH112, PTH120, PTH123, PTH208
 import os
 import shutil
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar, cast
 
 from ftirflow import disk
-from ftirflow.store.media.base import PARTIAL_SUFFIX, Location
+from ftirflow.store.media import uncached
+from ftirflow.store.media.base import PARTIAL_SUFFIX, Content, Location, pieces_of
 
 _MOST_PIECES_A_CALL = 1024  # IOV_MAX on Linux and macOS
+_BULK_BYTES = 2**19
+_BULK_WRITES_AT_ONCE = 2
+
+Made = TypeVar("Made")
 
 
 class Folder(Location):
@@ -34,11 +40,11 @@ class Folder(Location):
             file.seek(start)
             return file.read(size)
 
-    def put(self, key: str, data: bytes, sync: bool = True) -> None:
+    def put(self, key: str, data: Content, sync: bool = True) -> None:
         partial = f"{key}{PARTIAL_SUFFIX}"  # one name, so a resumed run reuses what a kill left
         try:
             with disk.patiently(lambda: self._open(partial, "wb")) as file:
-                file.write(data)
+                file.writelines(pieces_of(data))
             if sync:
                 disk.sync_file(self._native(partial))
             disk.patiently(lambda: os.replace(self._native(partial), self._native(key)))
@@ -70,12 +76,18 @@ class Folder(Location):
                     file.write(b"".join(some)[written:])
                     file.flush()
 
+    @contextmanager
+    def in_bulk(self) -> Iterator[Location]:
+        with ThreadPoolExecutor(_BULK_WRITES_AT_ONCE) as pool:
+            yield (bulk := _BulkFolder(self, pool))
+            for write in bulk.writes:
+                write.result()
+
     def copy(self, key: str, source: Location, source_key: str) -> None:
         """Make a hard link where the disk allows one."""
         if isinstance(source, Folder):
-            os.makedirs(os.path.dirname(self._native(key)), exist_ok=True)
             with suppress(OSError):
-                os.link(source._native(source_key), self._native(key))
+                self._creating(key, lambda path: os.link(source._native(source_key), path))
                 self.unsynced.append(key)
                 return
         super().copy(key, source, source_key)
@@ -113,9 +125,33 @@ class Folder(Location):
         return [self._native(key) for key in sorted(folders, reverse=True)]
 
     def _open(self, key: str, mode: str) -> IO[Any]:
+        return self._creating(key, lambda path: open(path, mode))
+
+    def _creating(self, key: str, create: Callable[[str], Made]) -> Made:
         path = self._native(key)
         try:
-            return open(path, mode)
+            return create(path)
         except FileNotFoundError:
             os.makedirs(os.path.dirname(path), exist_ok=True)
-            return open(path, mode)
+            return create(path)
+
+
+class _BulkFolder(Folder):
+    """Large files go past the system's cache, and are written while the caller goes on."""
+
+    def __init__(self, folder: Folder, pool: ThreadPoolExecutor) -> None:
+        super().__init__(folder.address)
+        self.unsynced, self._pool = folder.unsynced, pool
+        self.writes: list[Future[None]] = []
+
+    def read(self, key: str, start: int = 0, size: int = -1) -> bytes:
+        data = uncached.read(self._native(key), start, size) if size >= _BULK_BYTES else None
+        return super().read(key, start, size) if data is None else cast(bytes, data)
+
+    def write(self, key: str, pieces: Sequence[Any]) -> None:
+        if sum(map(len, pieces)) < _BULK_BYTES:
+            return super().write(key, pieces)
+        data = uncached.joined(pieces)
+        self._open(key, "xb").close()
+        self.unsynced.append(key)
+        return self.writes.append(self._pool.submit(uncached.write, self._native(key), data))

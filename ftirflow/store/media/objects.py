@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from ftirflow.errors import StoreError
-from ftirflow.store.media.base import Location
+from ftirflow.store.media.base import Content, Location, pieces_of
 
 _PAUSES = (0.05, 0.2, 0.5, 1.0, 2.0)  # seconds
 
@@ -35,8 +35,8 @@ class ObjectStore(Location):
             return self._call("cat_file", key)
         return self._call("cat_file", key, start=start, end=None if size < 0 else start + size)
 
-    def put(self, key: str, data: bytes, sync: bool = True) -> None:
-        self._call("pipe_file", key, data)
+    def put(self, key: str, data: Content, sync: bool = True) -> None:
+        self._call("pipe_file", key, b"".join(pieces_of(data)))
 
     def write(self, key: str, pieces: Sequence[Any]) -> None:
         """After any refusal, what the key holds decides, since the answers cannot be trusted.

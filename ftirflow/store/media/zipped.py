@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from ftirflow.disk import UnheldFile, is_clutter
 from ftirflow.errors import StoreError
-from ftirflow.store.media.base import Location
+from ftirflow.store.media.base import Content, Location
 
 _MOST_BYTES = 2**32  # of one read: a chunk holds at least one input, and those are under 2 GB
 
@@ -43,7 +43,7 @@ class Zipped(Location):
                 f"{self}: {key} cannot be unpacked ({error}). Copy it again."
             ) from None
 
-    def put(self, key: str, data: bytes, sync: bool = True) -> None:
+    def put(self, key: str, data: Content, sync: bool = True) -> None:
         self._refuse()
 
     def write(self, key: str, pieces: Sequence[Any]) -> None:
