@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
-from ftirflow.ingest.formats.registry import content_hash, find_inputs
+from ftirflow.ingest.formats.registry import find_inputs
 from ftirflow.ingest.formats.table.options import TextOptions
-from ftirflow.ingest.images.finding import gather_images
+from ftirflow.ingest.images.finding import gather_images, hash_of_input
 from ftirflow.ingest.sources.finding import Source
 from ftirflow.pipelines.batch.describing import MEASUREMENT_COLUMNS
 from ftirflow.pipelines.batch.naming import as_known
@@ -89,7 +89,7 @@ class Files:
         self, run: Run, found: list[Source] | None = None, only: Collection[Source] | None = None
     ) -> Sequence[Sequence[Source]]:
         """Return what is left to do of the files that were found, or of `only` some of them."""
-        found, hashed = self._sources if found is None else found, cache(content_hash)
+        found, hashed = self._sources if found is None else found, cache(hash_of_input)
 
         def hash_of(source: Source) -> str | None:
             return hashed(source._replace(path=""))

@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from ftirflow.errors import FtirflowError
 from ftirflow.fourier.methods.options import Options, options_of
 from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.images.finding import may_be_of_an_image
 from ftirflow.ingest.sources.finding import Source
 from ftirflow.pipelines.batch import upkeep
 from ftirflow.pipelines.batch.inputs import Archive, Files, open_inputs
@@ -32,9 +33,13 @@ from ftirflow.pipelines.runs.run import Run, RunOptions, open_run
 from ftirflow.pipelines.runs.summary import count_values, plural
 from ftirflow.store import beside
 from ftirflow.store.data import schema
-from ftirflow.store.ledger.rows import FAIL, OK, SKIPPED
+from ftirflow.store.ledger.rows import FAIL, IMAGE, OK, SKIPPED
 from ftirflow.store.location import Folder, Location, locate
 from ftirflow.store.root import Store, read_attributes
+
+if TYPE_CHECKING:
+    from ftirflow.ingest.images.layout import Image
+    from ftirflow.pipelines.images.stage import ImageStage
 
 _TASKS_A_ROUND = 20  # of a watch, so that a backlog delays neither new rows nor Ctrl-C for long
 _RETRY_SECONDS = 30
@@ -50,11 +55,12 @@ def run_batch(request: Request, how: RunOptions, watch: bool = False) -> int:
     inputs = open_inputs(request.data, request.text, store, outputs, may_be_empty)
     if watch and isinstance(inputs, Archive):
         raise FtirflowError("--watch follows a folder of files, and --data is a store.")
-    reference = choose_reference(request, inputs)
+    background, reference_hash = _image_background(request, inputs)
+    reference = None if background else choose_reference(request, inputs)
     options = options_for(store, request.options, how)
     settings = {
         **options.as_settings(),
-        "reference": reference and reference.content_hash,
+        "reference": reference.content_hash if reference else reference_hash,
         "recipe": None,
         "text": inputs.text_settings,
     }
@@ -66,7 +72,7 @@ def run_batch(request: Request, how: RunOptions, watch: bool = False) -> int:
         settings["recipe"] = recipe_setting(request.recipe, store, how.resume)
 
     with open_run(store, schema.KIND, settings, how, [WORKER_MODULE]) as run:
-        job = _Job(run, options, reference)
+        job = _Job(run, options, reference, background)
         if watch and isinstance(inputs, Files):
             job.follow(inputs)
         else:
@@ -103,23 +109,35 @@ class _Job:
     """A run's steps. Without options, it only archives."""
 
     def __init__(
-        self, run: Run, options: Options | None, reference: GivenReference | None = None
+        self,
+        run: Run,
+        options: Options | None,
+        reference: GivenReference | None = None,
+        background: "Image | None" = None,
     ) -> None:
-        self.run, self.options, self.reference = run, options, reference
+        self.run, self.options = run, options
+        self.reference, self.background = reference, background
         self.unfit: FtirflowError | None = None  # why the recipe could not be fitted
         self.done_now = self.flagged = 0
         self._has_tables = options is not None and run.location.address.endswith(schema.STORE_NAME)
         run.writer.replaces = TABLES if self._has_tables else ()
 
     def add(self, inputs: Files | Archive, tasks: Sequence[Any], watching: bool = False) -> None:
-        run, done = self.run, self.run.done[OK]
+        run, done, images = self.run, self.run.done[OK], None
+        if isinstance(inputs, Files) and inputs.images:
+            (images := self._image_stage()).add_files(inputs.images)
+        elif isinstance(inputs, Archive) and _has_images(inputs.store):
+            (images := self._image_stage()).add_archive(inputs.store)
+        if count := len(tasks) + (images.tasks if images else 0):
+            run.start(count, inputs.must_see)
         if tasks:
-            run.start(len(tasks), inputs.must_see)
             upkeep.expect_additions(run, many_small=watching)
         if self.reference:
             self.reference.archive_in(run)
         inputs.execute(run, tasks, self._processing())
         self.done_now += run.done[OK] - done
+        if images:
+            self.done_now += images.execute(self._processing())
         self.complete()
 
     def complete(self) -> None:
@@ -128,6 +146,9 @@ class _Job:
         run.writer.begin()
         if processing := self._processing():
             upkeep.recompute_damaged(run, processing)
+            if run.writer.damaged and _has_images(run.writer.store):
+                (images := self._image_stage()).add_archive(run.writer.store, only_damaged=True)
+                images.execute(processing)
         if run.writer.store.settings.get("recipe"):
             from ftirflow.pipelines.batch.recipe_stage import apply_recipe
 
@@ -139,6 +160,7 @@ class _Job:
         from ftirflow.pipelines.batch.watching import settled_files
 
         run, tried, seen, retry_at = self.run, set[Source](), None, 0.0
+        tried_images: set[Source] = set()
         run.start(sys.maxsize, files.must_see)
         run.shows_progress = False
         print("Watching for new files. Press Ctrl-C to end.", flush=True)
@@ -149,8 +171,10 @@ class _Job:
                     seen = (found, settled) if len(tasks) <= _TASKS_A_ROUND else None
                     tasks = tasks[:_TASKS_A_ROUND]
                     tried = (tried & settled) | files.as_found(tasks)
+                    files.images = _settled_images(files.images, set(found) - settled, tried_images)
+                    tried_images.update(files.images)
                     self.add(files, tasks, watching=True)
-                    _print_round(run, [source.path for task in tasks for source in task])
+                    _print_round(run, [s.path for task in (*tasks, files.images) for s in task])
                 elif not 0 < retry_at < time.monotonic():
                     continue
                 retry_at = self._write_tables_if_free(quietly=retry_at > 0)
@@ -166,7 +190,7 @@ class _Job:
         from ftirflow.pipelines.csv_tables import csv_bytes
         from ftirflow.results.spectra.catalog import catalog_table, input_rows
 
-        catalog = catalog_table(input_rows(store.ledger.versions.with_warnings()))
+        catalog = catalog_table(input_rows(store.ledger.versions.with_warnings()), store.location)
         failures = catalog.filter(pc.equal(catalog["status"], FAIL))
         tables = {METRICS_TABLE: csv_bytes(catalog), FAILURES_TABLE: csv_bytes(failures)}
         beside.write_beside(store, tables)
@@ -180,6 +204,10 @@ class _Job:
         if data:
             _refuse_only_skipped(self.run, data, text)
         status = summarise(ledger.rows, self.done_now, self.flagged, self.options)
+        if _has_images(store := self.run.writer.store):
+            from ftirflow.pipelines.images.summary import image_remarks
+
+            print(*(f"  {remark}\n" for remark in image_remarks(store)), sep="", end="")
         earlier = ledger.versions.earlier
         if replaced := len(earlier["source"].filter(pc.equal(earlier["status"], OK)).unique()):
             print(
@@ -187,6 +215,11 @@ class _Job:
                 "For the earlier contents, use ftirflow.open_store(..., earlier=True)."
             )
         return max(status, report_setbacks(ledger))
+
+    def _image_stage(self) -> "ImageStage":
+        from ftirflow.pipelines.images.stage import ImageStage
+
+        return ImageStage(self.run, self.background)
 
     def _processing(self) -> Processing | None:
         place = archived_place(self.run.ledger.rows)
@@ -202,6 +235,28 @@ class _Job:
                 print(f"{error.file} is open in another program, so it lags behind.", flush=True)
             return time.monotonic() + _RETRY_SECONDS
         return 0.0
+
+
+def _has_images(store: Store) -> bool:
+    return IMAGE in store.ledger.rows.column_names
+
+
+def _image_background(request: Request, inputs: Files | Archive) -> "tuple[Image | None, Any]":
+    """Return the reference if it is an image, and the store's setting for it."""
+    earlier = inputs.store if isinstance(inputs, Archive) and _has_images(inputs.store) else None
+    if not (earlier or may_be_of_an_image(request.reference or "")):
+        return None, None
+    from ftirflow.pipelines.images.stage import given_background
+
+    return given_background(request.reference, earlier, request.options) or (None, None)
+
+
+def _settled_images(
+    heads: list[Source], unsettled: set[Source], tried: set[Source]
+) -> list[Source]:
+    """An image waits while any file of an image in its folder is still being written."""
+    busy = {Path(s.location).parent for s in unsettled if may_be_of_an_image(s.path)}
+    return [s for s in heads if s not in tried and Path(s.location).parent not in busy]
 
 
 def _print_round(run: Run, sources: list[str]) -> None:

@@ -19,22 +19,31 @@ _SHOT_OPTIONS: dict[str, dict[str, Any]] = {
     "pump_pixels": {"type": int, "metavar": "N", "help": "settings of the Fabry-Perot filter"},
     "interleaves": {"type": int, "metavar": "N"},
     "shots": {"type": int, "metavar": "N", "help": "in each file"},
-    "pixels": {"type": int, "metavar": "N", "help": "in each of the detector's two rows"},
+    "pixels": {
+        "type": int,
+        "metavar": "N",
+        "help": "in each of the detector's two rows; of an image, a tile's side (default: 32)",
+    },
     "wobbler": {"action": "store_true", "default": None, "help": "add a wobbler"},
-    "noise": {"type": float, "metavar": "SHARE", "help": "of the brightest pixel (default: 0.001)"},
+    "noise": {
+        "type": float,
+        "metavar": "SHARE",
+        "help": "of the brightest pixel (default: 0.001); of an image, of the centre burst (5e-5)",
+    },
     "scatter": {"type": float, "metavar": "SHARE", "help": "of IR pump light on the probe"},
     "drops": {"type": int, "metavar": "N", "help": "shots that each file loses"},
     "dtype": {"choices": DTYPES},
 }
+_IMAGE_DEFAULTS: dict[str, Any] = {"tiles": (3, 2), "pixels": 32, "points": 1024, "noise": 5e-5}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "kind",
-        choices=[*EXPERIMENTS, "opus", "reaction"],
+        choices=[*EXPERIMENTS, "opus", "reaction", "image"],
         metavar="KIND",
-        help=f"a run of shots ({', '.join(EXPERIMENTS)}), or OPUS files: "
-        "opus (plates of samples) or reaction (a time series)",
+        help=f"a run of shots ({', '.join(EXPERIMENTS)}); OPUS files: "
+        "opus (plates of samples) or reaction (a time series); or image (an Agilent mosaic)",
     )
     parser.add_argument(
         "--out", default="Simulated", metavar="DIR", help="a new folder (default: Simulated)"
@@ -45,19 +54,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("a run of shots")
     for name, options in _SHOT_OPTIONS.items():
         group.add_argument(f"--{name.replace('_', '-')}", **options)
+    group = parser.add_argument_group("an image, which also takes --pixels and --noise")
+    group.add_argument(
+        "--tiles", type=int, nargs=2, metavar=("ACROSS", "DOWN"), help="default: 3 2"
+    )
+    group.add_argument(
+        "--points", type=int, metavar="N", help="of each interferogram (default: 1024)"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    given = {
-        name: value for name in _SHOT_OPTIONS if (value := getattr(arguments, name)) is not None
-    }
-    is_shots = arguments.kind in EXPERIMENTS
-    if stray := (["files"] * (arguments.files is not None) if is_shots else list(given)):
+    names = ("files", *_SHOT_OPTIONS, *_IMAGE_DEFAULTS)
+    given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    is_shots, is_image = arguments.kind in EXPERIMENTS, arguments.kind == "image"
+    own = _SHOT_OPTIONS if is_shots else _IMAGE_DEFAULTS if is_image else ("files",)
+    if stray := [name for name in given if name not in own]:
         raise FtirflowError(f"--{stray[0].replace('_', '-')} does not apply to {arguments.kind}.")
     folder = Path(arguments.out).expanduser()
-    following = (
-        _write_shots(arguments, folder, given) if is_shots else _write_opus(arguments, folder)
-    )
+    if is_shots or is_image:
+        following = (_write_shots if is_shots else _write_image)(arguments, folder, given)
+    else:
+        following = _write_opus(arguments, folder)
     print(f"Simulated data is in {folder}. Next: ftirflow {following} --out Results")
     return 0
 
@@ -69,6 +86,16 @@ def _write_shots(arguments: argparse.Namespace, folder: Path, given: dict[str, A
     with _claimed(folder, arguments.overwrite):
         written = write_run(folder, arguments.kind, seed=arguments.seed, **given)
     return f'shots "{written.source}" --setup "{written.setup}"'
+
+
+def _write_image(arguments: argparse.Namespace, folder: Path, given: dict[str, Any]) -> str:
+    from ftirflow.simulate.image import check_mosaic, write_mosaic
+
+    how = _IMAGE_DEFAULTS | given | {"seed": arguments.seed}
+    check_mosaic(**how)  # before anything is replaced
+    with _claimed(folder, arguments.overwrite):
+        mosaic = write_mosaic(folder, **how | {"tiles": tuple(how["tiles"])})
+    return f'batch --data "{mosaic}"'
 
 
 def _write_opus(arguments: argparse.Namespace, folder: Path) -> str:

@@ -1,0 +1,1 @@
+"""The images of a batch, which are archived and computed tile by tile."""

@@ -1,0 +1,1 @@
+"""Images as lazy datasets, from their files or from a store."""
