@@ -13,22 +13,11 @@ from ftirflow.simulate.agilent_files import write_frames, write_settings
 
 MOSAIC, BACKGROUND, TRUTH = "mosaic", "background", "truth.nc"
 # Each band's centre and full width at half height in cm-1, and its absorbance.
+# They are broad, so that the instrument's resolution changes them by under 2 %.
 _BANDS = {
-    "protein": (
-        (3290, 200, 0.22),
-        (2950, 90, 0.07),
-        (1655, 60, 0.5),
-        (1545, 55, 0.32),
-        (1240, 60, 0.08),
-    ),
-    "fat": ((2925, 50, 0.5), (2854, 40, 0.3), (1742, 36, 0.55), (1462, 40, 0.12), (1165, 70, 0.24)),
-    "plastic": (
-        (3030, 55, 0.25),
-        (2920, 50, 0.3),
-        (1601, 34, 0.15),
-        (1492, 34, 0.4),
-        (1452, 34, 0.36),
-    ),
+    "protein": ((3290, 200, 0.22), (1650, 70, 0.5), (1545, 65, 0.32), (1240, 70, 0.08)),
+    "fat": ((2925, 65, 0.5), (2850, 60, 0.3), (1745, 60, 0.55), (1165, 80, 0.24)),
+    "plastic": ((3030, 65, 0.25), (2920, 65, 0.3), (1470, 70, 0.5), (1030, 60, 0.15)),
 }
 _PATH_STEP = 4 / (2 * 15798.0)  # cm: every fourth zero crossing of the laser
 _RANGE = 900, 3600

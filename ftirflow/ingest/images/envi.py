@@ -32,7 +32,7 @@ DATA_SUFFIXES = ("dat", "img", "bsq", "bil", "bip", "raw", "bin", "envi")
 QUANTITY, X_POSITIONS, Y_POSITIONS = "ftirflow quantity", "ftirflow x", "ftirflow y"
 
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
-_ENTRY = re.compile(r"^[ \t]*([^=;\n{}]{1,80})=\s*?(\{[^{}]*\}|[^\n]*)", re.MULTILINE)
+_ENTRY = re.compile(r"^[ \t]*([^=;\n{}]{1,80})=(\s*\{[^{}]*\}|[^\n]*)", re.MULTILINE)
 _IN_MICROMETRES = {"m": 1e6, "um": 1.0, "µm": 1.0, "mm": 1e3, "cm": 1e4, "nm": 1e-3}
 _UNIT_NAMES = {"met": "m", "mic": "um", "mil": "mm", "cen": "cm", "nan": "nm"}
 _HIGHEST_ABSORBANCE = 10

@@ -3,8 +3,9 @@
 import argparse
 from pathlib import Path
 
+from ftirflow.errors import FtirflowError
 from ftirflow.pipelines.commands._sample_options import add_sample_arguments, sample_options
-from ftirflow.results.export.formats import SUFFIXES, choose_format
+from ftirflow.results.export.formats import ENVI, ENVI_HEADER, SUFFIXES, choose_format
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,10 +13,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "out",
         metavar="OUT",
-        help="a .csv, .parquet or .nc file; or, for dpt and jcamp, a folder for a file a spectrum",
+        help="a .csv, .parquet or .nc file; or, for dpt and jcamp, a folder for a file a spectrum. "
+        "An image goes to .nc, or to ENVI's .hdr",
     )
     parser.add_argument(
-        "--format", metavar="|".join(SUFFIXES), help="default: as the end of OUT's name says"
+        "--format",
+        metavar="|".join([*SUFFIXES, ENVI]),
+        help="default: as the end of OUT's name says",
     )
     parser.add_argument(
         "--variable",
@@ -44,14 +48,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     out = Path(arguments.out).expanduser()
-    form = choose_format(out, arguments.format)
+    is_envi = (arguments.format or "").lower() == ENVI or out.suffix.lower() == ENVI_HEADER
+    form = ENVI if is_envi else choose_format(out, arguments.format)
 
+    from ftirflow.ingest.images.finding import may_be_of_an_image
+    from ftirflow.pipelines.images.export import export_image, has_only_images
     from ftirflow.preprocess.resampling import even_grid
     from ftirflow.results.export.writing import export_store
     from ftirflow.results.spectra.reader import open_store
 
     grid = even_grid(*arguments.grid) if arguments.grid else None
-    store = open_store(arguments.store)
+    store = None if may_be_of_an_image(arguments.store) else open_store(arguments.store)
+    if store is None or is_envi or has_only_images(store, arguments.paths):
+        if arguments.average or sample_options(arguments):
+            raise FtirflowError("an image has no replicates, and takes no sample sheet.")
+        how = arguments.variable, arguments.paths, grid, arguments.overwrite
+        print(*export_image(store or arguments.store, out, *how), sep="\n")
+        return 0
     outcome = export_store(
         store,
         out,

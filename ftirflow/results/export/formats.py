@@ -12,6 +12,7 @@ SUFFIXES = {
     "dpt": (".dpt",),
     "jcamp": (".dx", ".jdx", ".jcamp", ".jcamp-dx"),
 }
+ENVI, ENVI_HEADER = "envi", ".hdr"  # only for an image
 FILE_A_SPECTRUM = ("dpt", "jcamp")
 _BY_SUFFIX = {suffix: name for name, suffixes in SUFFIXES.items() for suffix in suffixes}
 

@@ -272,7 +272,9 @@ def _the_one(place: str, paths: list[str]) -> str:
     if not paths:
         raise FtirflowError(f"{place} holds no image. For an OPUS or SPC map, name its file.")
     if len(paths) > 1:
-        raise FtirflowError(f"{place} holds several images. Choose by path: {_listed(paths)}.")
+        raise FtirflowError(
+            f"{place} holds several images. Choose one by its path: {_listed(paths)}."
+        )
     return paths[0]
 
 

@@ -293,6 +293,8 @@ class SpectraStore:
     def _place(self, row: dict[str, Any], family: Family) -> tuple[str, int]:
         if not row.get(family.chunk_column):
             reason = f"It failed: {row['error']}" if row["error"] else self._advice()
+            if row.get("kind") == "image" and not row["error"]:
+                reason = "It is an image: open it with ftirflow.open_image."
             raise StoreError(f"{self._location} has no such data of {row['path']}. {reason}")
         return family.place(row)
 
