@@ -129,6 +129,7 @@ def test_a_missing_or_short_tile_is_named_until_it_comes(mosaic, out, computed, 
     assert len(computed) == 6
 
 
+@pytest.mark.filterwarnings("ignore:.*since gone bad")
 def test_files_that_go_or_go_bad_keep_their_archived_copy(mosaic, out):
     batch(mosaic, out)
     expected = values(out)

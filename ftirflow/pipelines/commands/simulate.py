@@ -11,7 +11,7 @@ from ftirflow.errors import FtirflowError
 from ftirflow.simulate.shots_experiment import DTYPES, EXPERIMENTS, FORMATS
 
 _LISTING = ".ftirflow-simulated"
-_MOST_FILES = 10**6
+_MOST_FILES, _WELLS = 10**6, 96
 _SHOT_OPTIONS: dict[str, dict[str, Any]] = {
     "format": {"choices": FORMATS, "help": "raw npy (default) or npz, state means, or one stream"},
     "scans": {"type": int, "metavar": "N"},
@@ -40,17 +40,20 @@ _IMAGE_DEFAULTS: dict[str, Any] = {"tiles": (3, 2), "pixels": 32, "points": 1024
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "kind",
-        choices=[*EXPERIMENTS, "opus", "reaction", "image"],
+        choices=[*EXPERIMENTS, "opus", "soils", "reaction", "image"],
         metavar="KIND",
         help=f"a run of shots ({', '.join(EXPERIMENTS)}); OPUS files: "
-        "opus (plates of samples) or reaction (a time series); or image (an Agilent mosaic)",
+        "opus (plates of samples), soils (a plate in duplicate, with a sample sheet) or "
+        "reaction (a time series); or image (an Agilent mosaic)",
     )
     parser.add_argument(
         "--out", default="Simulated", metavar="DIR", help="a new folder (default: Simulated)"
     )
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier simulation")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the noise")
-    parser.add_argument("--files", type=int, metavar="N", help="of OPUS files (default: 48)")
+    parser.add_argument(
+        "--files", type=int, metavar="N", help="of OPUS files (default: 48), or of soils (96)"
+    )
     group = parser.add_argument_group("a run of shots")
     for name, options in _SHOT_OPTIONS.items():
         group.add_argument(f"--{name.replace('_', '-')}", **options)
@@ -99,15 +102,19 @@ def _write_image(arguments: argparse.Namespace, folder: Path, given: dict[str, A
 
 
 def _write_opus(arguments: argparse.Namespace, folder: Path) -> str:
-    from ftirflow.simulate.samples import write_reaction, write_samples
+    from ftirflow.simulate.samples import write_reaction, write_samples, write_soils
 
-    count = 48 if arguments.files is None else arguments.files
-    if not 1 <= count <= _MOST_FILES or arguments.seed < 0:
-        raise FtirflowError(f"--files is from 1 to {_MOST_FILES}, and --seed is 0 or more.")
+    usual, most = (_WELLS, _WELLS) if arguments.kind == "soils" else (48, _MOST_FILES)
+    count = usual if arguments.files is None else arguments.files
+    if not 1 <= count <= most or arguments.seed < 0:
+        raise FtirflowError(f"--files is from 1 to {most}, and --seed is 0 or more.")
     with _claimed(folder, arguments.overwrite):
         if arguments.kind == "opus":
             write_samples(folder, count, seed=arguments.seed)
             return f'batch --data "{folder}"'
+        if arguments.kind == "soils":
+            write_soils(folder, count, seed=arguments.seed)
+            return f'batch --data "{folder / "plate1"}"'
         write_reaction(folder / "reaction", scans=count, seed=arguments.seed)
     return f'kinetics "{folder / "reaction"}" --band 1745 1830 --order 1'
 

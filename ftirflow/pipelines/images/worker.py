@@ -58,6 +58,7 @@ def image_row(store: Location, base: Row, about: Description, files: Mapping[str
             "assumed": "; ".join(layout.assumed) or None,
         }
         row[schema.OWN_COLUMNS] = orjson.dumps(sizes).decode()
+    row = {name: value for name, value in row.items() if value is not None}
     return _written(store, images.IMAGES, images.image_record(files, row[IMAGE]), row)
 
 
