@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-BLOCK = re.compile(r'^( *)```(\w*)(?: title="(.+)")?\n(.*?)^\1```$', re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r'^( *)```(\w*)(?: title="([^"]+)")?\n(.*?)^\1```$', re.MULTILINE | re.DOTALL)
 ENDLESS = re.compile(r"ftirflow (dashboard|.*--watch)")
 READY = re.compile(r"Ctrl.C")
 SHOWN_ONLY = ("text", "mermaid")
