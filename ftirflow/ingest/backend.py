@@ -12,7 +12,7 @@ from ftirflow.errors import InputError
 
 if TYPE_CHECKING:
     from ftirflow.ingest.formats.interface import InputFile
-    from ftirflow.ingest.formats.table.options import TextOptions
+    from ftirflow.ingest.text.options import TextOptions
 
 _BYTES = bytes | bytearray | memoryview
 

@@ -8,8 +8,8 @@ from brukeropus.file.params import get_param_label
 from ftirflow.fourier.methods.headers import stated
 from ftirflow.ingest.formats.interface import InputFile
 from ftirflow.ingest.formats.registry import chosen_members, files_of, load, split_member
-from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.sources.finding import PathLike, file_source
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import UNKNOWN, Block, Measurement
 
 _MOST_NAMED = 8

@@ -6,7 +6,7 @@ from ftirflow.errors import FtirflowError, InputError
 from ftirflow.fourier.methods.options import Options
 from ftirflow.fourier.stacks.spectra import compute_spectra
 from ftirflow.ingest.formats.registry import read_file
-from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import Spectrum
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.store.root import Store, find_stores
 
 _MOST_LINES = 12

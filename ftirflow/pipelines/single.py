@@ -13,8 +13,8 @@ from ftirflow.fourier.methods.options import Options
 from ftirflow.fourier.stacks.metrics import EDIT_COLUMNS, METRIC_COLUMNS
 from ftirflow.fourier.stacks.spectra import check_reference, compute_spectra
 from ftirflow.ingest.formats.registry import read_file, split_member
-from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.sources.content import named
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import Measurement, Spectrum
 from ftirflow.pipelines.outcomes import Outcome, edit_remarks, idle_options
 from ftirflow.quality.measures import QUALITY_COLUMNS, measure_quality

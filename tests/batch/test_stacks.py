@@ -13,7 +13,7 @@ import pytest
 from ftirflow.fourier.methods.options import Options
 from ftirflow.fourier.stacks.spectra import compute_stacks
 from ftirflow.ingest.formats.registry import find_inputs, read_file
-from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.pipelines.batch.inputs import _CARRIED_OVER
 from ftirflow.pipelines.batch.request import Processing
 from ftirflow.pipelines.batch.worker import process_archived, process_files

@@ -15,8 +15,8 @@ import numpy as np
 from ftirflow.errors import InputError
 from ftirflow.fourier.kernels.axes import axis_of, values_of
 from ftirflow.fourier.methods.stored_blocks import as_absorbance
-from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.formats.table.reader import read_table_bytes
+from ftirflow.ingest.text.options import TextOptions
 
 SEEDS = int(os.environ.get("FTIRFLOW_TABLE_SEEDS", "300"))
 AXES = [

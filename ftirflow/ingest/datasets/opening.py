@@ -16,8 +16,8 @@ from ftirflow.ingest.datasets.outlines import Outline, Scalars, outline_of, scal
 from ftirflow.ingest.formats import table
 from ftirflow.ingest.formats.interface import InputFile, suffix_of
 from ftirflow.ingest.formats.registry import Loaded, find_inputs, load, read_headers, read_source
-from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.sources.finding import PathLike, Source
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import Measurement
 
 _CHUNK_FILES, _CHUNK_BYTES = 100, 2**26

@@ -17,7 +17,7 @@ from ftirflow.ingest.sources.finding import Source
 from ftirflow.measurement import Block, Measurement
 
 if TYPE_CHECKING:
-    from ftirflow.ingest.formats.table.options import TextOptions
+    from ftirflow.ingest.text.options import TextOptions
 
 __all__ = ["HEAD_BYTES", "Block", "Format", "InputFile", "Measurement", "suffix_of"]
 

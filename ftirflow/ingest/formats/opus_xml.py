@@ -1,8 +1,8 @@
 """OPUS's XML export. Its reader is in `opus`, since the two share their parameters."""
 
 from ftirflow.ingest.formats.interface import Format, InputFile
-from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.sources.content import NotDataError
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import Measurement
 
 

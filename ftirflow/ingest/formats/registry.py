@@ -18,9 +18,9 @@ from ftirflow.ingest.formats.interface import Format, InputFile, suffix_of
 from ftirflow.ingest.formats.known import OTHER_FORMAT, all_formats, other_format, own_format
 from ftirflow.ingest.formats.shared.guesses import overrule_guesses
 from ftirflow.ingest.formats.shared.records import unlike
-from ftirflow.ingest.formats.table.options import TextOptions as TextOptions
 from ftirflow.ingest.sources.content import NotDataError, map_content, named
 from ftirflow.ingest.sources.finding import PathLike, Source, file_source, find_sources
+from ftirflow.ingest.text.options import TextOptions as TextOptions
 from ftirflow.measurement import Measurement
 
 _MAC_COMPANION = b"\x00\x05\x16\x07"  # "._a.0", which macOS leaves beside "a.0"

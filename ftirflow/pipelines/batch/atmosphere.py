@@ -11,7 +11,7 @@ import xxhash
 
 from ftirflow.errors import FtirflowError
 from ftirflow.fourier.methods.options import Options
-from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import Spectrum
 from ftirflow.preprocess.atmosphere import air_of, compensate, near_lines, shows_lines, vapour_on
 

@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
 from ftirflow.ingest.formats.registry import find_inputs
-from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.images.finding import gather_images, hash_of_input
 from ftirflow.ingest.sources.finding import Source
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.pipelines.batch.describing import MEASUREMENT_COLUMNS
 from ftirflow.pipelines.batch.naming import as_known
 from ftirflow.pipelines.batch.request import TABLES, WORKER_MODULE, Processing

@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 
 from ftirflow.errors import FtirflowError
 from ftirflow.fourier.methods.options import Options, options_of
-from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.images.finding import may_be_of_an_image
 from ftirflow.ingest.sources.finding import Source
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.pipelines.batch import upkeep
 from ftirflow.pipelines.batch.inputs import Archive, Files, open_inputs
 from ftirflow.pipelines.batch.reference import GivenReference, archived_place, choose_reference

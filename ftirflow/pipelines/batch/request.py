@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ftirflow.fourier.methods.options import Options
-from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.text.options import TextOptions
 
 METRICS_TABLE, FAILURES_TABLE = TABLES = ("batch_metrics.csv", "batch_failures.csv")
 WORKER_MODULE = "ftirflow.pipelines.batch.worker"

@@ -4,7 +4,7 @@ import uuid
 
 import pyarrow.compute as pc
 
-from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.pipelines.batch.inputs import carried_over, without_images
 from ftirflow.pipelines.batch.request import WORKER_MODULE, Processing
 from ftirflow.pipelines.runs.ledger_tasks import positions_by_source, tasks_of

@@ -10,9 +10,9 @@ from ftirflow.fourier.methods.options import Options
 from ftirflow.fourier.stacks.spectra import Failure, compute_stacks
 from ftirflow.ingest.formats.interface import InputFile
 from ftirflow.ingest.formats.registry import load
-from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.sources.content import NotDataError, read_ahead
 from ftirflow.ingest.sources.finding import Source
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import Measurement
 from ftirflow.pipelines.batch.describing import describe_measurement, describe_spectra
 from ftirflow.pipelines.batch.request import Processing

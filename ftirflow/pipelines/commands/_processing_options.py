@@ -14,7 +14,7 @@ from ftirflow.fourier.methods.options import (
 )
 
 if TYPE_CHECKING:
-    from ftirflow.ingest.formats.table.options import TextOptions
+    from ftirflow.ingest.text.options import TextOptions
 
 
 def add_processing_arguments(parser: argparse.ArgumentParser) -> None:

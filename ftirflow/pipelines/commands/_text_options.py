@@ -3,7 +3,7 @@
 import argparse
 
 from ftirflow.errors import FtirflowError
-from ftirflow.ingest.formats.table.options import KINDS, X_UNITS, Y_UNITS, TextOptions
+from ftirflow.ingest.text.options import KINDS, X_UNITS, Y_UNITS, TextOptions
 
 
 def add_text_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ftirflow.errors import FtirflowError
 from ftirflow.fourier.methods.options import options_of
-from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.ingest.text.recipes import read_recipe
 from ftirflow.pipelines.given_spectra import read_spectrum
 from ftirflow.preprocess.recipe import Recipe

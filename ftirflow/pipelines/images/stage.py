@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 from ftirflow.errors import FtirflowError, InputError, StoreError
 from ftirflow.fourier.methods.options import Options
 from ftirflow.ingest.formats.interface import InputFile
-from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.images import reading
 from ftirflow.ingest.images.finding import is_tiled
 from ftirflow.ingest.images.layout import Image
 from ftirflow.ingest.sources.finding import Source
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.pipelines.batch.request import Processing
 from ftirflow.pipelines.images import worker
 from ftirflow.pipelines.images.tasks import MapTask, TileTask

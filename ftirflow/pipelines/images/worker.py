@@ -11,7 +11,6 @@ from ftirflow._version import __version__
 from ftirflow.errors import InputError
 from ftirflow.ingest.formats.interface import InputFile
 from ftirflow.ingest.formats.registry import files_of, load
-from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.images.layout import (
     INTERFEROGRAM,
     STORED,
@@ -21,6 +20,7 @@ from ftirflow.ingest.images.layout import (
     hash_of_values,
 )
 from ftirflow.ingest.sources.finding import Source
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import Measurement
 from ftirflow.pipelines.batch.request import Processing
 from ftirflow.pipelines.images.tasks import FAULT, MapTask, TileTask, result_hash

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow.errors import StoreError
-from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import Measurement
 from ftirflow.results.spectra import arrays, variables
 from ftirflow.results.spectra.catalog import catalog_table, input_rows

@@ -20,8 +20,8 @@ from ftirflow.ingest.formats.opus.xml_measurement import (
     corrupt,
     to_measurement,
 )
-from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.text.decoding import marked_encoding
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import Measurement
 
 MAX_DEPTH = 100

@@ -11,8 +11,8 @@ from ftirflow.errors import InputError
 from ftirflow.ingest.formats.opus.arrays import make_block
 from ftirflow.ingest.formats.opus.clocks import scan_times
 from ftirflow.ingest.formats.opus.parameters import iso_time
-from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.text.numerals import Notation, is_number, to_number
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import Block, Measurement
 
 # OPUS's short name: the block's name and kind.

@@ -7,7 +7,7 @@ What a file states is never overruled.
 from dataclasses import replace
 
 from ftirflow.ingest.formats.shared.records import RATIOS, block_name, settle_percent
-from ftirflow.ingest.formats.table.options import TextOptions
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import Measurement
 
 _UNITS = {"percent": "%", "fraction": "1"}

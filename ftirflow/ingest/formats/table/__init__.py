@@ -3,8 +3,8 @@
 from ftirflow.errors import InputError
 from ftirflow.ingest.formats.interface import Format, InputFile, suffix_of
 from ftirflow.ingest.formats.known import other_format
-from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.sources.content import NotDataError
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import Measurement
 
 _SUFFIXES = ("dpt", "csv", "tsv", "tab", "txt", "dat", "prn", "asc", "xy", "xlsx")

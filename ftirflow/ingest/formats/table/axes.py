@@ -12,7 +12,6 @@ import numpy as np
 
 from ftirflow.errors import InputError
 from ftirflow.ingest.formats.table import headings
-from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.formats.table.statements import Statements, is_setting
 from ftirflow.ingest.sources.content import NotDataError
 from ftirflow.ingest.text.numerals import (
@@ -23,6 +22,7 @@ from ftirflow.ingest.text.numerals import (
     reads_either_way,
     to_number,
 )
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.ingest.text.tables import Table
 
 LONGEST_MICRONS = 60  # an axis that ends below this cannot be in cm-1 or nm

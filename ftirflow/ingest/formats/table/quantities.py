@@ -17,8 +17,8 @@ from ftirflow.ingest.formats.table import headings
 from ftirflow.ingest.formats.table.axes import LONGEST_MICRONS, is_count, is_even
 from ftirflow.ingest.formats.table.curves import Axis, Curve
 from ftirflow.ingest.formats.table.headings import Trust, Values
-from ftirflow.ingest.formats.table.options import X_UNITS, TextOptions
 from ftirflow.ingest.formats.table.statements import RATIOS, Statements
+from ftirflow.ingest.text.options import X_UNITS, TextOptions
 from ftirflow.measurement import Block
 
 _LIGHT = 2.99792458e10  # cm/s

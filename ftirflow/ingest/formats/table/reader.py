@@ -19,10 +19,10 @@ from ftirflow.errors import InputError
 from ftirflow.ingest.formats.table import headings, quantities
 from ftirflow.ingest.formats.table.axes import AxisRow, find_axis, rough_numbers, with_true_header
 from ftirflow.ingest.formats.table.curves import Curve, column_curves, row_curves, unique
-from ftirflow.ingest.formats.table.options import TextOptions
 from ftirflow.ingest.formats.table.statements import Statements, jasco_labels, read_statements
 from ftirflow.ingest.sources.content import NotDataError
 from ftirflow.ingest.text.decoding import GZIP_MAGIC, Decoded
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.ingest.text.separators import has_doubled_commas, with_decimal_points
 from ftirflow.ingest.text.tables import Table, parse_table, table_texts
 from ftirflow.measurement import Block, Measurement
