@@ -42,4 +42,39 @@ plugins:
 
 nav:
   - index.md
-  - python.md
+  - Tutorials:
+      - tutorials/calibration.md
+      - tutorials/reaction.md
+      - tutorials/image.md
+      - tutorials/2dir.md
+  - From files to spectra:
+      - formats.md
+      - inputs.md
+      - batch.md
+      - operations.md
+      - accuracy.md
+      - atmosphere.md
+      - imaging.md
+  - Looking at results:
+      - dashboard.md
+      - quality.md
+      - samples.md
+      - exports.md
+  - From spectra to answers:
+      - everyday.md
+      - preprocessing.md
+      - calibration.md
+      - search.md
+      - kinetics.md
+  - Ultrafast:
+      - ultrafast.md
+      - ultrafast-arrays.md
+      - ultrafast-setup.md
+      - ultrafast-python.md
+  - Large jobs:
+      - store.md
+      - cluster.md
+      - performance.md
+  - Reference:
+      - python.md
+      - developing.md

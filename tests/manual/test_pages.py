@@ -35,3 +35,10 @@ def test_a_page_can_be_followed(page, demo, tmp_path, tmp_path_factory):
         log = tmp_path_factory.mktemp("page") / "log"
         status, output = finished([sys.executable, reader.__file__, page], log, cwd=tmp_path)
     assert status == 0, output[-4000:]
+
+
+def test_the_readmes_links_lead_somewhere():
+    """The manual's own links are checked when it is built."""
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", (ROOT / "README.md").read_text("utf-8"))
+    assert links
+    assert [link for link in links if not (ROOT / link).exists()] == []
