@@ -32,6 +32,7 @@ _MOST_LISTED = 200  # rows of a table
 _MOST_EXAMPLES = 4  # flagged spectra drawn
 _MOST_POINTS = 6000  # of a curve, to keep the file small enough to send
 _MOST_LINE_POINTS = 80_000  # of a whole line plot
+_MOST_IMAGES = 4
 _MOST_SERIES = 3
 _MOST_DELAYS = 4  # 2D spectra drawn
 _MEASURES = ("snr", "burst_height", "water_vapour", "co2")
@@ -77,8 +78,24 @@ def _sections(contents: Contents, colour: str | None) -> Iterator[Section]:
     if contents.spectra is not None:
         yield from _lines_section(contents.spectra, contents.table, colour)
         yield from _spectra_sections(contents.spectra, contents.table)
+        if (contents.table.rows.kind == "image").any():
+            yield from _image_sections(contents.spectra)
     if contents.shots is not None:
         yield _shots_section(contents.shots)
+
+
+def _image_sections(store: SpectraStore) -> Iterator[Section]:
+    from ftirflow.plots.figures.image import overview_figures
+    from ftirflow.results.images.opening import from_store, image_paths
+
+    paths = image_paths(store)
+    for number, path in enumerate(paths[:_MOST_IMAGES], 1):
+        heading = markup.heading(path, f"image {number} of {len(paths)}")
+        try:
+            spectra = from_store(store, path).spectra
+            yield [heading + "".join(map(markup.notice, spectra.faults)), overview_figures(spectra)]
+        except FtirflowError as error:
+            yield [heading + markup.notice(str(error), "failed")]
 
 
 def _provenance(contents: Contents) -> str:

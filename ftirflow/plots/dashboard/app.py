@@ -52,8 +52,14 @@ def _if_series(contents: Contents) -> Any:
     return contents.spectra if (has_spectrum(rows) & (rows.scans > 1)).any() else None
 
 
+def _if_images(contents: Contents) -> Contents | None:
+    rows = contents.table.rows
+    return contents if ((rows.kind == "image") & (rows.status == "OK")).any() else None
+
+
 PAGES = {
     "Spectra": Page("spectra.page:SpectraPage", _if_spectra, linked=True, listed=True),
+    "Image": Page("image_page:ImagePage", _if_images),
     "Quality": Page("quality_page:QualityPage", _if_inputs, linked=True, listed=True),
     "Spectrum": Page("spectrum_page:SpectrumPage", _if_files, linked=True),
     "Series": Page("series_page:SeriesPage", _if_series),
