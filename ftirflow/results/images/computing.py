@@ -126,7 +126,7 @@ def choose_route(
         # An instrument overwrites a background when a later one is given its name.
         is_later = facts.get("acquired", "") > layout.facts.get("acquired", "~")
         later = ", which was measured after it" * (is_later and not is_given)
-        notes.append(f"divided by the background {facts['sample_name']}{later}")
+        notes.append(f"divided pixel by pixel by {facts['sample_name']}{later}")
     if notes:
         route.columns["note"] = "; ".join(notes)
     return route
