@@ -72,7 +72,7 @@ def visit(browser):
 def sheet(results, markup_name):
     """Values of all but the last well. Beside the store, predictions as `predict` writes them."""
     wells = [f"{row}{number:02}" for row in "AB" for number in range(1, 13)]
-    table = pd.DataFrame({"sample": wells, "carbon": range(24), markup_name: markup_name})
+    table = pd.DataFrame({"sample": wells, "carbon": range(24), markup_name: f"a {markup_name}"})
     table[:-1].to_csv(results.parent / "sheet.csv", index=False)
     predicted = table[["sample", "carbon"]].assign(
         carbon_low=0,

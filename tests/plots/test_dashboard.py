@@ -37,7 +37,7 @@ def test_it_opens_on_lines_that_are_linked_with_the_table_and_the_scores(server,
     visit.page.goto(server.url)
     title = "24 spectra: median and spread"
     assert column(visit, title, LINES, "name") == ["plate1/A04.0", "plate1/B05.0", "median"]
-    assert visit.listed()[:3] == ["plate1/B09.0", "plate1/A04.0", "plate1/B05.0"]
+    assert visit.listed()[:3] == ["plate1/A04.0", "plate1/B05.0", "plate1/B09.0"]
     start, end = visit.ask(title, X_RANGE)
     assert start > end
 

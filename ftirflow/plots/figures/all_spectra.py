@@ -11,7 +11,7 @@ from bokeh.models import BasicTicker, HoverTool
 from ftirflow.errors import FtirflowError
 from ftirflow.plots.figures.overview import clock_times, evenly
 from ftirflow.plots.figures.style import empty_figure, finite_range, styled
-from ftirflow.plots.lines.curves import on_grid, read_curves
+from ftirflow.plots.lines.curves import on_grid, read_curves, usual_range
 from ftirflow.plots.palette import DIVERGING, SEQUENTIAL, WAVENUMBER, variable_label
 from ftirflow.results.spectra.patterns import has_spectrum
 from ftirflow.results.spectra.variables import RATIOS
@@ -186,11 +186,11 @@ def draw_heat_map(
 def read_picture(
     store: "SpectraStore", variable: str, paths: Sequence[str] | np.ndarray, span: Span | None
 ) -> Picture | None:
-    """Read these inputs onto a grid over `span`, or over them all. Of a series, the first scan."""
+    """Read these inputs onto a grid over `span`, or their usual range. Of a series, one scan."""
     found = read_curves(store, variable, paths)
     if not found:
         return None
-    low, high = finite_range(np.array(span or [curve.x[[0, -1]] for curve in found]))
+    low, high = finite_range(np.array(span or usual_range(found)))
     grid = np.linspace(low, high, _COLUMNS)
     has_series = any(curve.scan is not None for curve in found)
     return Picture([curve.path for curve in found], grid, on_grid(found, grid), has_series)

@@ -78,9 +78,16 @@ def _by_axis(curves: Sequence[Curve]) -> Iterable[list[Curve]]:
     return alike.values()
 
 
+def usual_range(curves: Sequence[Curve]) -> tuple[float, float]:
+    """Return the range of all but the widest tenth, or one UV spectrum would crush the rest."""
+    starts, ends = np.sort([one.x[[0, -1]] for one in curves], axis=0).T
+    odd = len(curves) // 10
+    return float(starts[odd]), float(ends[-1 - odd])
+
+
 def common_grid(curves: Sequence[Curve]) -> np.ndarray:
-    """Return an even, rising grid over all the curves, no finer than the finest."""
-    low, high = min(one.x[0] for one in curves), max(one.x[-1] for one in curves)
+    """Return an even, rising grid over the `usual_range`, no finer than the finest curve."""
+    low, high = usual_range(curves)
     step = min((one.x[-1] - one.x[0]) / max(one.x.size - 1, 1) or np.inf for one in curves)
     return np.linspace(low, high, int(np.clip(np.round((high - low) / step) + 1, 2, _GRID_POINTS)))
 

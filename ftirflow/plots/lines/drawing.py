@@ -66,15 +66,27 @@ class Drawing:
     spread: Spread | None = None
     colouring: Colouring | None = None
     dips: bool = False  # bands point down
+    bulk: Spread | None = None  # of many spectra; then it is the subject, drawn or not
 
     def limits(self, span: Span | None = None, labelled: bool = False) -> tuple[Span, Span]:
-        """Return the range of the wavenumbers, and that of the values within `span`."""
-        parts = [(line.x, line.y) for line in self.lines]
-        parts += [(self.spread.x, edge) for edge in self.spread.bounds] if self.spread else []
-        x, y = (np.concatenate([part[side] for part in parts] or [[]]) for side in (0, 1))
-        low, high = finite_range(y[(x >= min(span)) & (x <= max(span))] if span else y)
+        """Return the range of the wavenumbers, and that of the values within `span`.
+
+        What is drawn beside the subject may widen the values' range only so far.
+        """
+        lines = [(line.x, line.y) for line in self.lines]
+        spread = self.spread
+        everything = lines + ([(spread.x, edge) for edge in spread.bounds] if spread else [])
+        subject = [(self.bulk.x, edge) for edge in self.bulk.bounds] if self.bulk else lines
+        across = finite_range(np.concatenate([x for x, _ in subject] or [[]]))
+        left, right = sorted(span or across)
+        (bottom, top), (low, high) = (
+            finite_range(np.concatenate([y[(x >= left) & (x <= right)] for x, y in parts] or [[]]))
+            for parts in (subject, everything)
+        )
+        if left < across[1] and right > across[0]:
+            low, high = max(low, bottom - (top - bottom)), min(high, top + (top - bottom))
         below, above = (0.04, 0.15 if labelled else 0.04)[:: -1 if self.dips else 1]
-        return finite_range(x), (low - below * (high - low), high + above * (high - low))
+        return across, (low - below * (high - low), high + above * (high - low))
 
     def key(self) -> tuple[dict[str, str], tuple[str, str, str] | None]:
         """Return a CSS colour for each class, and a ramp's title and ends if there is one."""
@@ -106,6 +118,8 @@ class Drawing:
         if self.spread and self.lines and self.lines[-1].name == MEDIAN:
             heights = [np.interp(kept, self.spread.x, edge) for edge in self.spread.bounds]
         outermost = (np.fmin if self.dips else np.fmax).reduce(heights) if kept else []
+        bottom, top = self.limits(span)[1]
+        outermost = np.clip(outermost, bottom, top)
         texts = [f"{x:.{0 if high - low > 200 else 1}f}" for x in kept]
         return pd.DataFrame({"x": kept, "y": outermost, "text": texts})
 
@@ -176,9 +190,11 @@ class Reading:
         shown = self.curves(evenly(paths, self.most)) if len(chosen) else self.sample
         if not shown:
             return drawing
-        spread = (
-            _spread(self.grid, curves.on_grid(shown, self.grid)) if len(chosen) else self.spread
-        )
+        spread = self.spread
+        if len(chosen):
+            grid = curves.common_grid(shown)
+            spread = _spread(grid, curves.on_grid(shown, grid))
+        drawing.bulk = spread
         if colours or not spread:
             shown = [shown[at] for at in evenly(np.arange(len(shown)), MOST_LINES)]
             drawing.colouring = colours = colours or _by_file(shown)

@@ -86,7 +86,6 @@ class Listing:
         self._notes.object = problem + markup.notes(contents.table.notes)
         self._notes.visible = bool(self._notes.object)
         self._said.visible = False
-        self._columns = [name for name in _COLUMNS if rows[name].count()]
         self._filter()
 
     def paths(self) -> list[str]:
@@ -113,9 +112,10 @@ class Listing:
         """Bring the table up to date."""
         start, values = self._page * _PAGE_ROWS, self._contents.table.values
         shown = self.rows.iloc[self._order[start : start + _PAGE_ROWS]]
-        own = [*values * (len(values) <= _MOST_VALUES), self.colour_column, *self._columns]
+        own = [*values * (len(values) <= _MOST_VALUES), self.colour_column, *_COLUMNS]
         elsewhere = ("", "path", "sample", "flagged", "flag_reasons")
         columns = [name for name in dict.fromkeys(own) if name in shown and name not in elsewhere]
+        columns = [name for name in columns if shown[name].count() or name == self._sorting[0]]
         body = table.table_html(shown, columns, self._sorting, set(self.chosen), self.swatches)
         last, count = start + len(shown), len(self.rows)
         turning = [
@@ -162,7 +162,7 @@ class Listing:
             parts = [markup.hint(f"{len(self.rows):,} of {len(rows):,} inputs match.")]
         else:
             parts = [markup.hint(f"{len(rows):,} inputs")]
-            failed, flagged, _ = np.bincount(table.badness(rows), minlength=3)
+            flagged, failed, _ = np.bincount(table.state_numbers(rows), minlength=3)
             for name, count in (("Flagged", flagged), ("Failed", failed)):
                 if count and name in self._state.options:
                     parts.append(button(f"{count:,} {name.lower()}", "state", name))

@@ -22,6 +22,7 @@ from ftirflow.plots.lines.colours import Colouring, colouring
 from ftirflow.plots.lines.drawing import FEW, Reading
 from ftirflow.plots.lines.scores import Scores, scores_of
 from ftirflow.plots.palette import BLUE, MISSING, ORANGE, variable_label
+from ftirflow.results.spectra.patterns import has_spectrum
 
 _MOST_ADDED = 30  # flagged spectra, and chosen ones, that join a sample of the scores
 
@@ -141,6 +142,8 @@ class SpectraPage:
         words = variable.replace("_", " ")
         if lacking := len(self._chosen) - drawn:
             remarks.append(markup.notice(f"Chosen inputs that have no {words}: {lacking:,}."))
+        elif not drawn and (lacking := has_spectrum(self._rows).sum() - len(self._reading.paths)):
+            remarks.append(markup.hint(f"Listed spectra with no {words}: {lacking:,}. See Values."))
         if self._reading.recipe:
             advice = "Tried here only: downloads are without it. To keep it, give batch --recipe."
             remarks.append(markup.bar([markup.hint(advice), button("Save recipe", "recipe")], []))

@@ -18,7 +18,7 @@ STATES = {
     "Failed": ("failed",),
     "Not flagged": ("ok",),
 }
-_WORST_FIRST = ("failed", "flagged", "ok")
+_IN_ORDER = ("flagged", "failed", "ok")  # what can be drawn comes first
 _SEARCHED = ("path", "sample", "sample_name", "flag_reasons", "cause", "error", "group")
 _TITLES = {
     "path": "File",
@@ -26,26 +26,26 @@ _TITLES = {
     "acquired": "Acquired",
     "snr": "Signal-to-noise",
     "peak_A": "Highest (AU)",
-    "rms_vs_opus": "RMS from stored (AU)",
+    "rms_vs_opus": "RMS from stored",
 }
 
 Sorting = tuple[str, bool]  # a column, or "" for the state, and whether it rises
 
 
-def badness(rows: pd.DataFrame) -> np.ndarray:
-    return np.select([rows.status != "OK", rows.flagged], [0, 1], 2)
+def state_numbers(rows: pd.DataFrame) -> np.ndarray:
+    return np.select([rows.status != "OK", rows.flagged], [1, 0], 2)
 
 
 def states_in(rows: pd.DataFrame) -> list[str]:
     """Return those of `STATES` that some of these rows are in, without two that mean the same."""
-    present = {_WORST_FIRST[place] for place in np.unique(badness(rows))}
+    present = {_IN_ORDER[place] for place in np.unique(state_numbers(rows))}
     names = [name for name, states in STATES.items() if set(states) <= present != set(states)]
     return list(dict.fromkeys([next(iter(STATES)), *names]))
 
 
 def passing(rows: pd.DataFrame, words: str, state: str, also: Sequence[str]) -> np.ndarray:
     """Say which rows are in a state and hold the words. Text columns in `also` are searched too."""
-    keep = np.isin(badness(rows), [_WORST_FIRST.index(name) for name in STATES[state]])
+    keep = np.isin(state_numbers(rows), [_IN_ORDER.index(name) for name in STATES[state]])
     if words := words.strip():
         texts = [*_SEARCHED, *(name for name in also if rows[name].dtype.kind == "O")]
         found = [
@@ -59,7 +59,7 @@ def passing(rows: pd.DataFrame, words: str, state: str, also: Sequence[str]) -> 
 def order_of(rows: pd.DataFrame, sorting: Sorting, first: Collection[str]) -> np.ndarray:
     """Return the rows' places when sorted, with the paths in `first` before all others."""
     name, rising = sorting
-    keys = rows[name].reset_index(drop=True) if name in rows else pd.Series(badness(rows))
+    keys = rows[name].reset_index(drop=True) if name in rows else pd.Series(state_numbers(rows))
     order = keys.sort_values(ascending=rising, kind="stable").index.to_numpy()
     if first:
         order = order[np.argsort(~rows.path.isin(first).to_numpy()[order], kind="stable")]
@@ -87,12 +87,15 @@ def table_html(
     head = "".join(heading(name, _TITLES.get(name, name or "State")) for name in names)
     lines = []
     records = rows.to_dict("records")
-    for row, bad, edited in zip(records, badness(rows), compared_with_edited(rows), strict=True):
-        path, sample, state = row["path"], value_text(row["sample"]), _WORST_FIRST[bad]
+    for row, number, edited in zip(
+        records, state_numbers(rows), compared_with_edited(rows), strict=True
+    ):
+        path, sample, state = row["path"], value_text(row["sample"]), _IN_ORDER[number]
         box = f'<input type="checkbox" aria-label="Choose {markup.text(path)}"'
         box += " checked>" if path in chosen else ">"
         swatch = f'<i style="background: {swatches.get(path, "none")}"></i>'
         file = markup.text(path) if row["kind"] == "image" else markup.link(path, spectrum=path)
+        remark = markup.text(_remark(row, edited))
         cells = [
             f'<td class="tick" {action("tick", path)}>{box}{swatch}</td>',
             f'<td class="path" title="{markup.text(path)}">{file}</td>',
@@ -100,7 +103,7 @@ def table_html(
             f"{markup.text(sample)}</button></td>",
             f'<td class="state"><span class="{state}">{state}</span></td>',
             *(f'<td class="{alignment(name)}">{_cell(name, row[name])}</td>' for name in columns),
-            f'<td class="remarks">{markup.text(_remark(row, edited))}</td>',
+            f'<td class="remarks" title="{remark}"><div>{remark}</div></td>',
         ]
         look = "chosen" * (path in chosen)
         lines.append(f'<tr class="{look}" {action("row", path)}>{"".join(cells)}</tr>')
