@@ -115,7 +115,11 @@ class Listing:
         own = [*values * (len(values) <= _MOST_VALUES), self.colour_column, *_COLUMNS]
         elsewhere = ("", "path", "sample", "flagged", "flag_reasons")
         columns = [name for name in dict.fromkeys(own) if name in shown and name not in elsewhere]
-        columns = [name for name in columns if shown[name].count() or name == self._sorting[0]]
+        columns = [
+            name
+            for name in columns
+            if any(map(markup.is_given, shown[name])) or name == self._sorting[0]
+        ]
         body = table.table_html(shown, columns, self._sorting, set(self.chosen), self.swatches)
         last, count = start + len(shown), len(self.rows)
         turning = [

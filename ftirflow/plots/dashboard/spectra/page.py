@@ -1,8 +1,10 @@
 """The first page: the listed spectra as lines, beside their principal components."""
 
+from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import panel as pn
 
@@ -142,12 +144,21 @@ class SpectraPage:
         words = variable.replace("_", " ")
         if lacking := len(self._chosen) - drawn:
             remarks.append(markup.notice(f"Chosen inputs that have no {words}: {lacking:,}."))
-        elif not drawn and (lacking := has_spectrum(self._rows).sum() - len(self._reading.paths)):
-            remarks.append(markup.hint(f"Listed spectra with no {words}: {lacking:,}. See Values."))
+        elif not drawn and (hints := list(self._left_out(words))):
+            remarks.append(markup.hint(" ".join(hints)))
         if self._reading.recipe:
             advice = "Tried here only: downloads are without it. To keep it, give batch --recipe."
             remarks.append(markup.bar([markup.hint(advice), button("Save recipe", "recipe")], []))
         return remarks
+
+    def _left_out(self, words: str) -> Iterator[str]:
+        reading = self._reading
+        if lacking := has_spectrum(self._rows).sum() - len(reading.paths):
+            yield f"Listed spectra with no {words}: {lacking:,}. Values offers what they have."
+        if reading.spread and any(
+            np.ptp(one.x) > 1.1 * np.ptp(reading.grid) for one in reading.sample
+        ):
+            yield "Some spectra reach beyond this range. Choose one to see all of it."
 
     def _draw_scores(self, fit: Scores, chosen: list[str]) -> None:
         flags, reading = self._all.flag_reasons.fillna(""), self._reading

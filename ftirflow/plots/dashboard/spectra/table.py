@@ -23,6 +23,7 @@ _SEARCHED = ("path", "sample", "sample_name", "flag_reasons", "cause", "error", 
 _TITLES = {
     "path": "File",
     "sample": "Sample",
+    "": "State",
     "acquired": "Acquired",
     "snr": "Signal-to-noise",
     "peak_A": "Highest (AU)",
@@ -73,7 +74,7 @@ def table_html(
     chosen: Collection[str],
     swatches: Mapping[str, str],
 ) -> str:
-    """Return one page. `columns` stand between the state and the remarks."""
+    """Return one page. `columns` follow the file, its sample, its state and its remarks."""
 
     def heading(name: str, title: str) -> str:
         arrow = "" if name != sorting[0] else " ▴" if sorting[1] else " ▾"
@@ -83,8 +84,8 @@ def table_html(
     def alignment(name: str) -> str:
         return "number" if name in rows and rows[name].dtype.kind in "iuf" else ""
 
-    names = ("path", "sample", "", *columns)
-    head = "".join(heading(name, _TITLES.get(name, name or "State")) for name in names)
+    head = [heading(name, _TITLES.get(name, name)) for name in ("path", "sample", "", *columns)]
+    head.insert(3, "<th>Flags, errors and notes</th>")
     lines = []
     records = rows.to_dict("records")
     for row, number, edited in zip(
@@ -102,15 +103,14 @@ def table_html(
             f'<td class="sample"><button title="Choose its replicates" {action("sample", sample)}>'
             f"{markup.text(sample)}</button></td>",
             f'<td class="state"><span class="{state}">{state}</span></td>',
-            *(f'<td class="{alignment(name)}">{_cell(name, row[name])}</td>' for name in columns),
             f'<td class="remarks" title="{remark}"><div>{remark}</div></td>',
+            *(f'<td class="{alignment(name)}">{_cell(name, row[name])}</td>' for name in columns),
         ]
         look = "chosen" * (path in chosen)
         lines.append(f'<tr class="{look}" {action("row", path)}>{"".join(cells)}</tr>')
     return (
-        f'<div class="scrolls"><table class="listing"><thead><tr><th></th>{head}'
-        f"<th>Flags, errors and notes</th></tr></thead>"
-        f"<tbody>{''.join(lines)}</tbody></table></div>"
+        f'<div class="scrolls"><table class="listing"><thead><tr><th></th>{"".join(head)}</tr>'
+        f"</thead><tbody>{''.join(lines)}</tbody></table></div>"
     )
 
 
