@@ -14,6 +14,7 @@ from ftirflow.hardware.levels import UNLABELLED
 from ftirflow.hardware.pixels import Linearisation
 from ftirflow.hardware.stage import HENE_NM
 from ftirflow.hardware.wobbler import states_of_period
+from ftirflow.ingest.adc.named.section import ArrayNames
 from ftirflow.ingest.adc.streams import MOST_CHANNELS
 
 
@@ -67,6 +68,7 @@ class Setup:
     stream: Mapping[str, Any] = field(default_factory=dict)
     processing: Mapping[str, Any] = field(default_factory=dict)
     unused_lines: tuple[str, ...] = ()  # in the channel file, but without a key in the setup
+    arrays: ArrayNames | None = None
 
     def __post_init__(self) -> None:
         if self.reference and len(self.reference) != len(self.probe):

@@ -17,6 +17,7 @@ from ftirflow.hardware.pixels import Linearisation
 from ftirflow.hardware.setup import Chopper, Setup
 from ftirflow.hardware.wobbler import wobbler_period
 from ftirflow.ingest.adc.arrays import load_array
+from ftirflow.ingest.adc.named.section import ArrayNames
 from ftirflow.ingest.adc.streams import MOST_CHANNELS
 from ftirflow.ingest.sources.archives import read_member
 from ftirflow.ingest.sources.finding import PathLike
@@ -42,6 +43,7 @@ _KEYS = (
     "background",
     "wavenumbers",
     "stream",
+    "arrays",
     "processing",
 )
 _CHOPPER_KEYS = ("channel", "high", "low", "threshold", "tolerance")
@@ -160,6 +162,7 @@ class _Reader:
             wavenumbers=self._numbers("wavenumbers"),
             stream=fold_keys(entries.get("stream") or {}, "stream"),
             processing=fold_keys(entries.get("processing") or {}, "processing"),
+            arrays=ArrayNames.of(entries["arrays"]) if "arrays" in entries else None,
             unused_lines=tuple(
                 key
                 for key, role in {"counter": "r2r", "wobbler": "wobbler"}.items()

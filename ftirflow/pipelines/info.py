@@ -14,9 +14,10 @@ def describe(path: str, text: TextOptions) -> str:
     """Describe a store, a folder of results, a run of shots, a file or a folder of files."""
     if stores := find_stores(path) or ([Store.open(path)] if "://" in path else []):
         return "\n\n".join(map(_describe_store, stores))
+    from ftirflow.ingest.adc.names import ARRAY_SUFFIXES
     from ftirflow.ingest.adc.runs import is_adc_source
 
-    if is_adc_source(path):
+    if is_adc_source(path) or (path.lower().endswith(ARRAY_SUFFIXES) and Path(path).is_file()):
         return _describe_shots(path)
     from ftirflow.ingest.formats.registry import split_member
 

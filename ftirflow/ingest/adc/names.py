@@ -17,6 +17,7 @@ SIDE_FILES = (
 )
 UNKNOWN = "unknown"
 DATA_FOLDERS = ("raw_data", "scans")
+ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".he5")
 
 _DERIVED_FOLDERS = frozenset(("averaged_data", "combined_data", "figures", "__macosx"))
 _KINDS = "|".join((*COMPANIONS, "pump_spectrum"))

@@ -1,7 +1,7 @@
 """A part of a run: a whole file, or some shots of a file that is too long to read at once."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ from xxhash import xxh3_128_hexdigest
 from ftirflow.errors import InputError
 from ftirflow.ingest.adc import arrays
 from ftirflow.ingest.adc.arrays import Layout
+from ftirflow.ingest.adc.named.containers import open_arrays
+from ftirflow.ingest.adc.named.reading import Dims, in_order
 from ftirflow.ingest.adc.names import RAW, UNKNOWN, Index
 from ftirflow.ingest.adc.streams import MOST_CHANNELS
 from ftirflow.ingest.sources.content import read_content
@@ -18,6 +20,16 @@ from ftirflow.ingest.sources.finding import Source
 
 PART_BYTES = 16 * 2**20
 _SHOT_MULTIPLE = 96  # so that no cycle of the choppers or the wobbler straddles two parts
+
+
+class Selection(NamedTuple):
+    """Some shots of a named array in a laboratory's own file."""
+
+    array: str
+    dims: Dims
+    at: tuple[int, int]  # the scan and the delay
+    shots: slice
+    size: int  # in bytes
 
 
 class Part(NamedTuple):
@@ -32,6 +44,7 @@ class Part(NamedTuple):
     problem: tuple[str, str] | None = None  # the message and cause of a fault known unread
     archived: tuple[str, int, str] | None = None  # chunk, slot and content hash in an archive
     companions: tuple["Part", ...] = ()
+    selection: Selection | None = None
 
     @property
     def file(self) -> str:
@@ -40,6 +53,8 @@ class Part(NamedTuple):
     @property
     def weight(self) -> int:
         """About how many bytes reading it takes."""
+        if self.selection:
+            return self.selection.size
         return self.size if self.file == self.path else min(self.size, PART_BYTES)
 
 
@@ -70,6 +85,31 @@ def parts_of(source: Source, role: str, index: Index, stream: Layout | None = No
     return list(_pieces(whole, layout)) if layout else [whole]
 
 
+def selections_of(
+    source: Source,
+    array: str,
+    dims: Dims,
+    values: np.ndarray,
+    places: Sequence[tuple[tuple[int, int], Index]],
+) -> Iterator[Part]:
+    """Cut a named array (scan, delay, channel, shot) into parts, given each one's keys."""
+    channels, shots = values.shape[2:]
+    frame = channels * values.itemsize
+    step = _shots_a_part(frame)
+    whole = Part(*source[:2], source.size, source.mtime_ns, member=source.member)
+    for number, (at, keys) in enumerate(places):
+        for start in range(0, shots, step):
+            chosen = Selection(
+                array, dims, at, slice(start, start + step), frame * min(step, shots)
+            )
+            path = f"{source.path}#{number * shots + start:012d}"
+            yield whole._replace(path=path, keys=keys, selection=chosen)
+
+
+def _shots_a_part(frame: int) -> int:
+    return max(PART_BYTES // frame // _SHOT_MULTIPLE, 1) * _SHOT_MULTIPLE
+
+
 def wrong_shape(shape: tuple[int, ...]) -> InputError:
     message = f"it has shape {shape}. Save raw shots as one array (channel, shot)."
     return InputError(message, "wrong shape")
@@ -78,7 +118,7 @@ def wrong_shape(shape: tuple[int, ...]) -> InputError:
 def _pieces(whole: Part, layout: Layout) -> Iterator[Part]:
     channels, shots = layout.shape
     frame = channels * np.dtype(layout.dtype).itemsize
-    step = max(PART_BYTES // frame // _SHOT_MULTIPLE, 1) * _SHOT_MULTIPLE
+    step = _shots_a_part(frame)
     for start in range(0, shots, step):
         piece = (layout, start, min(start + step, shots))
         yield whole._replace(path=f"{whole.path}#{start:012d}", piece=piece)
@@ -90,10 +130,16 @@ def _pieces(whole: Part, layout: Layout) -> Iterator[Part]:
         yield whole._replace(path=f"{whole.path}#{shots:012d}", problem=(message, "partial shot"))
 
 
-def read_part(part: Part) -> tuple[np.ndarray, str]:
-    """Return a part's values in their own type, and the hash of its bytes."""
+def read_part(part: Part, held: dict[str, np.ndarray] | None = None) -> tuple[np.ndarray, str]:
+    """Return a part's values in their own type, and the hash of its bytes.
+
+    `held` keeps the last named array between calls, since the next part is most likely in it.
+    """
     if part.problem:
         raise InputError(*part.problem)
+    if part.selection:
+        values = _read_selection(part, part.selection, {} if held is None else held)
+        return values, xxh3_128_hexdigest(values.data.cast("B"))
     if part.piece:
         values = _read_piece(part, *part.piece)
         return values, xxh3_128_hexdigest(values.ravel("K").data.cast("B"))
@@ -118,6 +164,15 @@ def shape_of(part: Part) -> tuple[tuple[int, ...], str]:
 
 def _source(part: Part) -> Source:
     return Source(part.path, part.location, part.member, part.size, part.mtime_ns)
+
+
+def _read_selection(part: Part, chosen: Selection, held: dict[str, np.ndarray]) -> np.ndarray:
+    if part.file not in held:
+        held.clear()
+        with open_arrays(_source(part)._replace(path=part.file)) as file:
+            held[part.file] = in_order(file.read(chosen.array), chosen.dims, ("channel", "shot"))
+    values = held[part.file][chosen.at][:, chosen.shots]
+    return np.ascontiguousarray(values, values.dtype.newbyteorder("="))
 
 
 def _read_piece(part: Part, layout: Layout, start: int, stop: int) -> np.ndarray:

@@ -25,7 +25,12 @@ def is_adc_source(path: PathLike) -> bool:
     place = Path(path).expanduser()
     if place.suffix.lower() in (".npy", ".npz") and not place.is_dir():
         return True
-    names = islice(_some_names(place), 3 * _NAMES_GLANCED_AT)
+    return is_run_folder(place)
+
+
+def is_run_folder(path: PathLike) -> bool:
+    """Say whether a folder or zip has files that are named as in a run."""
+    names = islice(_some_names(Path(path).expanduser()), 3 * _NAMES_GLANCED_AT)
     return any(name and name.role in (RAW, MEANS) for name in map(parse_name, names))
 
 
@@ -69,7 +74,8 @@ def find_parts(path: PathLike, stream: StreamOptions | None = None) -> tuple[str
     if not runs:
         raise FtirflowError(
             f"{path} holds no file named like s000000_d000_NAME_raw.npy or s000000_d000_NAME.npy. "
-            "Give a run folder, one npy file, a binary stream or a store that `ingest` wrote."
+            "Give a run folder, npy, npz, .mat or HDF5 files, a binary stream or a store that "
+            "`ingest` wrote."
         )
     if len(runs) > 1:
         first, second, *_ = runs.values()

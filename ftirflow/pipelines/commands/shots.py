@@ -14,12 +14,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "source",
         metavar="RUN",
-        help="a run folder, an npy file, a binary stream, or a store that `ingest` wrote",
+        nargs="+",
+        help="a run folder, an npy file, a binary stream, or a store that `ingest` wrote; or your "
+        "own npz, .mat or HDF5 files, or their folder",
     )
     parser.add_argument(
         "--setup",
         metavar="FILE",
-        help="says which channel is what (default: setup.yaml or the hwconfig zip in RUN)",
+        help="says which channel or array is what (default: setup.yaml or the hwconfig zip in RUN)",
     )
     parser.add_argument(
         "--out", default="Results", metavar="DIR", help="a folder or fsspec URL (default: Results)"

@@ -1,7 +1,8 @@
 """`shots`: sort every file of a run, combine the scans, and write the result and its tables."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,9 @@ from ftirflow.pipelines.runs.run import Run, RunOptions, open_run
 from ftirflow.pipelines.runs.summary import SOME_FAILED, plural, print_summary
 from ftirflow.pipelines.runs.tasks import ByName
 from ftirflow.pipelines.shots.combining import combine
-from ftirflow.pipelines.shots.plan import Plan, make_plan
+from ftirflow.pipelines.shots.own_files import read_own_files
+from ftirflow.pipelines.shots.plan import Plan, find_setup, make_plan
+from ftirflow.pipelines.shots.processing import processing_of
 from ftirflow.pipelines.shots.request import (
     FAILURES_TABLE,
     METRICS_TABLE,
@@ -45,17 +48,32 @@ def run_shots(request: Request, how: RunOptions) -> int:
     out = locate(request.out)
     store = out.child(shots.STORE_NAME)
     _check_output(out, store, how)
-    plan = make_plan(request)
-    with open_run(store, shots.KIND, plan.settings(), how, [WORKER_MODULE]) as run:
+    setup, remarks = find_setup(request)
+    processing = processing_of({**setup.processing, **request.processing})
+    take_inputs: Callable[[Run], None]
+    make_result: Callable[[Run], xr.Dataset | None]
+    if setup.arrays and setup.arrays.signal:
+        from ftirflow.pipelines.shots import own_signals
+
+        files = read_own_files(request.sources, setup.arrays, setup)
+        files.remarks[:0] = remarks
+        result = own_signals.combine_signals(files, setup.arrays, processing)
+        settings = own_signals.signal_settings(files, setup.arrays, processing)
+        take_inputs, make_result = partial(own_signals.record_files, files=files), lambda _: result
+    else:
+        plan = make_plan(request, setup, processing, remarks)
+        settings = plan.settings()
+        take_inputs, make_result = partial(_sort, plan=plan), partial(combine, plan=plan)
+    with open_run(store, shots.KIND, settings, how, [WORKER_MODULE]) as run:
         run.writer.replaces = _files_beside(out) if how.overwrite else ()
         last = run.writer.store.attributes["published"]
-        _sort(run, plan)
+        take_inputs(run)
         run.writer.begin()
         if last != run.ledger.last or not result_attributes(run.writer.store):
-            _keep_result(run, combine(run, plan))
+            _keep_result(run, make_result(run))
         run.finish()
         _write_files(run.writer.store)
-        return _summarise(run, plan, out)
+        return _summarise(run, remarks, request.out)
 
 
 def mend_shots(run: Run, was_finished: bool) -> None:
@@ -133,9 +151,10 @@ def _text_files(result: "xr.Dataset") -> Iterator[tuple[str, str]]:
         yield f"{stem}{suffix}.txt", text_of(result.sel(chosen, drop=True))
 
 
-def _summarise(run: Run, plan: Plan, out: Location) -> int:
+def _summarise(run: Run, remarks: list[str], address: str) -> int:
+    out = locate(address)
     attributes = result_attributes(run.writer.store)
-    notes = attributes["remarks"].splitlines() if attributes else plan.remarks
+    notes = attributes["remarks"].splitlines() if attributes else remarks
     if attributes:
         print(headline(attributes))
     status = max(print_summary(run.ledger.rows, run.done[OK], notes), report_setbacks(run.ledger))
@@ -148,4 +167,6 @@ def _summarise(run: Run, plan: Plan, out: Location) -> int:
     if empty := attributes.get("signal_is_empty"):
         print("  The signal is NaN everywhere. Check the setup's channels and chopper levels.")
     print(f"Results are in {out}: {', '.join([shots.STORE_NAME, *_files_beside(out)])}")
+    word = f'"{address}"' if " " in address else address
+    print(f"For a picture: ftirflow export {word} picture.png, or ftirflow report {word}")
     return SOME_FAILED if problems or empty else status

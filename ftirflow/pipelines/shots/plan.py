@@ -13,11 +13,12 @@ from ftirflow.errors import FtirflowError, InputError
 from ftirflow.hardware.lab_files import about
 from ftirflow.hardware.setup import Setup
 from ftirflow.hardware.setup_file import load_setup
+from ftirflow.ingest.adc.named.advice import RAW_EXAMPLE
 from ftirflow.ingest.adc.names import COMPANIONS, MEANS, RAW, UNKNOWN
 from ftirflow.ingest.adc.parts import Part
 from ftirflow.ingest.text.decoding import naming
 from ftirflow.pipelines.runs.summary import plural
-from ftirflow.pipelines.shots.processing import processing_of
+from ftirflow.pipelines.shots.own_files import parts_of_shots, read_own_files, refuse_unnamed
 from ftirflow.pipelines.shots.request import Request
 from ftirflow.results.shots.source import PartReader, RunSource, open_source
 from ftirflow.ultrafast.options import Processing
@@ -71,30 +72,48 @@ class Plan:
             "stream": self.stream or None,
             **self.setup.as_settings(),
             **axes,
+            **({"arrays": asdict(self.setup.arrays)} if self.setup.arrays else {}),
             **asdict(self.processing),
         }
 
 
-def make_plan(request: Request) -> Plan:
-    setup_path = request.setup or _setup_in(request.source)
-    setup = load_setup(setup_path) if setup_path else Setup()
+def find_setup(request: Request) -> tuple[Setup, list[str]]:
+    """Return the setup that was given, or else the run's own with a remark that says so."""
+    path = request.setup or _setup_in(request.sources[0])
+    setup = load_setup(path) if path else Setup()
+    if not (request.stream or setup.stream) or len(request.sources) > 1:
+        refuse_unnamed(request.sources, setup)
+    return setup, [] if request.setup or not path else [f"the setup is {path}"]
+
+
+def make_plan(request: Request, setup: Setup, processing: Processing, remarks: list[str]) -> Plan:
     stream = request.stream.over({"channels": setup.channels, **setup.stream})
-    processing = processing_of({**setup.processing, **request.processing})
-    source = open_source(request.source, stream)
+    files = None
+    if setup.arrays:
+        files = read_own_files(request.sources, setup.arrays, setup)
+        source = RunSource(files.name, parts_of_shots(files, setup.arrays))
+        remarks += files.remarks
+        with about(f"the setup does not fit {source.name}"):
+            setup = replace(setup, wavenumbers=files.first.wavenumbers)
+    else:
+        source = open_source(request.sources[0], stream)
     raw, means = source.with_role(RAW), source.with_role(MEANS)
     from_means = request.means or not raw
     if from_means and not means:
-        raise FtirflowError(f"{request.source} has no state means under scans/. Leave out --means.")
+        raise FtirflowError(f"{source.name} has no state means under scans/. Leave out --means.")
     if not from_means and not setup.probe:
         raise FtirflowError(
-            f"{setup_path or request.source}: no `probe` channels are named. Give --setup a file "
-            "that says which channel is what; `ftirflow simulate` writes an example."
+            f"{request.setup or request.sources[0]}: no `probe` channels are named. Give --setup a "
+            "file that says which channel is what, such as:\n    " + "\n    ".join(RAW_EXAMPLE)
         )
-    remarks = [] if request.setup or not setup_path else [f"the setup is {setup_path}"]
     setup = _with_side_files(setup, source, from_means)
     inputs = _with_companions(means, source.with_role(*COMPANIONS)) if from_means else raw
-    axes = _axes(source, setup)
-    dims, inputs = _checked_names(inputs, axes)
+    if files:
+        axes = {} if files.delays is None else {"delay": files.delays}
+        dims = tuple(dim for dim, _ in inputs[0].keys)
+    else:
+        axes = _axes(source, setup)
+        dims, inputs = _checked_names(inputs, axes)
     if from_means:
         scheme = _scheme_of_means(source, inputs, setup, "pump" in dims)
     else:

@@ -73,7 +73,6 @@ def on_result(
     if "bin" in result.dims:
         if empty := np.count_nonzero(count == 0):
             yield f"{empty} of {count.size} interferometer bins are empty, and were bridged"
-        zeros = result["zerobin"].values if "zerobin" in result else np.empty(0)
         if "scan_zerobin" in result:
             alone = np.count_nonzero(result["scan_zerobin"].notnull())
             if alone < scans:
@@ -81,8 +80,7 @@ def on_result(
                     f"{scans - alone} of {scans} sweeps were not phased by themselves; those with "
                     "many empty bins are merged first, so their drift of phase stays in"
                 )
-        if (zeros > result.sizes["bin"] * 0.6).any():
-            yield "zero delay lies late in the scan: should the counter have `direction: -1`?"
+        yield from on_zero(result, "counter")
         count = count.sum(1)
     if empty := np.count_nonzero(count.reshape(len(count), -1).min(1) == 0):
         yield (
@@ -95,6 +93,16 @@ def on_result(
             yield "a chopper state meets only one wobbler state, so scatter does not cancel"
     if not choppers and "bin" not in result.dims:
         yield "without a chopper there is no signal; s2s_signal is odd minus even shots"
+
+
+def on_zero(result: "xr.Dataset", at_fault: str) -> Iterator[str]:
+    """Remark on a zero delay that suggests a reversed scan. `at_fault` is counter or bins."""
+    if "zerobin" in result and (result["zerobin"].values > result.sizes["bin"] * 0.6).any():
+        cures = {
+            "counter": "should the counter have `direction: -1`",
+            "bins": "do the bins run back",
+        }
+        yield f"zero delay lies late in the scan: {cures[at_fault]}?"
 
 
 def _some(numbers: Sequence[int]) -> str:

@@ -1,6 +1,6 @@
 """What `shots` is asked to do. Importing this loads no heavy library."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,7 +16,7 @@ _MOST_PARTS = 256
 
 @dataclass(frozen=True)
 class Request:
-    source: str
+    sources: Sequence[str]  # several only if they are a laboratory's own files
     out: str
     setup: str | None = None
     stream: StreamOptions = field(default_factory=StreamOptions)

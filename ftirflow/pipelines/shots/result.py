@@ -17,6 +17,28 @@ MOST_VALUES = 2**27  # in one variable: a gigabyte
 _MOST_SCAN_VALUES = 2**24
 _NUMBER = {"units": "1"}
 _WAVENUMBER = {"units": "cm-1"}
+FT_DIMS: dict[str, tuple[str, ...]] = {
+    "interferogram": ("bin",),
+    "pump_spectrum": ("pump_wavenumber",),
+    "pump_phase": ("pump_wavenumber",),
+    "phase_residual": ("pump_wavenumber",),
+    "zerobin": (),
+    "scan_zerobin": ("scan",),
+}
+
+
+def check_size(values: int) -> None:
+    if values > MOST_VALUES:
+        raise FtirflowError(
+            f"the result would have {values:,} values in a variable, and the limit is "
+            f"{MOST_VALUES:,}. Use a smaller --zero-fill or --pump-range, or split the delays."
+        )
+
+
+def units_of(name: str, of_signal: str, is_transformed: bool) -> str:
+    if "signal" not in name and not name.startswith("s2s"):
+        return "rad" if "phase" in name else "1"
+    return "OD bin" if of_signal == "OD" and is_transformed else of_signal  # a sum over the bins
 
 
 class Assembly:
@@ -26,16 +48,8 @@ class Assembly:
         self._arrays: dict[str, np.ndarray] = {}
         self._scan_at = {number: at for at, number in enumerate(arrangement.scans)}
         states = plan.scheme.kinds * (grid.bins if grid else 1)
-        size = (
-            prod(arrangement.shape)
-            * plan.scheme.pixels
-            * max(states, grid.wavenumber.size if grid else 0)
-        )
-        if size > MOST_VALUES:
-            raise FtirflowError(
-                f"the result would have {size:,} values in a variable, and the limit is "
-                f"{MOST_VALUES:,}. Use a smaller --zero-fill or --pump-range, or split the delays."
-            )
+        most = max(states, grid.wavenumber.size if grid else 0)
+        check_size(prod(arrangement.shape) * plan.scheme.pixels * most)
 
     def add(self, cell: Cell, combined: Combined) -> None:
         for name, values in combined.arrays.items():
@@ -73,8 +87,7 @@ class Assembly:
         for name, values in sorted(arrays.items()):
             dims = self._dims_of(name)
             shape = [sizes.get(dim) or len(coords[dim][1]) for dim in dims]
-            units = "OD" if "signal" in name or name.startswith("s2s") else "1"
-            units = "OD bin" if units == "OD" and self.grid else units  # a plain sum over the bins
+            units = units_of(name, "OD", self.grid is not None)
             values = values.reshape((*self.arrangement.shape, *shape))
             variables[name] = ((*cell_dims, *dims), values, {"units": units})
         coords |= {dim: (dim, np.arange(size), _NUMBER) for dim, size in sizes.items()}
@@ -97,10 +110,7 @@ class Assembly:
         return {
             "count": states,
             "wobbler_count": ("wobbler", *choppers),
-            "interferogram": ("bin",),
-            "pump_spectrum": ("pump_wavenumber",),
-            "zerobin": (),
-            "scan_zerobin": ("scan",),
+            **FT_DIMS,
             "scan_signal": ("scan", "pixel"),
         }.get(name, ("pixel", "pump_wavenumber") if self.grid else ("pixel",))
 

@@ -2,12 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import orjson
 
 from ftirflow.errors import InputError
+from ftirflow.ingest.adc.named.containers import open_arrays
 from ftirflow.ingest.adc.names import MEANS, RAW, SIDE_FILES, UNKNOWN
+from ftirflow.ingest.sources.finding import file_source
+from ftirflow.ingest.text.decoding import naming
 from ftirflow.pipelines.runs.summary import count_values, plural
 from ftirflow.results.shots.source import PartReader, RunSource, open_source
 from ftirflow.store.data import shots
@@ -21,6 +25,8 @@ _TITLES = {RAW: "Raw shots", MEANS: "State means"}
 def describe(path: str) -> str:
     """Describe a run folder, an npy file, an archive of shots, or the store that `shots` wrote."""
     store = find_store(path, shots.STORE_NAME)
+    if store is None and (listing := _arrays(path)):
+        return listing
     if store is None or (store.kind == shots.ARCHIVE_KIND and store.is_finished):
         return "\n".join(_run(path, open_source(store.location.address if store else path)))
     return "\n".join(_store(store))
@@ -40,6 +46,21 @@ def headline(attributes: Mapping[str, Any]) -> str:
     counts = [plural(attributes["scans"], "scan"), plural(attributes["files"], "file")]
     counts += [f"{attributes['shots']:,} shots"] * bool(attributes["shots"])
     return f"{attributes['run']}: {attributes['experiment']}, {', '.join(counts)}"
+
+
+def _arrays(path: str) -> str | None:
+    """List a file of arrays; None for a run, or for one array that could be (channel, shot)."""
+    file = Path(path).expanduser()
+    if not file.is_file() or file.suffix.lower() == ".zip":
+        return None
+    with naming(path), open_arrays(file_source(file)) as arrays:
+        if arrays.kind in ("npy", "npz") and list(map(len, arrays.shapes.values())) == [2]:
+            return None
+        return (
+            f"{path}: {plural(len(arrays.shapes), 'array')} of numbers ({arrays.kind})\n"
+            f"{arrays.listing()}\n"
+            "If it is a pump-probe or 2D-IR measurement, `ftirflow shots` proposes a setup for it."
+        )
 
 
 def _store(store: Store) -> Iterator[str]:

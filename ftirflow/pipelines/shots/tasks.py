@@ -1,14 +1,15 @@
 """Which parts of a run are left to do, and how they are cut into tasks."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from ftirflow.errors import InputError
 from ftirflow.ingest.adc.names import parse_name
-from ftirflow.ingest.adc.parts import Part, file_of, read_part
+from ftirflow.ingest.adc.parts import Part, file_of
 from ftirflow.pipelines.runs.resuming import pending
 from ftirflow.pipelines.runs.run import Run
 from ftirflow.pipelines.shots.request import TASK_BYTES, capacity_for
-from ftirflow.results.shots.source import RunSource
+from ftirflow.results.shots.source import PartReader, RunSource
 from ftirflow.store.ledger.rows import OK, WITHDRAWN
 from ftirflow.store.root import METADATA
 
@@ -19,7 +20,7 @@ def pending_tasks(run: Run, parts: Sequence[Part], budget: int = TASK_BYTES) -> 
     """Cut the parts that are not done into tasks, keeping neighbours together."""
     _withdraw_replaced(run, parts)
     alike: dict[tuple[str, int], list[Part]] = {}
-    for part in pending(run.writer, parts, _content_hash):
+    for part in pending(run.writer, parts, partial(_content_hash, PartReader(None))):
         alike.setdefault((part.role, capacity_for(part.weight, budget)), []).append(part)
     return [
         members[start : start + capacity]
@@ -35,11 +36,11 @@ def must_see(source: RunSource) -> list[str]:
     return list(dict.fromkeys(part.location for part in some if part.size))
 
 
-def _content_hash(part: Part) -> str | None:
+def _content_hash(reader: PartReader, part: Part) -> str | None:
     if part.companions:
         return None
     try:
-        return part.archived[2] if part.archived else read_part(part)[1]
+        return part.archived[2] if part.archived else reader.read(part)[1]
     except InputError:
         return None
 
@@ -50,13 +51,14 @@ def _withdraw_replaced(run: Run, parts: Sequence[Part]) -> None:
     if not rows.num_rows:
         return
     paths, files = {part.path for part in parts}, {part.file for part in parts}
+    reader = PartReader(None)
     measurements = {(part.role, part.keys): part for part in parts if part.keys}
 
     def is_replaced(file: str) -> bool:
         name = parse_name(file)
         new = measurements.get((name.role, name.keys)) if name else None
         # What is stored does not give way to a copy that cannot be read.
-        return file in files or bool(new and _content_hash(new._replace(companions=())))
+        return file in files or bool(new and _content_hash(reader, new._replace(companions=())))
 
     statuses = zip(rows["path"].to_pylist(), rows["status"].to_pylist(), strict=True)
     lost = [

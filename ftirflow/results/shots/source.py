@@ -22,13 +22,14 @@ class PartReader:
 
     def __init__(self, archive: Location | None) -> None:
         self._arrays = archive and shots.ArchivedArrays(archive)
+        self._held: dict[str, np.ndarray] = {}
 
     def read(self, part: Part) -> tuple[np.ndarray, str]:
         """Return a part's values and the hash of its content."""
         if self._arrays and part.archived:
             key, slot, content_hash = part.archived
             return self._arrays.read(key, slot), content_hash
-        return read_part(part)
+        return read_part(part, self._held)
 
 
 @dataclass

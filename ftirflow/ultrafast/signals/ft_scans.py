@@ -42,11 +42,14 @@ class Grid(NamedTuple):
         for first, last in set(spans):
             visited[np.arange(first, last + 1) % scheme.period] = True
         positions = unwrap_positions(np.flatnonzero(visited), scheme.period)
-        bins = int(np.ptp(positions)) + 1
+        return cls.of(int(positions.min()), int(np.ptp(positions)) + 1, scheme.wavelength, how)
+
+    @classmethod
+    def of(cls, start: int, bins: int, wavelength: float, how: Processing) -> "Grid":
         length = transform_length(bins, how.zero_fill)
-        axis = pump_axis(length, scheme.wavelength)
+        axis = pump_axis(length, wavelength)
         kept = slice(*np.searchsorted(axis, how.pump_range).tolist())
-        return cls(int(positions.min()), bins, length, kept, axis[kept])
+        return cls(start, bins, length, kept, axis[kept])
 
 
 class _Spectrum(NamedTuple):
@@ -180,6 +183,16 @@ def _mean_spectrum(spectra: list[_Spectrum], scheme: Scheme, grid: Grid, weighti
             rows.append([mean.mean, mean.error, averaging.scatter_error(scans.mean, weights)])
         arrays[name], arrays[f"{name}_error"], scan_error = np.swapaxes(rows, 0, 1)
         arrays = with_scan_error(arrays, name, scan_error)
-    arrays["pump_spectrum"] = np.mean([abs(one.pump.spectrum[grid.kept]) for one in spectra], 0)
-    bands = [one.pump.wavenumber[one.pump.band.full[[0, -1]]] for one in spectra]
-    return arrays | {"pump_band": np.median(bands, 0)}
+    return arrays | pump_arrays([one.pump for one in spectra], grid)
+
+
+def pump_arrays(pumps: list[Pump], grid: Grid) -> Fields:
+    """Return the scans' mean pump, the phase of the middle scan, and what phasing left of all."""
+    phased = [(pump.spectrum * np.exp(-1j * pump.phase))[grid.kept] for pump in pumps]
+    middle = sorted(pumps, key=lambda pump: pump.zero_position)[len(pumps) // 2]
+    return {
+        "pump_spectrum": np.mean(np.abs(phased), 0),
+        "pump_phase": middle.phase[grid.kept],
+        "phase_residual": np.angle(np.sum(phased, 0)),
+        "pump_band": np.median([pump.wavenumber[pump.band.full[[0, -1]]] for pump in pumps], 0),
+    }
