@@ -12,8 +12,11 @@ from .figures.series import plot_series as plot_series
 from .figures.series import plot_trace as plot_trace
 from .figures.spectrum import plot_spectrum as plot_spectrum
 from .figures.ultrafast import plot_delay_cut as plot_delay_cut
+from .figures.ultrafast import plot_interferogram as plot_interferogram
 from .figures.ultrafast import plot_pixel_noise as plot_pixel_noise
+from .figures.ultrafast import plot_pump_phase as plot_pump_phase
 from .figures.ultrafast import plot_pump_probe_map as plot_pump_probe_map
+from .figures.ultrafast import plot_pump_spectrum as plot_pump_spectrum
 from .figures.ultrafast import plot_spectrum_2d as plot_spectrum_2d
 from .figures.ultrafast import plot_spectrum_cut as plot_spectrum_cut
 from .figures.ultrafast import plot_state_counts as plot_state_counts

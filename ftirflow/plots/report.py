@@ -6,7 +6,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ftirflow._version import __version__
@@ -248,25 +247,25 @@ def _series_section(store: SpectraStore, path: str) -> Section:
 
 
 def _shots_section(store: Store) -> Section:
-    from ftirflow.plots import shots
     from ftirflow.plots.figures import ultrafast
+    from ftirflow.plots.shots import views
+    from ftirflow.plots.shots.summary import read_shots
 
-    result, summary = shots.read_shots(store)
+    result, summary = read_shots(store)
     if result is None:
         return [summary]
-    names = ultrafast.available(result)
-    layout = [
-        ("plot_state_counts", "plot_pixel_noise"),
-        ("plot_pump_probe_map",),
-        ("plot_spectrum_cut", "plot_delay_cut"),
+    names, log = ultrafast.available(result), {"log_delay": views.wants_log_delay(result)}
+    delays = views.delays_to_show(result, _MOST_DELAYS) if "plot_spectrum_2d" in names else ()
+    maps = [ultrafast.plot_spectrum_2d(result, delay) for delay in delays]
+    layout: list[dict[str, Any]] = [
+        {"plot_pump_probe_map": log},
+        {"plot_spectrum_cut": {}, "plot_delay_cut": log},
+        {name: {} for name in ultrafast.PHASING},
+        {"plot_state_counts": {}, "plot_pixel_noise": {}},
     ]
-    rows = [[getattr(ultrafast, name)(result) for name in row if name in names] for row in layout]
-    if "plot_spectrum_2d" in names:
-        delays = result["delay"].values if "delay" in result.dims else np.zeros(1)
-        # Before the pump arrives there is nothing to see.
-        delays = np.sort(delays[delays >= min(0, delays.max())])
-        maps = [
-            ultrafast.plot_spectrum_2d(result, one) for one in overview.evenly(delays, _MOST_DELAYS)
-        ]
-        rows += [maps[:2], maps[2:]]
-    return [summary, *filter(None, rows)]
+    rows = [
+        [getattr(ultrafast, name)(result, **row[name]) for name in row if name in names]
+        for row in layout
+    ]
+    first_rows = [maps] if len(maps) < _MOST_DELAYS else [maps[:2], maps[2:]]
+    return [summary, *filter(None, [*first_rows, *rows])]

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ftirflow.errors import FtirflowError
+from ftirflow.ultrafast.labelled.probe import on_pixels, probe_axis
 
 
 def pump_probe_text(result: xr.Dataset, name: str = "signal") -> str:
@@ -13,9 +14,10 @@ def pump_probe_text(result: xr.Dataset, name: str = "signal") -> str:
 
     An error that is not known is written as 1.
     """
+    result = on_pixels(result)
     signal = _arranged(result[name], "pixel")
     error = result.get(f"{name}_error", xr.ones_like(result[name]))
-    delay, probe = np.meshgrid(signal["delay"], _probe_axis(signal), indexing="ij")
+    delay, probe = np.meshgrid(signal["delay"], probe_axis(signal), indexing="ij")
     columns = [delay, probe, signal.values, _arranged(error, "pixel").fillna(1).values]
     return _text(np.column_stack([column.ravel() for column in columns]), "\t")
 
@@ -25,6 +27,7 @@ def spectra_2d_text(result: xr.Dataset, name: str = "signal") -> str:
 
     An interferometer's spectra are cut to the pump's band and parted by spaces, others by tabs.
     """
+    result = on_pixels(result)
     pump = "pump" if "pump" in result[name].dims else "pump_wavenumber"
     signal = _arranged(result[name], "pixel", pump)
     band = result.attrs.get("pump_band")
@@ -33,7 +36,7 @@ def spectra_2d_text(result: xr.Dataset, name: str = "signal") -> str:
     blocks = []
     for delay, values in zip(signal["delay"].values, signal.values, strict=True):
         blocks += [
-            np.column_stack([_probe_axis(signal), values]),
+            np.column_stack([probe_axis(signal), values]),
             np.r_[delay, signal[pump].values],
         ]
     return _text(np.vstack(blocks), "\t" if band is None else " ")
@@ -48,10 +51,6 @@ def _arranged(array: xr.DataArray, *dims: str) -> xr.DataArray:
             "Select one value of each other dimension first."
         )
     return array.transpose("delay", *dims)
-
-
-def _probe_axis(signal: xr.DataArray) -> np.ndarray:
-    return signal.coords.get("probe_wavenumber", signal["pixel"]).values
 
 
 def _text(table: np.ndarray, separator: str) -> str:

@@ -1,17 +1,15 @@
 import pytest
+from support.inline import run_tasks_inline
 
 from ftirflow.pipelines.cli import main
 from ftirflow.simulate.shots_files import write_run
 
 
-@pytest.fixture(scope="module")
-def command():
-    """Run a command on one cluster inside this process, which saves starting one for each."""
-    from distributed import LocalCluster
-
-    where = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **where) as cluster:
-        yield lambda *words: main([*map(str, words), "--scheduler", cluster.scheduler_address])
+@pytest.fixture
+def command(monkeypatch):
+    """Run a command with its tasks in this process. tests/cluster has `shots` on real workers."""
+    run_tasks_inline(monkeypatch)
+    return lambda *words: main(list(map(str, words)))
 
 
 @pytest.fixture
@@ -30,7 +28,7 @@ def shots(command, tmp_path):
     from ftirflow.results.shots.opening import open_shots
 
     def shots(source, *options, out="out", status=0):
-        assert command("shots", source, "--out", tmp_path / out, *options) == status
+        assert command("shots", source, *options, "--out", tmp_path / out) == status
         if status < 2 and (tmp_path / out / "shots.zarr" / "result").exists():
             return open_shots(tmp_path / out).load()
 

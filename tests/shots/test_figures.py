@@ -5,6 +5,8 @@ import xarray as xr
 
 from ftirflow.plots.figures import ultrafast as figures
 from ftirflow.plots.figures.maps import contour_lines, heat_map, live_map
+from ftirflow.plots.shots.summary import read_shots
+from ftirflow.store.root import Store
 from ftirflow.ultrafast import ft2dir
 
 X, Y = np.array([9.0, 4, 2, 1]), np.array([0.0, 1, 10])
@@ -17,7 +19,7 @@ VALUES = np.outer([1, 2, 1], [-1, -0.5, 1, 3])
         ("pump-probe", "npy", 5),
         ("pump-probe", "stream", 3),
         ("fp-viper", "means", 6),
-        ("ft-viper", "npy", 6),
+        ("ft-viper", "npy", 9),
     ],
 )
 def test_every_figure_of_a_run_draws_with_units(simulate, shots, kind, format, count):
@@ -27,8 +29,8 @@ def test_every_figure_of_a_run_draws_with_units(simulate, shots, kind, format, c
     for name in figures.available(result):
         drawn = hv.render(getattr(figures, name)(result))
         assert all("(" in a.axis_label or a.axis_label == "State" for a in drawn.axis), name
-        if "wavenumber" in drawn.xaxis.axis_label:
-            assert drawn.x_range.start > drawn.x_range.end, name
+        for shown in (drawn.x_range, drawn.y_range):
+            assert "State" in drawn.xaxis.axis_label or shown.start < shown.end, name
 
 
 def test_the_2d_figure_shows_the_chosen_delay_the_right_way_round(simulate, shots):
@@ -48,6 +50,57 @@ def test_the_result_of_ft2dir_draws_too():
     result = ft2dir(xr.DataArray([wave, -wave], dims=("pixel", "bin")), wave)
     pump = figures.plot_spectrum_2d(result).QuadMesh.I.range(0)
     assert 1800 < pump[0] < 2012 < pump[1] < 2200
+
+
+@pytest.mark.parametrize("dim", [None, "probe_wavenumber", "wavenumber", "probe"])
+def test_ft2dir_keeps_a_probe_axis_and_shows_its_phase(dim):
+    steps = np.arange(2000) - 200.25
+    wave = np.exp(-((steps / 50) ** 2)) * np.cos(0.8 * steps + 1)
+    if dim:
+        axis = {dim: (dim, [2020.0, 2000.0], {"units": "cm-1"})}
+        result = ft2dir(xr.DataArray([wave, -wave], axis, (dim, "bin")), wave)
+    else:
+        result = ft2dir([wave, -wave], wave, probe_wavenumber=[2020, 2000])
+    assert result[dim or "probe_wavenumber"].attrs["units"] == "cm-1"
+    mesh = figures.plot_spectrum_2d(result).QuadMesh.I
+    assert mesh.dimension_values(1, expanded=False).tolist() == [2000, 2020]
+    assert mesh.dimension_values(2, flat=False).sum(1)[0] < 0
+    for curve in figures.plot_pump_phase(result):
+        x, y = curve.array([0, 1]).T
+        np.testing.assert_allclose(y, np.degrees(1 - 0.25 * 2 * np.pi * 632.8e-7 * x), atol=0.1)
+    shown = figures.plot_interferogram(result.assign(interferogram=("bin", wave)))
+    assert shown.values()[1].range(0) == pytest.approx((200.25, 200.25), abs=0.01)
+
+
+def test_a_logarithmic_delay_axis_keeps_negative_delays():
+    delays = np.array([-100, 0, 100, 1e3, 1e4, 1e5])
+    signal = xr.DataArray(np.ones((6, 2)), {"delay": delays, "probe": [1, 2]})
+    figure = figures.plot_delay_cut(signal, log_delay=True)
+    places = figure.Curve.I.dimension_values(0)
+    assert np.diff(places)[-2:] == pytest.approx(np.log(10), abs=0.01)
+    ticks = hv.render(figure).xaxis.major_label_overrides
+    assert [ticks[place] for place in places] == [
+        "\u2212100",
+        "0",
+        "100",
+        "1000",
+        "10000",
+        "100000",
+    ]
+
+
+def test_what_the_files_do_not_hold_is_explained(simulate, shots, tmp_path):
+    run = simulate("pump-probe", "means")
+    for kind in ("counts", "weights"):
+        for file in list(run.folder.rglob(f"*_{kind}_*")):
+            file.unlink()
+    result = shots(run.folder)
+    assert "how many" in figures.plot_state_counts(result).text
+    assert "no variance" in figures.plot_pixel_noise(result).text
+    assert "No signal" in figures.plot_spectrum_cut(result.where(result["pixel"] < 0)).text
+    summary = read_shots(Store.open(tmp_path / "out" / "shots.zarr")).summary
+    assert "<b>0</b><span>shots" not in summary
+    assert "do not say of how many shots" in summary
 
 
 def test_a_heat_map_keeps_uneven_axes_and_centres_its_colours():

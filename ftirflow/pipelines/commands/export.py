@@ -44,10 +44,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a row a sample: the mean of its replicates, with their count and spread",
     )
     add_sample_arguments(parser)
+    parser.add_argument_group(
+        "the results of shots", "OUT is a .csv, .parquet, .nc or .mat; or a .png, .pdf or .svg"
+    ).add_argument(
+        "--log-delay",
+        action=argparse.BooleanOptionalAction,
+        help="a picture's delay axis is logarithmic (default: if the delays are spaced so)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
     out = Path(arguments.out).expanduser()
+    from ftirflow.pipelines.shots.export import export_shots, shots_to_export
+
+    if shots := shots_to_export(arguments.store, out):
+        for name in ("grid", "paths", "average", "samples"):
+            if getattr(arguments, name):
+                raise FtirflowError(f"--{name} is for spectra, and not for the results of shots.")
+        if arguments.format:
+            choose_format(out, arguments.format)  # refuses one that the name contradicts
+        print(
+            export_shots(shots, out, arguments.variable, arguments.log_delay, arguments.overwrite)
+        )
+        return 0
     is_envi = (arguments.format or "").lower() == ENVI or out.suffix.lower() == ENVI_HEADER
     form = ENVI if is_envi else choose_format(out, arguments.format)
 

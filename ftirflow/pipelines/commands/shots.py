@@ -61,9 +61,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     given = {name: value for name in _PROCESSING if (value := getattr(arguments, name)) is not None}
     stream = stream_options(arguments)
-    request = Request(
-        arguments.source, arguments.out, arguments.setup, stream, given, arguments.means
-    )
+    source, *more = arguments.source
+    request = Request(source, arguments.out, arguments.setup, stream, given, arguments.means, more)
     how = run_options(arguments, [WORKER_MODULE])
     from ftirflow.pipelines.shots.job import run_shots
 

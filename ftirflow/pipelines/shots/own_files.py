@@ -13,6 +13,7 @@ from ftirflow.ingest.adc.named.advice import proposed_setup
 from ftirflow.ingest.adc.named.containers import find_array_files, kind_of, open_arrays
 from ftirflow.ingest.adc.named.reading import OTHER_ARRAYS, Recording, check_alike, read_recording
 from ftirflow.ingest.adc.named.section import ArrayNames
+from ftirflow.ingest.adc.names import parse_name
 from ftirflow.ingest.adc.parts import Part, selections_of
 from ftirflow.ingest.adc.runs import is_run_folder
 from ftirflow.ingest.sources.content import opened
@@ -119,26 +120,24 @@ def content_hash(source: Source) -> str:
 
 def refuse_unnamed(given: Sequence[str], setup: Setup) -> None:
     """If these are a laboratory's own files, say what to write in a setup for them."""
-    if setup.arrays:
+    if setup.arrays or "://" in given[0] or find_store(given[0]):
         return
-    if "://" in given[0] or find_store(given[0]) or (len(given) == 1 and is_run_folder(given[0])):
-        return
-    sources = find_array_files(given)
-    for source in sources[:1]:
-        with naming(source.path):
-            is_alone = len(given) == 1 and Path(given[0]).expanduser().is_file()
-            kind = kind_of(source)
-            if kind is None or (kind in ("npy", "npz") and is_alone and setup.probe):
-                return
-            with open_arrays(source) as file:
-                shapes = list(file.shapes.values())
-                if kind in ("npy", "npz") and is_alone and list(map(len, shapes)) == [2]:
-                    return
-                raise InputError(
-                    f"a setup file must say which of its arrays is what. It holds:\n"
-                    f"{file.listing()}\n"
-                    "Their names and shapes suggest this setup. Check it, save it as setup.yaml, "
-                    f"and add --setup setup.yaml:\n{proposed_setup(file)}"
-                )
+    sources = [] if is_run_folder(given[0]) else find_array_files(given)
+    is_alone = len(given) == 1 and Path(given[0]).expanduser().is_file()
+    # Without `arrays`, the first array of a NumPy file is taken for raw shots.
+    if sources and (is_alone or not any(parse_name(source.path) for source in sources)):
+        with naming(sources[0].path):
+            kind = kind_of(sources[0])
+            if kind and not (is_alone and setup.probe and kind in ("npy", "npz")):
+                _propose_setup(sources[0])
     if len(given) > 1:
         raise FtirflowError(f"give one run, not {len(given)}; or name `arrays` in the setup.")
+
+
+def _propose_setup(source: Source) -> None:
+    with open_arrays(source) as file:
+        raise InputError(
+            f"a setup file must say which of its arrays is what. It holds:\n{file.listing()}\n"
+            "Their names and shapes suggest this setup. Check it, save it as setup.yaml, and add "
+            f"--setup setup.yaml:\n{proposed_setup(file)}"
+        )

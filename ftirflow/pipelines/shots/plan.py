@@ -79,9 +79,9 @@ class Plan:
 
 def find_setup(request: Request) -> tuple[Setup, list[str]]:
     """Return the setup that was given, or else the run's own with a remark that says so."""
-    path = request.setup or _setup_in(request.sources[0])
+    path = request.setup or _setup_in(request.source)
     setup = load_setup(path) if path else Setup()
-    if not (request.stream or setup.stream) or len(request.sources) > 1:
+    if not (request.stream or setup.stream) or request.more_sources:
         refuse_unnamed(request.sources, setup)
     return setup, [] if request.setup or not path else [f"the setup is {path}"]
 
@@ -96,14 +96,14 @@ def make_plan(request: Request, setup: Setup, processing: Processing, remarks: l
         with about(f"the setup does not fit {source.name}"):
             setup = replace(setup, wavenumbers=files.first.wavenumbers)
     else:
-        source = open_source(request.sources[0], stream)
+        source = open_source(request.source, stream)
     raw, means = source.with_role(RAW), source.with_role(MEANS)
     from_means = request.means or not raw
     if from_means and not means:
         raise FtirflowError(f"{source.name} has no state means under scans/. Leave out --means.")
     if not from_means and not setup.probe:
         raise FtirflowError(
-            f"{request.setup or request.sources[0]}: no `probe` channels are named. Give --setup a "
+            f"{request.setup or request.source}: no `probe` channels are named. Give --setup a "
             "file that says which channel is what, such as:\n    " + "\n    ".join(RAW_EXAMPLE)
         )
     setup = _with_side_files(setup, source, from_means)

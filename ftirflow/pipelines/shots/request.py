@@ -16,12 +16,17 @@ _MOST_PARTS = 256
 
 @dataclass(frozen=True)
 class Request:
-    sources: Sequence[str]  # several only if they are a laboratory's own files
+    source: str
     out: str
     setup: str | None = None
     stream: StreamOptions = field(default_factory=StreamOptions)
     processing: Mapping[str, Any] = field(default_factory=dict)  # wins over the setup file's
     means: bool = False  # use the lab's state means even where there are raw shots
+    more_sources: Sequence[str] = ()  # a laboratory's own files may be named one by one
+
+    @property
+    def sources(self) -> list[str]:
+        return [self.source, *self.more_sources]
 
 
 def capacity_for(weight: int, budget: int) -> int:

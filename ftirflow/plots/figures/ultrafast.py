@@ -4,6 +4,7 @@ Further keywords choose the nearest value of another dimension, such as `pos=1` 
 `pump_wavenumber=2015`. A delay or wavenumber left out is that of the strongest signal.
 """
 
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -11,50 +12,39 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 import xarray as xr
+from bokeh.models import CustomJSHover, HoverTool
+from holoviews.core import Dimensioned
 
-from ftirflow.errors import FtirflowError, unknown_choice
 from ftirflow.plots.figures.maps import contour_map
-from ftirflow.plots.figures.style import HEIGHT, line, styled
+from ftirflow.plots.figures.style import HEIGHT, empty_figure, line, styled
 from ftirflow.plots.palette import BLUE, GREEN, GREY, ORANGE, RED
+from ftirflow.plots.shots import views
+from ftirflow.plots.shots.views import Blank, Curve, LogScale, Map, View, as_result
 
-_MILLI = 1000
-_PUMP_DIMS = ("pump_wavenumber", "pump")
+PHASING = ("plot_interferogram", "plot_pump_spectrum", "plot_pump_phase")
 _COLOURS = (BLUE, ORANGE, GREEN, RED)
 
 
 def available(result: xr.Dataset) -> list[str]:
-    """Return the names of the figures that this run has the data for."""
-    names = ["plot_state_counts", "plot_pixel_noise"]
+    """Return the names of the figures that this kind of run has."""
+    names = ["plot_state_counts", "plot_pixel_noise"] * ("count" in result)
     if "signal" in result:
         names.append("plot_spectrum_cut")
         names += ["plot_pump_probe_map", "plot_delay_cut"] * (result.sizes.get("delay", 1) > 1)
-        names += ["plot_spectrum_2d"] * bool(_pump_dim(result))
-    return names
+        names += ["plot_spectrum_2d"] * bool(views.pump_dim(result))
+    return [*names, *PHASING * ("interferogram" in result)]
 
 
-def probe_axis(result: xr.Dataset | xr.DataArray) -> np.ndarray:
-    """Return each pixel's wavenumber, or its number if the run has no probe axis."""
-    return result.coords.get("probe_wavenumber", result["pixel"]).values
+def plot_state_counts(result: xr.Dataset) -> Dimensioned:
+    """Show the shots that each state got: by chopper state, and by bin for an interferometer.
 
-
-def strongest(result: xr.Dataset) -> tuple[float, float]:
-    """Return the delay and the probe position at which the pump-probe signal is largest."""
-    signal = _pump_probe(result, "signal", {})[0]
-    row, column = (
-        int(abs(signal).fillna(0).max(dim).values.argmax()) for dim in ("pixel", "delay")
-    )
-    return float(signal["delay"][row]), float(probe_axis(result)[column])
-
-
-def pump_wavenumbers(result: xr.Dataset) -> np.ndarray:
-    """Return the pump wavenumbers that the 2D spectrum shows; none without such an axis."""
-    if "pump_wavenumber" not in result["signal"].dims:
-        return np.empty(0)
-    return _selected(result, "signal", {}, ("pump_wavenumber",))[0]["pump_wavenumber"].values
-
-
-def plot_state_counts(result: xr.Dataset) -> Any:
-    """Show the shots that each state got: by chopper state, and by bin for an interferometer."""
+    >>> import ftirflow
+    >>> from ftirflow.plots import plot_state_counts
+    >>> figure = plot_state_counts(ftirflow.open_shots(example / "Results"))
+    """
+    title = "Shots in each state"
+    if "count" not in result or not result.attrs.get("shots", 1):
+        return empty_figure(title, "The files do not say how many\nshots they average.")
     count = result["count"]
     choppers = [str(dim) for dim in count.dims if str(dim).endswith("chopper")]
     kept = [*choppers, *["bin"] * ("bin" in count.dims)]
@@ -64,7 +54,6 @@ def plot_state_counts(result: xr.Dataset) -> Any:
         ", ".join(map(" ".join, zip(names, words, strict=True))) or "all shots"
         for words in product(("off", "on"), repeat=len(names))
     ]
-    title = "Shots in each state"
     if "bin" not in count.dims:
         frame = pd.DataFrame({"State": states, "Shots (count)": totals.ravel()})
         bars = frame.hvplot.bar(
@@ -73,7 +62,7 @@ def plot_state_counts(result: xr.Dataset) -> Any:
         return styled(
             bars, title, bar_width=0.6, line_color=None, ylim=(0, 1.1 * totals.max() or 1)
         )
-    axes = ("Interferometer position (bin)", "Shots (count)")
+    axes = ("Position of the shots (bin)", "Shots (count)")
     curves = [
         line(result["bin"].values, row, axes, label=state, color=_COLOURS[number % 4], alpha=0.8)
         for number, (state, row) in enumerate(
@@ -83,201 +72,160 @@ def plot_state_counts(result: xr.Dataset) -> Any:
     return styled(hv.Overlay(curves), title, ylim=(0, None), show_legend=len(curves) > 1)
 
 
-def plot_pixel_noise(result: xr.Dataset) -> Any:
-    """Show each pixel's noise in probe / reference, with its spread over the states."""
-    noise, spread = (_mean_but(result[name], "pixel") for name in ("mean_std", "std_std"))
-    scale = 100 / np.abs(_mean_but(result["mean"].isel(_first_cell(result)), "pixel"))
-    scale = np.where(np.isfinite(scale), scale, np.nan)
-    axes = (_probe_label(result), "Noise of one shot (%)")
-    figure = _with_errors(probe_axis(result), noise * scale, spread * scale, axes)
-    return styled(figure, "Noise of each pixel", ylim=(0, None), **_probe_direction(result))
+def plot_pixel_noise(result: xr.Dataset) -> Dimensioned:
+    """Show each pixel's noise in probe / reference, in %, with its spread over the states.
+
+    >>> import ftirflow
+    >>> from ftirflow.plots import plot_pixel_noise
+    >>> figure = plot_pixel_noise(ftirflow.open_shots(example / "Results"))
+    """
+    return _draw(views.pixel_noise(as_result(result)), ylim=(0, None))
 
 
-def plot_pump_probe_map(result: xr.Dataset, variable: str = "signal", **select: float) -> Any:
-    """Show the signal over probe wavenumber and delay; of 2D data, its mean over the pump."""
-    signal, _, where = _pump_probe(result, variable, select)
-    axes = (probe_axis(result), signal["delay"].values, signal.values)
-    labels = (_probe_label(result), _delay_label(result), _signal_label(result))
-    figure = contour_map(*axes, labels)
-    return styled(figure, f"Pump-probe signal{where}", 400, **_probe_direction(result))
+def plot_pump_probe_map(
+    result: xr.Dataset | xr.DataArray,
+    variable: str = "signal",
+    *,
+    log_delay: bool = False,
+    **select: float,
+) -> Dimensioned:
+    """Show the signal over probe wavenumber and delay; of 2D data, its mean over the pump.
+
+    With `log_delay` the delay axis is logarithmic, but for a linear stretch about zero.
+
+    >>> import ftirflow
+    >>> from ftirflow.plots import plot_pump_probe_map
+    >>> figure = plot_pump_probe_map(ftirflow.open_shots(example / "Results"), log_delay=True)
+    """
+    return _draw(views.pump_probe_map(as_result(result), variable, log_delay, select), 400)
 
 
 def plot_spectrum_cut(
-    result: xr.Dataset, delay: float | None = None, variable: str = "signal", **select: float
-) -> Any:
-    """Show the pump-probe spectrum at one delay, with its standard error."""
-    signal, error, where = _pump_probe(result, variable, select)
-    row = _chosen(signal["delay"].values, delay, signal, "pixel")
-    figure = _with_errors(
-        probe_axis(result),
-        signal.values[row],
-        error.values[row],
-        (_probe_label(result), _signal_label(result)),
-    )
-    title = f"Spectrum{_at_delay(result, row)}{where}"
-    return styled(figure, title, **_probe_direction(result))
+    result: xr.Dataset | xr.DataArray,
+    delay: float | None = None,
+    variable: str = "signal",
+    **select: float,
+) -> Dimensioned:
+    """Show the pump-probe spectrum at the nearest delay, in fs, with its standard error.
+
+    >>> import ftirflow
+    >>> from ftirflow.plots import plot_spectrum_cut
+    >>> figure = plot_spectrum_cut(ftirflow.open_shots(example / "Results"), delay=300)
+    """
+    return _draw(views.spectrum_cut(as_result(result), delay, variable, select))
 
 
 def plot_delay_cut(
-    result: xr.Dataset, wavenumber: float | None = None, variable: str = "signal", **select: float
-) -> Any:
-    """Show the signal of one pixel against the delay, with its standard error."""
-    signal, error, where = _pump_probe(result, variable, select)
-    column = _chosen(probe_axis(result), wavenumber, signal, "delay")
-    axes = (_delay_label(result), _signal_label(result))
-    figure = _with_errors(
-        signal["delay"].values, signal.values[:, column], error.values[:, column], axes
-    )
-    place = probe_axis(result)[column]
-    name = f"{place:.1f} cm⁻¹" if "probe_wavenumber" in result.coords else f"pixel {place}"
-    return styled(figure, f"Kinetics at {name}{where}")
+    result: xr.Dataset | xr.DataArray,
+    wavenumber: float | None = None,
+    variable: str = "signal",
+    *,
+    log_delay: bool = False,
+    **select: float,
+) -> Dimensioned:
+    """Show the signal of the pixel nearest to `wavenumber`, in cm-1, against the delay.
+
+    >>> import ftirflow
+    >>> from ftirflow.plots import plot_delay_cut
+    >>> figure = plot_delay_cut(ftirflow.open_shots(example / "Results"), 2015, log_delay=True)
+    """
+    return _draw(views.delay_cut(as_result(result), wavenumber, variable, log_delay, select))
 
 
 def plot_spectrum_2d(
-    result: xr.Dataset,
+    result: xr.Dataset | xr.DataArray,
     delay: float | None = None,
     variable: str | None = None,
     levels: int = 10,
     **select: float,
-) -> Any:
-    """Show the 2D spectrum at one delay, with contours and the diagonal.
+) -> Dimensioned:
+    """Show the 2D spectrum at the nearest delay, in fs, with contours and the diagonal.
 
     It also takes the Dataset of `ft2dir`, whose variable is `spectrum`.
+
+    >>> import ftirflow
+    >>> from ftirflow.plots import plot_spectrum_2d
+    >>> figure = plot_spectrum_2d(ftirflow.open_shots(example / "Results"), delay=300)
     """
-    pump = _pump_dim(result)
-    if pump is None:
-        raise FtirflowError("this run has no pump axis, and so no 2D spectrum.")
-    variable = variable or ("signal" if "signal" in result else "spectrum")
-    signal, where = _selected(result, variable, select, (pump,))
-    row = _chosen(signal["delay"].values, delay, signal, ("pixel", pump))
-    axes = (signal[pump].values, probe_axis(result), signal[row].transpose("pixel", pump).values)
-    pump_label = "Pump wavenumber (cm⁻¹)" if pump == "pump_wavenumber" else "Pump setting (index)"
-    labels = (pump_label, _probe_label(result), _signal_label(result))
-    figure = contour_map(*axes, labels, levels)
-    is_probe_known = "probe_wavenumber" in result.coords
-    ends = [max(axes[0].min(), axes[1].min()), min(axes[0].max(), axes[1].max())]
-    if is_probe_known and pump == "pump_wavenumber" and ends[0] < ends[1]:
-        diagonal = hv.Path([np.column_stack([ends, ends])], list(labels[:2]))
+    view = views.spectrum_2d(as_result(result), delay, variable or "signal", select)
+    return _draw(view, 480, levels)
+
+
+def plot_interferogram(
+    result: xr.Dataset, delay: float | None = None, **select: float
+) -> Dimensioned:
+    """Show the pyro detector's signal at the nearest delay, in fs, with the zero that was found.
+
+    >>> import ftirflow
+    >>> from ftirflow.plots import plot_interferogram
+    >>> figure = plot_interferogram(ftirflow.open_shots(example / "Results"), delay=300)
+    """
+    return _draw(views.interferogram(as_result(result), delay, select))
+
+
+def plot_pump_spectrum(
+    result: xr.Dataset, delay: float | None = None, **select: float
+) -> Dimensioned:
+    """Show the amplitude spectrum of the interferogram at the nearest delay, in fs.
+
+    >>> import ftirflow
+    >>> from ftirflow.plots import plot_pump_spectrum
+    >>> figure = plot_pump_spectrum(ftirflow.open_shots(example / "Results"))
+    """
+    return _draw(views.pump_spectrum(as_result(result), delay, select))
+
+
+def plot_pump_phase(result: xr.Dataset, delay: float | None = None, **select: float) -> Dimensioned:
+    """Show the pump's measured phase, in degrees, and the line by which the signal was phased.
+
+    >>> import ftirflow
+    >>> from ftirflow.plots import plot_pump_phase
+    >>> figure = plot_pump_phase(ftirflow.open_shots(example / "Results"))
+    """
+    return _draw(views.pump_phase(as_result(result), delay, select))
+
+
+def _draw(view: View, height: int = HEIGHT, levels: int = 10, **options: Any) -> Dimensioned:
+    if isinstance(view, Blank):
+        return empty_figure(*view, height)
+    if view.scale:
+        axis, places, at = ("y", view.y, 1) if isinstance(view, Map) else ("x", view.x, 0)
+        options[f"{axis}ticks"] = view.scale.ticks(places)
+        options["hooks"] = [partial(_hover_in_delays, view.scale, view.labels[at])]
+    if isinstance(view, Curve):
+        limits = {"xlim": view.limits} if view.limits else {}
+        return styled(_curve(view), view.title, height, **limits, **options)
+    figure = contour_map(view.x, view.y, view.values, view.labels, levels)
+    if view.diagonal:
+        diagonal = hv.Path([np.column_stack([view.diagonal] * 2)], list(view.labels[:2]))
         figure *= diagonal.opts(color=GREY, line_width=1, apply_ranges=False)
-    directions = {"invert_xaxis": pump == "pump_wavenumber", "invert_yaxis": is_probe_known}
-    return styled(figure, f"2D spectrum{_at_delay(result, row)}{where}", 480, **directions)
+    return styled(figure, view.title, height, **options)
 
 
-def _pump_dim(result: xr.Dataset) -> str | None:
-    return next((dim for dim in _PUMP_DIMS if dim in result.dims), None)
+def _curve(view: Curve) -> hv.Overlay:
+    order = np.argsort(view.x, kind="stable")
+    x, y, axes = view.x[order], view.y[order], view.labels
+    layers = [line(x, y, axes, label="measured" * (view.fit is not None))]
+    if view.fit is not None:
+        layers.append(line(x, view.fit[order], axes, label="used", color=RED, line_dash="dashed"))
+    if view.zero is not None:
+        ends = np.array([np.nanmin(y), np.nanmax(y)])
+        layers.append(line(np.full(2, view.zero), ends, axes, color=RED, line_dash="dashed"))
+    if view.error is not None:
+        known = np.isfinite(y + view.error[order])
+        band = hv.Spread(
+            (x[known], y[known], view.error[order][known]), axes[0], [axes[1], "Error"]
+        )
+        layers.append(band.opts(color=BLUE, alpha=0.2, line_color=None))
+        layers.append(hv.Scatter((x, y), *axes).opts(color=BLUE, size=4))
+    return hv.Overlay(layers)
 
 
-def _selected(
-    result: xr.Dataset, variable: str, select: dict[str, float], kept: tuple[str, ...]
-) -> tuple[xr.DataArray, str]:
-    """Return (delay, pixel, *kept) in mOD, and words for what was chosen of other dimensions."""
-    if variable not in result:
-        raise unknown_choice("variable", variable, [n for n in result if "signal" in str(n)])
-    array, where = result[variable], ""
-    others = [str(dim) for dim in array.dims if dim not in ("delay", "pixel", *kept)]
-    for dim in select:
-        if dim not in others:
-            raise unknown_choice("dimension", dim, others)
-    for dim in others:
-        axis = array[dim].values
-        at = int(np.abs(axis - select.get(dim, axis[0])).argmin())
-        array = array.isel({dim: at}, drop=True)
-        is_pump = dim == "pump_wavenumber"
-        where += f", pump {axis[at]:.1f} cm⁻¹" if is_pump else f", {dim} {axis[at]}"
-    if "pump_wavenumber" in array.dims and (band := _pump_band(result)):
-        array = array.sel(pump_wavenumber=slice(*band))
-    if "delay" not in array.dims:
-        array = array.expand_dims("delay" if "delay" in array.coords else {"delay": [0.0]})
-    return array.transpose("delay", "pixel", ...) * _MILLI, where
-
-
-def _pump_band(result: xr.Dataset) -> tuple[float, float] | None:
-    """Return the part of an interferometer's axis where the pump has light and the probe pixels."""
-    if "pump_spectrum" not in result:
-        return None
-    band = result.attrs.get("pump_band")
-    if band is None:
-        from ftirflow.ultrafast.signals.pump import find_pump
-
-        axis = result["pump_wavenumber"].values
-        band = axis[find_pump(_mean_but(result["pump_spectrum"], "pump_wavenumber"), axis).full]
-    low, high = float(np.min(band)), float(np.max(band))
-    probe = probe_axis(result)
-    shared = max(low, probe.min()), min(high, probe.max())
-    # Two-colour experiments pump far from the probe.
-    return shared if shared[1] - shared[0] > np.ptp(probe) / 2 else (low, high)
-
-
-def _pump_probe(
-    result: xr.Dataset, variable: str, select: dict[str, float]
-) -> tuple[xr.DataArray, xr.DataArray, str]:
-    pump = _pump_dim(result)
-    kept = (pump,) if pump and pump not in select else ()
-    signal, where = _selected(result, variable, select, kept)
-    error = xr.full_like(signal, np.nan)
-    if f"{variable}_error" in result:
-        error = _selected(result, f"{variable}_error", select, kept)[0]
-    if kept:
-        known = signal.notnull().sum(pump)
-        known = known.where(known > 0)
-        # Zero filling makes neighbours on an interferometer's axis dependent, so it gets no band.
-        error = (error**2).sum(pump) ** 0.5 / known * (np.nan if "bin" in result.dims else 1)
-        signal, where = signal.sum(pump) / known, f"{where}, mean over the pump"
-    return signal.compute(), error.compute(), where
-
-
-def _chosen(axis: np.ndarray, wanted: float | None, signal: xr.DataArray, over: Any) -> int:
-    if wanted is None:
-        return int(abs(signal).fillna(0).max(over).values.argmax())
-    return int(np.abs(axis - wanted).argmin())
-
-
-def _first_cell(result: xr.Dataset) -> dict[Any, int]:
-    """Choose a delay and pump setting that has data."""
-    cells = result["mean_std"].notnull().sum("pixel").compute()
-    return dict(
-        zip(cells.dims, map(int, np.unravel_index(cells.values.argmax(), cells.shape)), strict=True)
-    )
-
-
-def _mean_but(array: xr.DataArray, dim: str) -> np.ndarray:
-    others = [other for other in array.dims if other != dim]
-    known = array.notnull().sum(others)
-    return (array.sum(others) / known.where(known > 0)).values
-
-
-def _with_errors(x: np.ndarray, y: np.ndarray, error: np.ndarray, axes: tuple[str, str]) -> Any:
-    order = np.argsort(x, kind="stable")
-    x, y, error = x[order], y[order], error[order]
-    known = np.isfinite(y + error)
-    band = hv.Spread((x[known], y[known], error[known]), axes[0], [axes[1], "Error"])
-    points = hv.Scatter((x, y), *axes).opts(color=BLUE, size=4)
-    return line(x, y, axes) * band.opts(color=BLUE, alpha=0.2, line_color=None) * points
-
-
-def _signal_label(result: xr.Dataset) -> str:
-    """An interferometer's spectrum is a plain sum over its bins."""
-    return "ΔA (mOD·bin)" if "pump_spectrum" in result else "ΔA (mOD)"
-
-
-def _probe_label(result: xr.Dataset) -> str:
-    return "Probe wavenumber (cm⁻¹)" if "probe_wavenumber" in result.coords else "Pixel (index)"
-
-
-def _probe_direction(result: xr.Dataset) -> dict[str, Any]:
-    return {"invert_xaxis": "probe_wavenumber" in result.coords}
-
-
-def _is_in_fs(result: xr.Dataset) -> bool:
-    return "delay" in result.coords and result["delay"].attrs.get("units", "fs") == "fs"
-
-
-def _delay_label(result: xr.Dataset) -> str:
-    return "Delay (fs)" if _is_in_fs(result) else "Delay (index)"
-
-
-def _at_delay(result: xr.Dataset, row: int) -> str:
-    if "delay" not in result.coords:
-        return ""
-    delay = np.atleast_1d(result["delay"].values)[row]
-    return f" at {delay:g} fs" if _is_in_fs(result) else f" at delay {delay:g}"
+def _hover_in_delays(scale: LogScale, label: str, plot: Any, _: Any) -> None:
+    """The data hold places on the axis, which the tooltip must turn back into delays."""
+    for tool in plot.state.select(HoverTool):
+        for field in (field for name, field in tool.tooltips or () if name == label):
+            if not field.endswith("{custom}"):
+                code = f"return String(Number((Math.sinh(value) * {scale.knee}).toPrecision(5)))"
+                tool.formatters = {**tool.formatters, field: CustomJSHover(code=code)}
+                tool.tooltips = [(n, f + "{custom}" * (f == field)) for n, f in tool.tooltips]

@@ -22,7 +22,7 @@ def read_shots(store: Store) -> ShotsRun:
     files = shots_catalog(store.location.address)
     failed = files[files.status != "OK"]
     counts = [
-        (len(files) - len(failed), "files sorted", "good"),
+        (len(files) - len(failed), "files read", "good"),
         (len(failed), "files failed", "failed" if len(failed) else ""),
     ]
     result = None
@@ -36,15 +36,13 @@ def read_shots(store: Store) -> ShotsRun:
         attrs = result.attrs
         title = markup.heading(attrs["run"], attrs["experiment"])
         remarks, problems = (attrs.get(name, "").splitlines() for name in ("remarks", "problems"))
-        counts += [
-            (int(attrs[name]), caption, "")
-            for name, caption in (
-                ("scans", "scans"),
-                ("shots", "shots"),
-                ("unlabelled", "shots without a state"),
-                ("dropped", "shots dropped"),
-            )
-        ]
+        counts.append((int(attrs["scans"]), "scan" if attrs["scans"] == 1 else "scans", ""))
+        if attrs["shots"]:
+            captions = {"shots": "shots", "unlabelled": "shots without a state"}
+            captions["dropped"] = "shots dropped"
+            counts += [(int(attrs[name]), captions[name], "") for name in captions if attrs[name]]
+        else:
+            remarks.append("the files hold averages, and do not say of how many shots")
     summary = title + markup.tiles(counts) + "".join(map(markup.hint, remarks))
     summary += "".join(markup.notice(problem, "flagged") for problem in problems)
     summary += "".join(markup.notice(error, "failed") for error in failed.error[:_MOST_FAILURES])

@@ -1,0 +1,1 @@
+"""What is shown of a shots run, whichever library draws it."""
