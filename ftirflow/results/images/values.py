@@ -93,7 +93,8 @@ class Ratio(NamedTuple):
 
     def read(self, rows: slice = ALL, columns: slice = ALL, points: slice = ALL) -> np.ndarray:
         sample, background = (each.read(rows, columns, points) for each in self)
-        values = np.empty(sample.shape, np.float32)
+        # Beams were made for this call alone, and fresh memory costs as much as the logarithm.
+        values = sample if isinstance(self.sample, Beams) else np.empty(sample.shape, np.float32)
         step = max(1, 2**16 // sample[0].size)  # so that the steps stay in the cache
         for at in range(0, len(values), step):
             values[at : at + step] = absorbance_of(
