@@ -258,3 +258,9 @@ def test_workers_write_an_image_to_an_object_store(mosaic, tmp_path):
         assert run("batch", "--data", mosaic, "--out", "s3://images/out", "--workers", 2) == 0
         assert_array_equal(values("s3://images/out"), values(mosaic))
         assert run("verify", "s3://images/out") == 0
+
+
+def test_an_opus_map_stays_a_series_and_opens_as_an_image(real_data, out):
+    batch(file := real_data / "opus/test_raman_map.0", out)
+    assert open_store(out).catalog.scans.tolist() == [16]
+    xr.testing.assert_equal(open_image(out), open_image(file))

@@ -14,6 +14,7 @@ from ftirflow import FtirflowError, open_image
 from ftirflow.fourier.methods.options import Options
 from ftirflow.ingest.images import layout
 from ftirflow.ingest.images.positions import arrange
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.results.images.values import Mosaic
 from ftirflow.simulate.image import write_mosaic
 
@@ -200,3 +201,12 @@ def test_points_keep_their_positions_on_a_grid_or_off_it(seed):
         assert found.on_grid == on_grid
         x, y = np.array(found.x)[columns if on_grid else rows], np.array(found.y)[rows]
         assert_allclose(np.c_[x, y], positions, atol=0.1 * on_grid)
+
+
+def test_options_overrule_what_an_envi_header_leaves_open(tmp_path):
+    header = write_envi(tmp_path / "a.dat", np.ones((2, 2, 2), "f4"), axis=[2000, 2500])
+    assert len(open_image(header).attrs["notes"]) == 2
+    said = TextOptions(kind="transmittance", x_units="nm", y_units="percent")
+    image = open_image(header, text_options=said)
+    assert (image.attrs["notes"], image.wavenumber.values.tolist()) == ([], [5000, 4000])
+    assert_allclose(image.absorbance, 2, rtol=1e-6)

@@ -9,7 +9,7 @@ from ftirflow.ingest.formats.shared import compound
 from ftirflow.ingest.formats.spc.layout import has_new_header
 from ftirflow.measurement import Measurement
 
-_AN_IMAGE = "Open it with ftirflow.open_image, or give its folder to `batch`"
+_AN_IMAGE = "Only `batch` and ftirflow.open_image read images"
 _NOT_OPTICAL = "ftirflow reads only optical spectra, so leave it out"
 
 
@@ -53,13 +53,14 @@ _KNOWN = (
     ),
     _Known(
         "part of an Agilent image",
-        _AN_IMAGE,
+        f"{_AN_IMAGE}, and they need its .bsp or .dmt beside it",
         ("dmd", "drd", "dms", "dmt"),
         _starts(b"\x00\x72\x47\x00"),
     ),
     _Known(
         "an Agilent Resolutions Pro file",
-        f"{_AN_IMAGE}, if it belongs to an image. Otherwise export it there as SPC or CSV",
+        f"{_AN_IMAGE}, and they need its .dat or .seq beside it. If it is no image, export it "
+        "there as SPC or CSV",
         ("bsp",),
         lambda head: compound.shows(head, "IndexTable") and compound.shows(head, "Spectra"),
     ),

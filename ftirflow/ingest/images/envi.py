@@ -9,6 +9,7 @@ from ftirflow.ingest.formats.interface import InputFile
 from ftirflow.ingest.formats.shared.labels import kind_named, settle_units, x_units_named
 from ftirflow.ingest.formats.shared.records import (
     MOST_POINTS,
+    RATIOS,
     check_count,
     corrupt,
     decoded,
@@ -25,6 +26,7 @@ from ftirflow.ingest.images.layout import (
     Tile,
     strips,
 )
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import Block
 
 DATA_SUFFIXES = ("dat", "img", "bsq", "bil", "bip", "raw", "bin", "envi")
@@ -72,9 +74,10 @@ def read_image(head: InputFile) -> Image:
     layout = Layout("ENVI", [], [], tiles, [])
     if "byte order" not in keys and dtype.itemsize > 1:
         layout.assumed.append("bytes taken as little-endian")
-    _read_axis(layout, keys, bands)
+    options = head.options or TextOptions()
+    _read_axis(layout, keys, bands, options)
     _read_positions(layout, keys, rows, columns)
-    _read_meaning(layout, keys, cubes[0])
+    _read_meaning(layout, keys, cubes[0], options)
     image = Image(layout, head.read_bytes())
     for tile, cube in zip(tiles, cubes, strict=True):
         image.add(STORED, tile, cube)
@@ -128,7 +131,7 @@ def _numbers(keys: dict[str, str], name: str, *counts: int) -> list[float]:
     raise corrupt(f"its `{name}` is not a list of {counts[0]} numbers")
 
 
-def _read_axis(layout: Layout, keys: dict[str, str], bands: int) -> None:
+def _read_axis(layout: Layout, keys: dict[str, str], bands: int, options: TextOptions) -> None:
     axis = np.array(_numbers(keys, "wavelength", bands))
     if not axis.size:
         layout.axis, layout.axis_name = list(range(1, bands + 1)), "band"
@@ -140,9 +143,11 @@ def _read_axis(layout: Layout, keys: dict[str, str], bands: int) -> None:
     titles = _words(keys.get("z plot titles", ""))[:1]
     labels = [keys.get("wavelength units", ""), *titles]
     units = next(filter(None, map(x_units_named, labels)), None)
+    if units is None and options.x_units in ("cm-1", "nm", "um"):
+        units = options.x_units
     if units is None:
         units = "um" if axis.max() < _LOWEST_TOP else "cm-1"
-        layout.assumed.append(f"axis taken as {units}")
+        layout.assumed.append(f"axis taken as {units} (--x-units)")
     if units != "cm-1":
         if axis.min() <= 0:
             raise corrupt("its wavelengths are not all above 0")
@@ -171,8 +176,8 @@ def _read_positions(layout: Layout, keys: dict[str, str], rows: int, columns: in
     layout.on_grid = True
 
 
-def _read_meaning(layout: Layout, keys: dict[str, str], cube: Cube) -> None:
-    """Say what the values are: by their label, or else by one row of them."""
+def _read_meaning(layout: Layout, keys: dict[str, str], cube: Cube, options: TextOptions) -> None:
+    """Say what the values are: by their label, by the options, or else by one row of them."""
     bands = cube.shape[0]
     layout.gain = _numbers(keys, "data gain values", bands)
     layout.offset = _numbers(keys, "data offset values", bands)
@@ -188,14 +193,16 @@ def _read_meaning(layout: Layout, keys: dict[str, str], cube: Cube) -> None:
     middle = cube.window[2] // 2
     row = np.zeros((bands, 1, 1)) if cube.shortfall else cube.read(slice(middle, middle + 1))
     values = (row.T * (layout.gain or 1) + (layout.offset or 0))[layout.no_data != row.T]
-    kind = kind_named(label)
+    kind = kind_named(label) or options.kind
     if kind == "interferogram":
         message = "it holds interferograms, but not how they were sampled. Export the spectra."
         raise InputError(message, "unknown sampling")
     if kind is None:
         is_high = np.count_nonzero(values > _HIGHEST_ABSORBANCE) > values.size / 4
         kind = "intensity" if is_high or layout.axis_name == "band" else "absorbance"
-        layout.assumed += ["values taken as absorbance"] * (kind == "absorbance")
+        layout.assumed += ["values taken as absorbance (--text-kind)"] * (kind == "absorbance")
     block = Block(values, kind, 0, 0)
-    layout.assumed += [text.removesuffix(" (--text-kind)") for text in settle_units(block, label)]
-    layout.kind, layout.units = kind, block.units
+    guesses = settle_units(block, label)
+    if guesses and kind in RATIOS and options.y_units in ("percent", "fraction"):
+        guesses, block.units = [], "%" if options.y_units == "percent" else "1"
+    layout.kind, layout.units, layout.assumed = kind, block.units, layout.assumed + guesses

@@ -1,6 +1,7 @@
 """Spectra that each have a position, arranged as an image."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ftirflow.errors import InputError
 from ftirflow.ingest.images.layout import Layout, Tile
 from ftirflow.measurement import Measurement
 
+_GRID_PARAMETERS = {"npx", "npy", "aox", "aoy", "ddx", "ddy"}
 _JITTER = 0.02  # of a step: a stage reports where it stopped, and not where it was sent
 
 
@@ -16,19 +18,24 @@ def positions_of(points: Sequence[Measurement]) -> np.ndarray | None:
     cells = [point.extras.get("columns") or {} for point in points]
     if all(isinstance(cell.get(name), int | float) for cell in cells for name in "xy"):
         return np.array([[cell["x"], cell["y"]] for cell in cells], float)
-    for name, status in points[0].extras.get("blocks", {}).items() if len(points) == 1 else ():
-        if {"npx", "npy", "aox", "aoy", "ddx", "ddy"} <= status.keys():
-            scans = len(np.atleast_2d(points[0].blocks[name].values))
-            if not (status["npx"] > 0 and scans <= status["npx"] * status["npy"]):
-                raise InputError(
-                    f"it holds {scans} spectra for a grid of {status['npx']} by {status['npy']}, "
-                    "so their positions are unknown. Open it with ftirflow.open_series.",
-                    "unsupported setting",
-                )
-            row, column = np.divmod(np.arange(scans), status["npx"])
-            x, y = status["aox"] + column * status["ddx"], status["aoy"] + row * status["ddy"]
-            return np.column_stack([x, y]).astype(float)
+    for name, status in opus_grids(points[0]).items() if len(points) == 1 else ():
+        scans = len(np.atleast_2d(points[0].blocks[name].values))
+        if not (status["npx"] > 0 and scans <= status["npx"] * status["npy"]):
+            raise InputError(
+                f"it holds {scans} spectra for a grid of {status['npx']} by {status['npy']}, "
+                "so their positions are unknown. Open it with ftirflow.open_series.",
+                "unsupported setting",
+            )
+        row, column = np.divmod(np.arange(scans), status["npx"])
+        x, y = status["aox"] + column * status["ddx"], status["aoy"] + row * status["ddy"]
+        return np.column_stack([x, y]).astype(float)
     return None
+
+
+def opus_grids(measurement: Measurement) -> dict[str, dict[str, Any]]:
+    """Return, by block, the parameters that say that OPUS measured it on a grid."""
+    blocks = measurement.extras.get("blocks", {})
+    return {name: status for name, status in blocks.items() if status.keys() >= _GRID_PARAMETERS}
 
 
 def arrange(positions: np.ndarray, vendor: str) -> tuple[Layout, np.ndarray, np.ndarray]:

@@ -47,6 +47,7 @@ class ImageStage:
 
     def __init__(self, run: Run, given: Image | None) -> None:
         self._run, self._given = run, given and _as_background(given, GIVEN)
+        self._text = TextOptions(**run.writer.store.settings.get("text") or {})
         self._since = run.ledger.last
         self._known = {row["source"]: row for row in archive.image_rows(run.ledger.rows)}
         self._inputs: list[_Input] = []
@@ -58,7 +59,7 @@ class ImageStage:
         for head in heads:
             row, known = new_row(head), self._known.get(head.path)
             try:
-                if is_tiled(file := InputFile(head)):
+                if is_tiled(file := InputFile(head, self._text)):
                     self._add_tiled(row, file, known)
                 elif not (known and self._is_whole(known) and _says(known, _stamp_of(row))):
                     self._maps.append(MapTask(row, head))
@@ -102,8 +103,7 @@ class ImageStage:
     def execute(self, processing: Processing | None) -> int:
         """Do all that is left, and return how many images got a new row that is OK."""
         run = self._run
-        text = TextOptions(**run.writer.store.settings.get("text") or {})
-        work, done = ByName(worker.__name__, "process_maps", (processing, text)), run.done[OK]
+        work, done = ByName(worker.__name__, "process_maps", (processing, self._text)), run.done[OK]
         run.execute("process-maps", work, [[one] for one in self._maps], rows_of=_row_of_map)
 
         held = self._holdings()

@@ -38,7 +38,8 @@ _RAW_NAMES = {INTERFEROGRAM: "sample_interferogram", STORED: "stored"}
 
 def process_tiles(store: Location, tasks: Sequence[TileTask]) -> list[Row]:
     """Return a row for each part that was written, and one for each fault."""
-    return [row for task in tasks for row in _process_tile(store, task)]
+    with store.in_bulk() as bulk:  # the raw data goes to the disk while its tile is computed
+        return [row for task in tasks for row in _process_tile(bulk, task)]
 
 
 def process_maps(

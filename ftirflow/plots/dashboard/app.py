@@ -54,7 +54,11 @@ def _if_series(contents: Contents) -> Any:
 
 def _if_images(contents: Contents) -> Contents | None:
     rows = contents.table.rows
-    return contents if ((rows.kind == "image") & (rows.status == "OK")).any() else None
+    if contents.spectra is None or not ((rows.kind == "image") | (rows.scans > 1)).any():
+        return None
+    from ftirflow.results.images.opening import image_paths
+
+    return contents if image_paths(contents.spectra) else None
 
 
 PAGES = {

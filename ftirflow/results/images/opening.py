@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pyarrow.compute as pc
 import xarray as xr
 
-from ftirflow.errors import FtirflowError, InputError
+from ftirflow.errors import FtirflowError, InputError, StoreError
 from ftirflow.fourier.methods.options import Options, options_of
 from ftirflow.fourier.stacks.spectra import check_reference
 from ftirflow.ingest.formats.interface import InputFile, suffix_of
@@ -17,9 +17,10 @@ from ftirflow.ingest.formats.registry import find_inputs, load, read_file
 from ftirflow.ingest.images import reading
 from ftirflow.ingest.images.finding import gather_images, head_of, is_tiled
 from ftirflow.ingest.images.layout import INTERFEROGRAM, STORED, Image
-from ftirflow.ingest.images.positions import positions_of
+from ftirflow.ingest.images.positions import opus_grids, positions_of
 from ftirflow.ingest.sources.content import named
 from ftirflow.ingest.sources.finding import PathLike, file_source
+from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import Measurement
 from ftirflow.results.images import archive
 from ftirflow.results.images.computing import (
@@ -33,13 +34,15 @@ from ftirflow.results.images.dataset import to_dataset
 from ftirflow.results.images.maps import map_spectra
 from ftirflow.results.images.values import Mosaic
 from ftirflow.results.spectra.reader import SpectraStore, open_store
-from ftirflow.store.data.schema import STORE_NAME
+from ftirflow.store.data.chunks import Chunk
+from ftirflow.store.data.schema import RAW, STORE_NAME, read_measurements
 from ftirflow.store.ledger.rows import OK
 from ftirflow.store.root import find_store
 
 _OF_INTERFEROGRAMS = ("seq", "drd")
 _AS_STORED = Options(method="stored")
 _NAMES_SHOWN = 5
+_MOST_SERIES = 200  # that are searched for maps; any other opens by its path
 
 
 class Opened(NamedTuple):
@@ -54,6 +57,7 @@ def open_image(
     reference: PathLike | None = None,
     path: str | None = None,
     options: Options | None = None,
+    text_options: TextOptions | None = None,
     interferograms: bool = False,
 ) -> xr.Dataset:
     """Open an image or a map as a lazy dataset (y, x, wavenumber), with x and y in micrometres.
@@ -65,7 +69,8 @@ def open_image(
     Files give the spectra that the instrument saved, and a store those that `batch` made. With a
     `reference` or `options`, or if `src` is a .seq or .drd, they are computed from the
     interferograms. `interferograms` adds those of an Agilent image, along (y, x, point).
-    A missing or short tile is NaN, with a warning. `attrs["notes"]` says what was assumed.
+    A missing or short tile is NaN, with a warning. `attrs["notes"]` says what was assumed,
+    and `text_options` overrules that.
 
     >>> import tempfile, ftirflow
     >>> from ftirflow.simulate.image import write_mosaic
@@ -81,7 +86,7 @@ def open_image(
         store = open_store(src) if find_store(src, STORE_NAME) else None
     if store is None:
         assert not isinstance(src, SpectraStore)
-        opened = _from_files(src, path, reference, options)
+        opened = _from_files(src, path, reference, options, text_options)
     else:
         opened = from_store(store, path, reference, options)
     if faults := named_faults(opened.spectra.faults):
@@ -93,7 +98,7 @@ def open_image(
 def image_paths(store: SpectraStore) -> list[str]:
     """Return the images that can be opened, those that are only single beams last."""
     rows = [row for row in archive.image_rows(store._rows) if row["status"] == OK]
-    return [row["path"] for row in sorted(rows, key=_is_a_beam)]
+    return [row["path"] for row in sorted([*rows, *_opus_maps(store)], key=_is_a_beam)]
 
 
 def from_store(
@@ -117,7 +122,9 @@ def from_store(
             points = [store.measurement(row["path"])]
         else:
             files = archive.own_files(parts.location, row)
-            points = load(archive.as_input(files, row["source"]), False).measurements
+            file = archive.as_input(files, row["source"])
+            file.options = TextOptions(**settings.get("text") or {})
+            points = load(file, False).measurements
         given = _read_reference(reference, options) if reference else store.given_reference
         return _open_map(row["path"], points, given, options, needs_positions=about is None)
     image = parts.image(about)
@@ -128,7 +135,11 @@ def from_store(
 
 
 def _from_files(
-    src: PathLike, path: str | None, reference: PathLike | None, options: Options | None
+    src: PathLike,
+    path: str | None,
+    reference: PathLike | None,
+    options: Options | None,
+    text: TextOptions | None,
 ) -> Opened:
     place = Path(src).expanduser()
     if place.is_dir() or place.suffix.lower() == ".zip":
@@ -137,6 +148,7 @@ def _from_files(
         raise FtirflowError(f"{src} is one file, and `path` chooses in a folder, zip or store.")
     else:
         file = InputFile(file_source(place), by_name=True)
+    file.options = text
     head = head_of(file) if file.source.mtime_ns else None
     if head is None and suffix_of(file) in (*_OF_INTERFEROGRAMS, "dmd", "dms") and place.is_file():
         raise InputError(
@@ -237,15 +249,28 @@ def _with_recipe(dataset: xr.Dataset, store: SpectraStore) -> xr.Dataset:
     return joined(dataset, result).assign_attrs(dataset.attrs)
 
 
+def _opus_maps(store: SpectraStore) -> list[archive.Row]:
+    """To a batch they are series, and only their archived headers tell them apart."""
+    rows = store._rows
+    if not {"scans", RAW.chunk_column} <= set(rows.column_names):
+        return []
+    series = rows.filter(pc.and_(pc.greater(rows["scans"], 1), pc.equal(rows["status"], OK)))
+    maps = []
+    for row in series[:_MOST_SERIES].to_pylist():
+        with suppress(StoreError):  # opening it as a series reports the damage
+            key, slot = RAW.place(row)
+            (headers,) = read_measurements(Chunk(store._location, key), [slot], only=())
+            maps += [row] * bool(opus_grids(headers))
+    return maps
+
+
 def _is_a_beam(row: archive.Row) -> bool:
     return row.get("variables") == SAMPLE_BEAM
 
 
 def _only_image(store: SpectraStore) -> str:
     """A background that was archived beside its image is no second choice."""
-    rows = archive.image_rows(store._rows)
-    if not rows and store._rows.num_rows == 1:
-        return store._rows["path"][0].as_py()
+    rows = archive.image_rows(store._rows) or _opus_maps(store)
     rows = [row for row in rows if not _is_a_beam(row)] or rows
     if not rows and pc.any(pc.not_equal(store._rows["status"], OK)).as_py():
         raise FtirflowError(f"{store._location} holds no image. See batch_failures.csv.")
