@@ -22,9 +22,10 @@ def describe(path: str, text: TextOptions) -> str:
     from ftirflow.ingest.formats.registry import split_member
 
     if (file := Path(split_member(path)[0])).is_file() and file.suffix.lower() != ".zip":
+        from ftirflow.ingest.images.summary import describe_image
         from ftirflow.ingest.summary import describe_file
 
-        return describe_file(path, text)
+        return describe_image(file, text) or describe_file(path, text)
     return "\n".join(_files(path))
 
 

@@ -264,3 +264,11 @@ def test_an_opus_map_stays_a_series_and_opens_as_an_image(real_data, out):
     batch(file := real_data / "opus/test_raman_map.0", out)
     assert open_store(out).catalog.scans.tolist() == [16]
     xr.testing.assert_equal(open_image(out), open_image(file))
+
+
+def test_info_describes_an_image_by_any_of_its_files(mosaic, capsys):
+    mosaic.with_name("mosaic_0001_0000.drd").unlink()
+    assert run("info", mosaic.with_name("mosaic_0000_0000.drd")) == 0
+    said = capsys.readouterr().out
+    assert "12 by 8 pixels" in said
+    assert "5 of 6 tiles" in said

@@ -59,7 +59,7 @@ _KNOWN = (
     ),
     _Known(
         "an Agilent Resolutions Pro file",
-        f"{_AN_IMAGE}, and they need its .dat or .seq beside it. If it is no image, export it "
+        f"{_AN_IMAGE}, and they need its data files beside it. If it is no image, export it "
         "there as SPC or CSV",
         ("bsp",),
         lambda head: compound.shows(head, "IndexTable") and compound.shows(head, "Spectra"),

@@ -46,6 +46,7 @@ class ImagePage:
         )
         inputs = controls(self._path, self._shown, self._low, self._high)
         self.view = column(inputs, self._problem, row(*self._cards), self._notices)
+        self.wanted: str | None = None  # the image that the next `load` shows
         self._image: Any = None
         self._filling = False
         self._path.param.watch(lambda _: self._filling or self._open(), "value")
@@ -60,6 +61,8 @@ class ImagePage:
         shown, before = self._shown.value or "B", self._path.value
         with self._quietly():
             offer(self._path, image_paths(self._store))
+            if self.wanted in self._path.values:
+                self._path.value, self.wanted = self.wanted, None
             offer(self._shown, {**bands, **scores, **{name: name for name in self._targets}})
             self._shown.value = shown if shown in self._shown.values else "B"
         self._open(keep_band=before == self._path.value and self._image is not None)
