@@ -3,6 +3,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 from browsing import Visit, find_chromium, serving
+from support.inline import run_tasks_inline
 
 from ftirflow.ingest.formats.registry import read_file
 from ftirflow.pipelines.cli import main
@@ -10,6 +11,18 @@ from ftirflow.simulate.faults import plant_fault
 from ftirflow.simulate.opus_file import opus_bytes
 from ftirflow.simulate.samples import ROUTINE, write_reaction, write_samples
 from ftirflow.simulate.shots_files import write_run
+
+
+@pytest.fixture(scope="session")
+def make_store(make_store):
+    """These tests are about pictures, so their batches start no cluster."""
+
+    def make(*arguments):
+        with pytest.MonkeyPatch.context() as patch:
+            run_tasks_inline(patch)
+            return make_store(*arguments)
+
+    return make
 
 
 @pytest.fixture(scope="session")

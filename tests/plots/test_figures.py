@@ -32,6 +32,7 @@ def test_every_axis_has_a_unit_and_wavenumber_falls(store):
     trace = run.ftir.integrate_band(1745, 1820)
     figures = [
         plots.plot_agreement(store),
+        plots.plot_lines(store, colour="acquired"),
         plots.plot_quality(store, "co2"),
         plots.plot_spectra(store, minus_median=True),
         *plots.plot_spectrum(store, "reaction.0", scan=3),
@@ -44,7 +45,7 @@ def test_every_axis_has_a_unit_and_wavenumber_falls(store):
         if drawn.xaxis.axis_label.startswith("Wavenumber"):
             spectral += 1
             assert drawn.x_range.start > drawn.x_range.end
-    assert spectral == 5
+    assert spectral == 6
 
 
 def test_counts_are_those_of_the_catalog(store):
@@ -105,6 +106,16 @@ def test_the_window_ends_at_the_path_difference_of_the_resolution(store):
     assert distance[weights > 0].max() == pytest.approx(0.9 / 4 * 10, rel=1e-3)  # mm at 4 cm-1
 
 
+@pytest.mark.parametrize("count", [48, 61, 150])
+def test_the_spectra_of_a_long_series_are_drawn_at_a_regular_stride(store, count):
+    run = ftirflow.open_series(store, paths="reaction.0")[:, :5].compute()
+    run = run.isel(time=np.zeros(count, int)).assign_coords(time=np.arange(count))
+    (lines,) = plots.plot_series(run).traverse(specs=[hv.Path])
+    times = [line.dimension_values(2)[0] for line in lines.split()]
+    assert 30 < len(times) <= 60
+    assert len(set(np.diff(times))) == 1
+
+
 def test_the_band_offered_first_is_the_reactants(store):
     low, high = series.most_changing_band(series.load_run(store, ["reaction.0"]).series)
     assert (
@@ -121,6 +132,8 @@ def test_the_band_offered_first_is_the_reactants(store):
     ("draw", "words"),
     [
         (lambda store: plots.plot_quality(store, "nosie"), "Choose from: snr"),
+        (lambda store: plots.plot_lines(store, colour="carbon"), "carbon"),
+        (lambda store: plots.plot_lines(store, colour=store.catalog.snr), "indexed by"),
         (lambda store: plots.plot_spectra(store, "raman"), "Choose from: absorbance"),
         (lambda store: plots.plot_spectra(store, paths=["nowhere.0"]), "nowhere.0"),
         (lambda store: plots.plot_spectrum(store, "plate1/B09.0"), "It failed"),

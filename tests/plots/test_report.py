@@ -1,4 +1,6 @@
+import re
 import shutil
+from datetime import date
 
 import pytest
 
@@ -7,13 +9,22 @@ from ftirflow.pipelines.cli import main
 from ftirflow.plots import write_report
 
 
-def test_the_report_stands_alone_and_shows_names_as_text(results, tmp_path, visit, markup_name):
-    sent = tmp_path / "sent.html"
-    assert main(["report", str(results), "--out", str(sent)]) == 0
+def test_the_report_stands_alone_and_shows_names_as_text(
+    results, sheet, tmp_path, visit, markup_name
+):
+    sent, today = tmp_path / "sent.html", date.today()
+    words = ["report", results, "--out", sent, "--samples", sheet, "--colour", "Carbon"]
+    assert main(list(map(str, words))) == 0
     assert sent.stat().st_size < 6e6
-    assert str(results) not in sent.read_text(encoding="utf-8")
+    assert str(results.parent) not in sent.read_text(encoding="utf-8")
     visit.page.goto(sent.as_uri())
+    visit.see(re.compile(f"Written on ({today}|{date.today()})"))
+    visit.see(
+        "Source: the results in out, made from plate1/A01.0 and 24 more, with the sheet sheet"
+    )
+    visit.see("Samples with no row in the sheet: 2 (B12, reaction)")
     for title in (
+        *("24 spectra: median and spread", "24 spectra, by carbon"),
         *("Failures by cause", "Agreement with OPUS", "All 24 spectra", "Signal-to-noise"),
         *("Residual", "Interferogram", "24 spectra over time", "Pump-probe", "2D spectrum at 3000"),
     ):
