@@ -196,7 +196,7 @@ def _listing(
 
 
 def _examples(catalog: pd.DataFrame) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Yield the clean spectrum of median noise in the largest group, then one flagged for each common reason."""
+    """Yield a usual spectrum of median noise, then one flagged for each common reason."""
     clean = catalog[has_spectrum(catalog) & ~catalog.flagged]
     usual = clean.group.isin(clean.group.mode())
     for preferred in (usual, clean.scans == 1, clean.origin == "recomputed"):
