@@ -272,3 +272,17 @@ def test_info_describes_an_image_by_any_of_its_files(mosaic, capsys):
     said = capsys.readouterr().out
     assert "12 by 8 pixels" in said
     assert "5 of 6 tiles" in said
+
+
+def test_backgrounds_of_one_name_stay_with_their_own_images(tmp_path, out):
+    mosaics = [write_mosaic(tmp_path / "data" / f"{n}", (1, 1), 4, 256, seed=n) for n in (0, 1)]
+    batch(tmp_path / "data", out)
+    for number, mosaic in enumerate(mosaics):
+        assert_array_equal(values(out, path=f"{number}/mosaic.dmt"), values(mosaic))
+
+
+def test_a_file_that_only_shares_an_images_name_is_an_input_of_its_own(tmp_path, out):
+    write_envi(tmp_path / "data" / "a.img", np.ones((2, 3, 4), "f4"))
+    (tmp_path / "data" / "a.dat").write_text("notes")
+    batch(tmp_path / "data", out)
+    assert "a.dat" in open_store(out)._store.ledger.rows["path"].to_pylist()

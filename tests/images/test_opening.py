@@ -210,3 +210,22 @@ def test_options_overrule_what_an_envi_header_leaves_open(tmp_path):
     image = open_image(header, text_options=said)
     assert (image.attrs["notes"], image.wavenumber.values.tolist()) == ([], [5000, 4000])
     assert_allclose(image.absorbance, 2, rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["mosaic.dmt", "mosaic_0000_0000.drd", "background.bsp"])
+def test_a_damaged_header_gives_an_image_or_our_own_error(tmp_path, name):
+    mosaic, rng = write_mosaic(tmp_path, (1, 1), 2, 128), np.random.default_rng(0)
+    sound = np.fromfile(tmp_path / name, "u1")
+    places, refused = np.flatnonzero((sound[:7000] != 0) & (sound[:7000] != 255)), 0
+    for _ in range(40):
+        damaged = sound.copy()
+        damaged[rng.choice(places[:400] if name[-1] != "d" else places[:12], 3)] = rng.integers(
+            256, size=3
+        )
+        damaged.tofile(tmp_path / name)
+        try:
+            next(iter(open_image(mosaic).values())).compute()
+        except FtirflowError:
+            refused += 1
+    assert refused

@@ -1,17 +1,29 @@
 """Agilent's recipe for a focal-plane image, as Resolutions Pro follows it with "Auto" settings."""
 
 import re
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ftirflow.errors import InputError
 from ftirflow.fourier.methods.options import Options, builtin_window
-from ftirflow.fourier.stacks.frames import FramePlan
 
 _PHASE_REACH = 32  # points
 _LEAST_REACH = 4
 _DOUBLE_SIDED = 0.9  # the short side's share of the long one
 _MOST_LENGTH = 2**18
 _PHASES = ("mertz", "magnitude", "none")
+
+
+class FramePlan(NamedTuple):
+    """How to transform every pixel's interferogram."""
+
+    points: int
+    centre: int
+    window: str
+    ramp: int  # points over which the weight rises to 1; 0 for a double-sided interferogram
+    phase: str  # "mertz", "magnitude" or "none"
+    phase_reach: int  # the phase comes from the points nearer to the centre than this
+    length: int
+    bins: range  # those of the transform that are kept
 
 
 class Sampled(Protocol):

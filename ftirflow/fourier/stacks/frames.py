@@ -6,26 +6,13 @@ detector writes them, so that no step has to transpose them.
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from ftirflow.fourier.kernels.windows import symmetric_window
+from ftirflow.fourier.methods.agilent import FramePlan
 
 _PIXELS_AT_ONCE = 128  # so that the steps of one block stay in the cache
-
-
-class FramePlan(NamedTuple):
-    """How to transform every pixel's interferogram."""
-
-    points: int
-    centre: int
-    window: str
-    ramp: int  # points over which the weight rises to 1; 0 for a double-sided interferogram
-    phase: str  # "mertz", "magnitude" or "none"
-    phase_reach: int  # the phase comes from the points nearer to the centre than this
-    length: int
-    bins: range  # those of the transform that are kept
 
 
 def frame_beams(frames: np.ndarray, plan: FramePlan) -> np.ndarray:

@@ -37,7 +37,7 @@ def gather_images(found: list[Source]) -> tuple[list[Source], set[Place]]:
         folder = source.location.removesuffix(file.name), source.member.removesuffix(file.name)
         if folder not in listings:
             listings[folder] = {name.lower() for name in (file.name, *file.neighbours())}
-        if head := head_of(file, listings[folder]):
+        if (head := head_of(file, listings[folder])) and not _is_a_namesake(file, head):
             taken.add(_place(source))
             if head is file or _place(head.source) not in heads:
                 heads[_place(head.source)] = head.source
@@ -88,11 +88,21 @@ def head_of(file: InputFile, names: set[str] | None = None) -> InputFile | None:
     return None
 
 
+def _is_a_namesake(file: InputFile, head: InputFile) -> bool:
+    """An ENVI header has one data file. Another file of its name is an input of its own."""
+    from ftirflow.ingest.images.reading import read_tiled
+
+    if suffix_of(head) == "hdr" and head is not file:
+        with suppress(Exception):  # the run reports it, in the image's row
+            return _place(file.source) not in map(_place, read_tiled(head).files)
+    return False
+
+
 def _with_its_data(head: Source) -> Source:
     """Give a head the size of all its image's files, and a time that changes with any of them."""
     from ftirflow.ingest.images.reading import read_tiled
 
-    with suppress(InputError):  # the run reports it
+    with suppress(Exception):  # the run reports it, in the image's row
         if is_tiled(file := InputFile(head)):
             sizes, times = zip(*(s[3:] for s in (head, *read_tiled(file).files)), strict=True)
             fraction = sum(times) % (10**9 - 63)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import IO, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -72,7 +72,7 @@ class Layout:
     @classmethod
     def of_json(cls, fields: dict[str, Any]) -> "Layout":
         tiles, sampling = [Tile(*tile) for tile in fields["tiles"]], fields["sampling"]
-        return cls(**fields | {"tiles": tiles, "sampling": sampling and Sampling(*sampling)})
+        return replace(cls(**fields), tiles=tiles, sampling=sampling and Sampling(*sampling))
 
     def as_json(self) -> dict[str, Any]:
         sampling = self.sampling and list(self.sampling)

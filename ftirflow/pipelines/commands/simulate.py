@@ -95,9 +95,10 @@ def _write_image(arguments: argparse.Namespace, folder: Path, given: dict[str, A
     from ftirflow.simulate.image import check_mosaic, write_mosaic
 
     how = _IMAGE_DEFAULTS | given | {"seed": arguments.seed}
+    how["tiles"] = tuple(how["tiles"])
     check_mosaic(**how)  # before anything is replaced
     with _claimed(folder, arguments.overwrite):
-        mosaic = write_mosaic(folder, **how | {"tiles": tuple(how["tiles"])})
+        mosaic = write_mosaic(folder, **how)
     return f'batch --data "{mosaic}"'
 
 

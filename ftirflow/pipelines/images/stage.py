@@ -12,7 +12,7 @@ from ftirflow.fourier.methods.options import Options
 from ftirflow.ingest.formats.interface import InputFile
 from ftirflow.ingest.images import reading
 from ftirflow.ingest.images.finding import is_tiled
-from ftirflow.ingest.images.layout import Image
+from ftirflow.ingest.images.layout import Image, hash_of_all, hash_of_values
 from ftirflow.ingest.sources.finding import Source
 from ftirflow.ingest.text.options import TextOptions
 from ftirflow.pipelines.batch.request import Processing
@@ -46,7 +46,7 @@ class ImageStage:
     """`given` is the background of all tiled images, if the user named one."""
 
     def __init__(self, run: Run, given: Image | None) -> None:
-        self._run, self._given = run, given and _as_background(given, GIVEN)
+        self._run, self._given = run, _as_background(given, is_given=True) if given else None
         self._text = TextOptions(**run.writer.store.settings.get("text") or {})
         self._since = run.ledger.last
         self._known = {row["source"]: row for row in archive.image_rows(run.ledger.rows)}
@@ -63,7 +63,9 @@ class ImageStage:
                     self._add_tiled(row, file, known)
                 elif not (known and self._is_whole(known) and _says(known, _stamp_of(row))):
                     self._maps.append(MapTask(row, head))
-            except InputError as error:
+            except ImportError:
+                raise
+            except Exception as error:  # whatever one image does, the others go on
                 self._failed.append(mark_failed(row, error))
 
     def add_archive(self, store: Store, only_damaged: bool = False) -> None:
@@ -89,8 +91,8 @@ class ImageStage:
                     )
                 continue
             tiled = _from_store(parts, about, header, Description.of_row(known))
-            before = tiled.before and tiled.before.background
-            own = about.background and _from_store(parts, about.background, before=before)
+            before = tiled.before.background if tiled.before else None
+            own = _from_store(parts, about.background, before=before) if about.background else None
             self._inputs.append(_Input(base, tiled, self._shared(self._given_for(tiled) or own)))
 
     @property
@@ -113,7 +115,7 @@ class ImageStage:
         for each in self._inputs:
             route = None
             with suppress(InputError):  # it is archived all the same, and fails below
-                route = processing and self._route(each, each.tiled.image, processing, held)
+                route = self._route(each, each.tiled.image, processing, held)
             tasks += each.tiled.tasks(held, route)
         held = self._do("process-tiles" if processing else "archive-tiles", tasks, held)
 
@@ -132,13 +134,14 @@ class ImageStage:
         tiled = Tiled(row["source"], head.name, reading.read_tiled(head), before)
         background, name = self._given_for(tiled), tiled.image.layout.background
         if not background and name and (own := reading.own_background(head, name)):
-            background = _as_background(own)
+            with suppress(InputError):  # the image is then told to have none
+                background = _as_background(own)
         is_same = before and known and known["status"] == OK and before.header == tiled.header
         earlier = before.background if before and is_same else None
         # Instruments reuse a background's name, so the one that was archived with it stays.
-        if earlier and not (background and background.owner == earlier.owner):
+        if earlier and not (background and background.header == earlier.header):
             background = _from_store(Parts(self._run.writer.store), earlier, before=earlier)
-        elif background and earlier:
+        elif background and earlier and background.owner == earlier.owner:
             background.before = earlier
         self._inputs.append(_Input(row, tiled, self._shared(background)))
 
@@ -148,10 +151,14 @@ class ImageStage:
         return None if is_itself else self._given
 
     def _shared(self, background: Tiled | None) -> Tiled | None:
-        return background and self._backgrounds.setdefault(background.owner, background)
+        return self._backgrounds.setdefault(background.owner, background) if background else None
 
-    def _route(self, each: _Input, image: Image, how: Processing, held: Holdings) -> Route:
-        own = each.background and held.parts.image(each.background.archived(held))
+    def _route(
+        self, each: _Input, image: Image, how: Processing | None, held: Holdings
+    ) -> Route | None:
+        if how is None:
+            return None
+        own = held.parts.image(each.background.archived(held)) if each.background else None
         is_given = bool(each.background and each.background.owner == GIVEN)
         return choose_route(image, how.options, own, is_given)
 
@@ -159,14 +166,12 @@ class ImageStage:
         self, each: _Input, processing: Processing | None, held: Holdings
     ) -> tuple[Description, Route | None]:
         about = each.tiled.archived(held)
-        about.background = each.background and each.background.archived(held)
+        about.background = each.background.archived(held) if each.background else None
         try:
             if not about.raw:
                 fault = next(text for some in about.faults.values() for text in some.values())
                 raise InputError(f"no tile could be read: {fault}.", "unreadable file")
-            return about, processing and self._route(
-                each, held.parts.image(about), processing, held
-            )
+            return about, self._route(each, held.parts.image(about), processing, held)
         except InputError as error:
             mark_failed(each.row, error)
             return about, None
@@ -244,7 +249,7 @@ def given_background(
             image = reading.given_background(path)
             if image and options.method == "stored":
                 raise InputError("method stored recomputes nothing. Use method opus.")
-            return image and (image, OF_AN_IMAGE + reading.content_hash(image))
+            return (image, OF_AN_IMAGE + reading.content_hash(image)) if image else None
         except InputError as error:
             raise FtirflowError(f"--reference {path} cannot be used: {error}") from None
     for row in archive.image_rows(earlier.ledger.rows) if earlier else ():
@@ -255,12 +260,14 @@ def given_background(
     return None
 
 
-def _as_background(image: Image, owner: str = "") -> Tiled:
-    """A background's parts go by its settings' hash, so that many images share them."""
+def _as_background(image: Image, is_given: bool = False) -> Tiled:
+    """Name a background by its settings and one frame of it, so that many images share it."""
     name = image.layout.facts["sample_name"]
-    tiled = Tiled(owner, name, image, header=GIVEN if owner else "")
-    tiled.owner = owner or f"//{name} {tiled.header[:16]}"
-    return tiled
+    if is_given:
+        return Tiled(GIVEN, name, image, header=GIVEN)
+    tiled, cubes = Tiled("", name, image), image.cubes[min(image.cubes)]
+    frame = hash_of_values(cubes[min(cubes)].read(points=slice(0, 1)))
+    return replace(tiled, owner=f"//{name} {hash_of_all([tiled.header, frame])[:16]}")
 
 
 def _from_store(

@@ -92,6 +92,9 @@ def _process_tile(store: Location, task: TileTask) -> list[Row]:
                 rows.append(_compute(store, task, route, sources, wanted))
             except (InputError, DamagedChunkError) as error:
                 rows.append(_fault(task, route.role, error))
+            except (ArithmeticError, LookupError, MemoryError, ValueError) as error:
+                said = f"tile {task.tile.name} could not be computed ({error!r})"
+                rows.append(_fault(task, route.role, InputError(said)))
     return rows
 
 

@@ -182,11 +182,15 @@ def _listen(
         if event.final and (box := event.geometry)["type"] == "rect":
             dragged(sorted((box["x0"], box["x1"])), sorted((box["y0"], box["y1"])))
 
+    def tapped(event: Any) -> None:
+        if None not in (event.x, event.y):
+            clicked(event.x, event.y)
+
     tool = BoxSelectTool(dimensions=dimensions, renderers=[], description=words)
     drawn.add_tools(tool)
     drawn.toolbar.active_drag = tool
     drawn.on_event(SelectionGeometry, selected)
-    drawn.on_event(Tap, lambda event: None in (event.x, event.y) or clicked(event.x, event.y))
+    drawn.on_event(Tap, tapped)
 
 
 def _targets_near(contents: Contents) -> Iterator[tuple[str, tuple[Model, str]]]:
@@ -207,5 +211,5 @@ def _about(layout: Any, columns: dict[str, Any]) -> str:
     size = f"{across:,} by {rows:,} pixels" if layout.on_grid else f"{rows:,} points"
     origin = {"recomputed": "computed from interferograms", "stored": "as they were saved"}
     words = [f"{layout.vendor}, {size}", f"spectra {origin[columns['origin']]}"]
-    words += [columns.get("note"), *(f"read with {text}" for text in layout.assumed)]
+    words += [columns.get("note") or "", *(f"read with {text}" for text in layout.assumed)]
     return "; ".join(filter(None, words)) + "."

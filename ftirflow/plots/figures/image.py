@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColorBar, ColumnDataSource, DataRange1d, HoverTool, LinearColorMapper
+from bokeh.models import ColumnDataSource, DataRange1d, HoverTool, LinearColorMapper
+from bokeh.models.annotations import ColorBar
 from bokeh.plotting import figure
 
 from ftirflow.ingest.images.layout import MICROMETRES
@@ -21,6 +22,12 @@ _TAIL = 0.5  # per cent at each end, so that a few bad pixels do not take all th
 _ROWS_RUN_DOWN = ("Agilent", "ENVI")  # the others give the stage's positions
 
 
+def _figure(**options: Any) -> Any:
+    return figure(
+        title="", height=HEIGHT, sizing_mode="stretch_width", toolbar_location="above", **options
+    )
+
+
 class MapFigure:
     """Pixels on an even grid are drawn as a picture, and any others as dots."""
 
@@ -30,19 +37,15 @@ class MapFigure:
         self._every = math.ceil(math.sqrt(math.prod(layout.shape) / most_pixels))
         self._box = _box_of(layout.x, layout.y) if layout.on_grid else None
         padding = 0 if self._box else 0.1
-        self.figure: Any = figure(
-            title="",
+        self.figure = _figure(
             x_axis_label=f"x ({unit})",
             y_axis_label=f"y ({unit})",
             x_range=DataRange1d(range_padding=padding),
             y_range=DataRange1d(range_padding=padding, flipped=layout.vendor in _ROWS_RUN_DOWN),
             match_aspect=True,
-            height=HEIGHT,
-            sizing_mode="stretch_width",
             tools="pan,zoom_in,zoom_out,reset,save",
-            toolbar_location="above",
         )
-        self._colours = colours = LinearColorMapper("Viridis256", nan_color=MISSING)
+        self._colours = colours = LinearColorMapper(palette="Viridis256", nan_color=MISSING)
         if self._box:
             self._source = ColumnDataSource({"value": []})
             drawn = self.figure.image(
@@ -80,15 +83,11 @@ class SpectraFigure:
 
     def __init__(self, view: View) -> None:
         self._axis, is_wavenumber = view.axis, view.layout.axis_name == "wavenumber"
-        self.figure: Any = figure(
-            title="",
+        self.figure = _figure(
             x_axis_label=WAVENUMBER if is_wavenumber else "Band",
             y_axis_label=variable_label(view.variable),
             x_range=DataRange1d(range_padding=0, flipped=is_wavenumber),
-            height=HEIGHT,
-            sizing_mode="stretch_width",
             tools="box_zoom,pan,reset,save",
-            toolbar_location="above",
         )
         self._sources = {name: ColumnDataSource({"x": [], "y": []}) for name in ("Pixel", "Region")}
         for (name, source), colour in zip(self._sources.items(), (BLUE, RED), strict=True):

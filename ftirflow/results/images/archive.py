@@ -55,7 +55,8 @@ class Description:
     def _of_json(cls, fields: dict[str, Any]) -> "Description":
         layout, background = fields["layout"], fields["background"]
         fields["layout"] = layout and Layout.of_json(layout)
-        return cls(**fields | {"background": background and cls._of_json(background)})
+        fields["background"] = background and cls._of_json(background)
+        return cls(**fields)
 
     def as_text(self) -> str:
         how = orjson.OPT_PASSTHROUGH_DATACLASS | orjson.OPT_SORT_KEYS
@@ -122,6 +123,9 @@ class Parts:
         assert about.layout
         return Image(about.layout, header, self.cubes(about.owner, about.raw), about.faults)
 
+    def background(self, about: Description) -> Image | None:
+        return self.image(about.background) if about.background else None
+
     def spectra(self, about: Description, row: Row, options: Options) -> Spectra:
         """Return an image's variables. What the store does not hold comes from its raw data."""
         assert about.layout
@@ -132,7 +136,7 @@ class Parts:
             return Spectra(about.layout, np.array(about.layout.axis), variables, row, faults)
         image, background = self.image(about), about.background
         is_given = bool(background and background.owner == GIVEN)
-        route = choose_route(image, options, background and self.image(background), is_given)
+        route = choose_route(image, options, self.background(about), is_given)
         spectra = spectra_of(image, route)
         for name, tiles in results.items():
             spectra.variables[name] |= tiles

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier.methods.agilent import plan_frames
+from ftirflow.fourier.methods.agilent import FramePlan, plan_frames
 from ftirflow.fourier.methods.options import Options
 from ftirflow.fourier.methods.stored_blocks import PLAIN_KINDS
-from ftirflow.fourier.stacks.frames import FramePlan
 from ftirflow.ingest.images.layout import (
     INTERFEROGRAM,
     STORED,

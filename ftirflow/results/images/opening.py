@@ -130,8 +130,7 @@ def from_store(
     image = parts.image(about)
     if is_processed and not is_changed:
         return Opened(row["path"], parts.spectra(about, row, options_of(settings)), image)
-    own = about.background and parts.image(about.background)
-    return _open_tiled(row["path"], image, own, reference, options)
+    return _open_tiled(row["path"], image, parts.background(about), reference, options)
 
 
 def _from_files(

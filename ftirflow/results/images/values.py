@@ -13,8 +13,9 @@ import numpy as np
 
 from ftirflow.errors import InputError
 from ftirflow.fourier.kernels.ratio import absorbance_of
+from ftirflow.fourier.methods.agilent import FramePlan
 from ftirflow.fourier.methods.stored_blocks import as_absorbance
-from ftirflow.fourier.stacks.frames import FramePlan, frame_beams
+from ftirflow.fourier.stacks.frames import frame_beams
 from ftirflow.ingest.images.layout import ALL, Layout, Tile, Values
 from ftirflow.measurement import Block
 
