@@ -5,7 +5,7 @@ import errno
 import io
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import TypeVar
 
@@ -58,9 +58,16 @@ def sync_all(files: Iterable[PathLike], folders: Iterable[PathLike]) -> None:
     """Sync many files, and then the folders that name them."""
     from concurrent.futures import ThreadPoolExecutor
 
+    def drain(sync: Callable[[PathLike], None], paths: Iterator[PathLike]) -> None:
+        for path in paths:
+            sync(path)
+
     with ThreadPoolExecutor(_SYNCING_THREADS) as pool:
-        list(pool.map(sync_file, files))
-        list(pool.map(sync_folder, folders))
+        for sync, paths in ((sync_file, list(files)), (sync_folder, list(folders))):
+            shared = iter(paths)  # a future for each path would cost more than its sync
+            threads = range(min(_SYNCING_THREADS, len(paths)))
+            for future in [pool.submit(drain, sync, shared) for _ in threads]:
+                future.result()
 
 
 class UnheldFile(io.RawIOBase):

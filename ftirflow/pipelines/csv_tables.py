@@ -1,5 +1,7 @@
 """Tables as CSV that scripts and spreadsheets both read: UTF-8, quoted only where needed."""
 
+from collections.abc import Iterator
+
 import orjson
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -10,9 +12,13 @@ _ROWS_AT_ONCE = 5000
 
 
 def csv_bytes(table: pa.Table) -> bytes:
-    pieces = [",".join(map(_cell, table.column_names)).encode() + b"\n"]
-    pieces += [_lines(table.slice(at, _ROWS_AT_ONCE)) for at in range(0, len(table), _ROWS_AT_ONCE)]
-    return b"".join(pieces)
+    return b"".join(csv_pieces(table))
+
+
+def csv_pieces(table: pa.Table) -> Iterator[bytes]:
+    yield ",".join(map(_cell, table.column_names)).encode() + b"\n"
+    for at in range(0, len(table), _ROWS_AT_ONCE):
+        yield _lines(table.slice(at, _ROWS_AT_ONCE))
 
 
 def _lines(table: pa.Table) -> bytes:
@@ -22,6 +28,10 @@ def _lines(table: pa.Table) -> bytes:
 
 
 def _cells(column: pa.Array) -> pa.Array:
+    if column.null_count == len(column):
+        return pa.nulls(len(column), pa.string())
+    if len(column) > 1 and column[1:].equals(column[:-1]):  # as half of a catalog's columns are
+        return pa.repeat(_cells(column[:1])[0], len(column))
     if column.type == pa.bool_():
         return pc.if_else(column, "True", "False")
     if column.type == pa.float64() and not pc.any(pc.is_inf(column)).as_py():

@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
+import xxhash
+
 from ftirflow.errors import StoreError
-from ftirflow.store.data import shards
 from ftirflow.store.data.groups import compare, read_if_there
 from ftirflow.store.location import Location
+from ftirflow.store.media.base import Content, pieces_of
 from ftirflow.store.root import Store
 
 
@@ -18,13 +20,14 @@ class HeldOpenError(StoreError):
         self.file = file
 
 
-def write_beside(store: Store, files: Mapping[str, bytes]) -> None:
+def write_beside(store: Store, files: Mapping[str, Content]) -> None:
     """Write or replace the tables of the store's present rows."""
     folder = store.location.parent
-    for name, data in files.items():
+    states = {name: xxhash.xxh3_64() for name in files}
+    for name, content in files.items():
         with _reporting_a_hold(folder, name):
-            folder.put(name, data)
-    digests = {name: shards.digest([data]) for name, data in files.items()}
+            folder.put(name, _hashing(content, states[name]))
+    digests = {name: state.hexdigest() for name, state in states.items()}
     store.update(beside={"store": _name_of(store), "commit": store.ledger.last, "files": digests})
 
 
@@ -48,6 +51,12 @@ def problems_beside(store: Store) -> Iterator[str]:
 
 def is_whole_beside(store: Store) -> bool:
     return bool(recorded_beside(store)) and not any(problems_beside(store))
+
+
+def _hashing(content: Content, state: xxhash.xxh3_64) -> Iterator[bytes]:
+    for piece in pieces_of(content):
+        state.update(piece)
+        yield piece
 
 
 def _name_of(store: Store) -> str:

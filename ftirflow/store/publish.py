@@ -23,6 +23,7 @@ _LABELS = ("path", "source_hash", "version", "source_size")
 _COMMENT = "A row whose path is empty is unused or superseded: leave it out."
 _OURS = {"units": "1", "long_name": "ftirflow's own records"}
 _EMPTY = "empty"
+_LABELS_AT_ONCE = 50_000
 # Zarr warns of any object in a group that is not a node, but never looks inside an array.
 _RECEIPTS_NODE = to_json(shards.array_metadata("uint8", [], [], _OURS))
 LEDGER_NODE = (
@@ -88,16 +89,20 @@ def groups(rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
     """Yield each group's name, and the labels, `key`, `chunk` number and `slot` of its rows."""
     for column in chunk_columns(rows):
         slot = column.removesuffix("chunk") + "slot"
-        placed = rows.select([column, slot, *_LABELS]).filter(pc.is_valid(rows[column]))
-        coded = placed[column].combine_chunks().dictionary_encode()
-        parts = list(map(keys.split, coded.dictionary.to_pylist()))
+        placed = rows.select([column, slot, *_LABELS])
+        if placed[column].null_count:
+            placed = placed.filter(pc.is_valid(placed[column]))
+        pointers = placed[column].unique()
+        parts = list(map(keys.split, pointers.to_pylist()))
         names, group_of_key = np.unique([part[0] for part in parts], return_inverse=True)
-        key = coded.indices.to_numpy()
+        key, slots = pc.index_in(placed[column], pointers).to_numpy(), placed[slot].to_numpy()
         group, chunk = group_of_key[key], np.array([part[1] for part in parts], int)[key]
-        table = placed.select(_LABELS).append_column("chunk", pa.array(chunk))
-        table = table.append_column("slot", placed[slot]).append_column("key", placed[column])
-        order = np.lexsort((placed[slot].to_numpy(), chunk, group))
-        table = table.take(order)
+        order = np.lexsort((slots, chunk, group))
+        table = pa.table(
+            {name: placed[name].take(order) for name in _LABELS}
+            | {"chunk": chunk[order], "slot": slots[order]}
+            | {"key": pa.DictionaryArray.from_arrays(key[order], pointers)}
+        )
         edges = np.searchsorted(group[order], np.arange(len(names) + 1))
         for index, name in enumerate(names):
             yield str(name), table[edges[index] : edges[index + 1]]
@@ -105,14 +110,20 @@ def groups(rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
 
 def _group_objects(location: Location, group: str, members: pa.Table) -> Objects:
     wanted = members["key"].unique().to_pylist()
-    chunks = _open_chunks(location, wanted)
-    if not chunks:
+    whole, first, differing = [], None, set()
+    for chunk in _open_chunks(location, wanted):  # thousands of manifests would take much memory
+        first = first or chunk
+        whole.append(chunk.key)
+        for name, shard in chunk.shards.items():
+            if not shard["only_row"] or shard["only_row"] != first.shards[name]["only_row"]:
+                differing.add(name)
+    if first is None:
         yield from _empty_objects(location, group, _state(members))
         return
-    if len(chunks) < len(wanted):  # whatever lies in the place of the others is not theirs
-        members = members.filter(pc.is_in(members["key"], pa.array([c.key for c in chunks])))
+    if len(whole) < len(wanted):  # whatever lies in the place of the others is not theirs
+        members = members.filter(pc.is_in(members["key"].cast(pa.string()), pa.array(whole)))
     numbers, slots = members["chunk"].to_numpy(), members["slot"].to_numpy()
-    layout = chunks[0].layout
+    layout = first.layout
     row_dim, capacity = layout["row_dim"], layout["capacity"]
     positions = numbers * capacity + slots
     length = int(positions[-1]) + 1
@@ -130,7 +141,7 @@ def _group_objects(location: Location, group: str, members: pa.Table) -> Objects
         yield f"{group}/{name}/{METADATA}", to_json(metadata)
         if field["axis_of"]:
             coordinates.append(name)
-            yield from _shared_axis(chunks, name)
+            yield from _shared_axis(first, name, name not in differing)
     for name in _LABELS:
         yield from _label(f"{group}/{name}", members[name], positions, row_dim)
     if location.exists(f"{group}/{keys.RECEIPTS}"):
@@ -143,7 +154,7 @@ def _group_objects(location: Location, group: str, members: pa.Table) -> Objects
     yield f"{group}/{METADATA}", to_json(shards.group_metadata(attributes))
 
 
-def _open_chunks(location: Location, wanted: list[str]) -> list[Chunk]:
+def _open_chunks(location: Location, wanted: list[str]) -> Iterator[Chunk]:
     def open_chunk(key: str) -> Chunk | None:
         try:
             return Chunk(location, key)
@@ -151,20 +162,20 @@ def _open_chunks(location: Location, wanted: list[str]) -> list[Chunk]:
             return None
 
     if isinstance(location, Folder):
-        return list(filter(None, map(open_chunk, wanted)))
-    with ThreadPoolExecutor(16) as pool:
-        return list(filter(None, pool.map(open_chunk, wanted)))
+        yield from filter(None, map(open_chunk, wanted))
+    else:
+        with ThreadPoolExecutor(16) as pool:
+            yield from filter(None, pool.map(open_chunk, wanted))
 
 
-def _shared_axis(chunks: list[Chunk], name: str) -> Objects:
+def _shared_axis(chunk: Chunk, name: str, is_shared: bool) -> Objects:
     """Give a dimension a coordinate only if every row has that very axis."""
-    field = chunks[0].fields[name]
-    key = f"{chunks[0].group}/{field['axis_of']}"
-    contents = {chunk.shards[name]["only_row"] for chunk in chunks}
+    field = chunk.fields[name]
+    key = f"{chunk.group}/{field['axis_of']}"
     axis = None
-    if len(contents) == 1 and "" not in contents:
+    if is_shared:
         with suppress(DamagedChunkError):
-            axis = chunks[0].only_row(name)
+            axis = chunk.only_row(name)
     if axis is None:
         yield key, None
         return
@@ -191,15 +202,16 @@ def _label(
 
 def _vlen_utf8(column: pa.ChunkedArray, positions: np.ndarray) -> bytes:
     """Encode texts at rising positions, and "" between: their count, then each after its length."""
-    lengths = np.zeros(positions[-1] + 1, "<u4")
-    lengths[positions] = pc.binary_length(column).to_numpy()
-    sizes = np.c_[np.full(lengths.size, 4), lengths].ravel()
-    is_text = np.repeat(np.tile([False, True], lengths.size), sizes)
-    data = np.empty(is_text.size, np.uint8)
-    data[~is_text] = lengths.view(np.uint8)
-    everything = pa.ListArray.from_arrays([0, len(column)], column.combine_chunks())
-    data[is_text] = np.frombuffer(pc.binary_join(everything, "")[0].as_buffer(), np.uint8)
-    return struct.pack("<I", lengths.size) + data.tobytes()
+    where = np.full(positions[-1] + 1, -1)
+    where[positions] = np.arange(len(positions))
+    texts, pieces = column.combine_chunks().cast(pa.binary()), [struct.pack("<I", where.size)]
+    for some in np.split(where, range(_LABELS_AT_ONCE, where.size, _LABELS_AT_ONCE)):
+        own = texts.take(pa.array(some, mask=some < 0)).fill_null(b"")
+        lengths = pa.py_buffer(pc.binary_length(own).to_numpy().astype("<u4"))
+        heads = pa.Array.from_buffers(pa.binary(4), len(own), [None, lengths]).cast(pa.binary())
+        joined = pc.binary_join_element_wise(heads, own, b"")
+        pieces.append(joined.buffers()[2][: joined.total_values_length].to_pybytes())
+    return b"".join(pieces)
 
 
 def _texts(data: bytes) -> list[str]:

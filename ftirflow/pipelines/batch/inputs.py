@@ -20,7 +20,7 @@ from ftirflow.pipelines.batch.request import TABLES, WORKER_MODULE, Processing
 from ftirflow.pipelines.runs.ledger_tasks import LedgerTask, positions_by_source, tasks_of
 from ftirflow.pipelines.runs.resuming import pending
 from ftirflow.pipelines.runs.run import Run
-from ftirflow.pipelines.runs.tasks import ByName, cut_into_tasks
+from ftirflow.pipelines.runs.tasks import ByName, Packed, cut_into_tasks
 from ftirflow.quality.measures import INTERFEROGRAM_COLUMNS
 from ftirflow.store.data import schema
 from ftirflow.store.ledger.rows import BASE_COLUMNS, FAIL, IMAGE, OK
@@ -89,7 +89,14 @@ class Files:
         self, run: Run, found: list[Source] | None = None, only: Collection[Source] | None = None
     ) -> Sequence[Sequence[Source]]:
         """Return what is left to do of the files that were found, or of `only` some of them."""
-        found, hashed = self._sources if found is None else found, cache(hash_of_input)
+        return Packed.all_of(Source, cut_into_tasks(self._left(run, found, only)))
+
+    def _left(
+        self, run: Run, found: list[Source] | None, only: Collection[Source] | None
+    ) -> list[Source]:
+        if found is None:  # the list is let go, as it may be long
+            found, self._sources = self._sources, []
+        hashed = cache(hash_of_input)
 
         def hash_of(source: Source) -> str | None:
             return hashed(source._replace(path=""))
@@ -102,7 +109,7 @@ class Files:
         if only is not None:
             self._as_found = dict(zip(named, found, strict=True))
             left = [source for source in left if self._as_found[source] in only]
-        return cut_into_tasks(left)
+        return left
 
     def as_found(self, tasks: Sequence[Sequence[Source]]) -> set[Source]:
         """Return the files of some tasks under the paths that the search gave them."""

@@ -187,12 +187,13 @@ class _Job:
         store = self.run.writer.store
         if not self._has_tables or beside.is_whole_beside(store):
             return
-        from ftirflow.pipelines.csv_tables import csv_bytes
-        from ftirflow.results.spectra.catalog import catalog_table, input_rows
+        from ftirflow.pipelines.csv_tables import csv_pieces
+        from ftirflow.results.spectra.catalog import catalog_table
 
-        catalog = catalog_table(input_rows(store.ledger.versions.with_warnings()), store.location)
+        count = store.ledger.inputs_first()
+        catalog = catalog_table(store.ledger.versions.with_warnings()[:count], store.location)
         failures = catalog.filter(pc.equal(catalog["status"], FAIL))
-        tables = {METRICS_TABLE: csv_bytes(catalog), FAILURES_TABLE: csv_bytes(failures)}
+        tables = {METRICS_TABLE: csv_pieces(catalog), FAILURES_TABLE: csv_pieces(failures)}
         beside.write_beside(store, tables)
         self.flagged = pc.sum(catalog["flagged"], min_count=0).as_py()
 

@@ -118,7 +118,7 @@ class _Feeder:
         if not tasks:
             return
         # In an opaque wrapper, so that Dask does not search the inputs for futures.
-        calls = [_Call(self._work, list(task.inputs)) for task in tasks]
+        calls = [_Call(self._work, task.inputs) for task in tasks]
         keys = list(itertools.islice(self._keys, len(tasks)))
         futures = self._client.map(
             operator.call, calls, key=keys, workers=list(allowed) or None, fifo_timeout="0ms"
@@ -225,7 +225,7 @@ class _Call:
         worker = get_worker().address
         try:
             # Dask would serialise each member of a dictionary by itself.
-            return SimpleNamespace(result=self.work(self.inputs), worker=worker)
+            return SimpleNamespace(result=self.work(list(self.inputs)), worker=worker)
         except Exception as error:
             vars(error)["worker"] = worker
             raise

@@ -1,11 +1,12 @@
 """Tasks whose inputs are rows of a ledger. One input is all the rows of one source."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
 from typing import Any, overload
 
 import numpy as np
 import pyarrow as pa
+
+from ftirflow.store.ledger.rows import rows_by_source
 
 Rows = list[dict[str, Any]]
 
@@ -36,9 +37,18 @@ class LedgerTask(Sequence[Rows]):
         return next(iter(LedgerTask(self._table, [self._sources[index]])))
 
     def __iter__(self) -> Iterator[Rows]:
-        wanted = np.array([position for source in self._sources for position in source])
-        rows = iter(self._table.take(wanted).to_pylist())
-        return (list(islice(rows, len(source))) for source in self._sources)
+        return iter(rows_by_source(*self.__reduce__()[1]))
+
+    def __reduce__(self) -> tuple[Any, tuple[Any, ...]]:
+        """Travel by column, and arrive as plain rows, since a worker does not import Arrow."""
+        some = self._table.take(np.array([at for source in self._sources for at in source]))
+        columns = dict(zip(some.column_names, map(_cells, some.columns), strict=True))
+        return rows_by_source, (columns, list(map(len, self._sources)))
+
+
+def _cells(column: pa.ChunkedArray) -> list[Any]:
+    is_plain = column.type in (pa.string(), pa.int64(), pa.float64()) and not column.null_count
+    return column.to_numpy().tolist() if is_plain else column.to_pylist()  # several times sooner
 
 
 def tasks_of(table: pa.Table, groups: Iterable[Sequence[list[int]]]) -> list[LedgerTask]:

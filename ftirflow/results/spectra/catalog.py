@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftirflow.fourier.stacks.metrics import EDIT_COLUMNS, METRIC_COLUMNS
-from ftirflow.quality.flags import flag_quality
+from ftirflow.quality.flags import RULES, flag_quality
 from ftirflow.quality.measures import QUALITY_COLUMNS
 from ftirflow.quality.shapes import SHAPE_COLUMNS
 from ftirflow.results.spectra.shapes import shape_columns
@@ -79,19 +79,17 @@ def catalog_table(
     `location` and `samples` are for `shape_columns`.
     """
     present = set(inputs.column_names)
+    empty = {kind: pa.nulls(inputs.num_rows, arrow) for kind, arrow in ARROW_TYPES.items()}
     columns = {
-        name: inputs[name].cast(ARROW_TYPES[kind])
-        if name in present
-        else pa.nulls(inputs.num_rows, ARROW_TYPES[kind])
+        name: inputs[name].cast(ARROW_TYPES[kind]) if name in present else empty[kind]
         for name, kind in COLUMNS.items()
     }
+    shapes = shape_columns(inputs, location, samples)
     measured = {
         name: columns[name].cast(pa.float64()).to_numpy(zero_copy_only=False)
-        for name, kind in {**METRIC_COLUMNS, **QUALITY_COLUMNS}.items()
-        if kind in (int, float)
+        for name in {rule.column for rule in RULES}
     }
     measured["group"] = _comparable(columns["group"], columns["version"])
-    shapes = shape_columns(inputs, location, samples)
     for name, values in (shapes | flag_quality(measured | shapes)).items():
         kind = ARROW_TYPES[COLUMNS[name]]
         columns[name] = pa.array(values, kind, from_pandas=True)
@@ -107,7 +105,9 @@ def _comparable(groups: pa.Array, versions: pa.Array) -> np.ndarray:
     """Return the groups, split by version, since a release may change how a measure is taken."""
     if pc.count_distinct(versions).as_py() > 1:
         groups = pc.binary_join_element_wise(groups, versions, " ")
-    return groups.fill_null("").to_numpy(zero_copy_only=False)
+    names = groups.unique()  # so that equal texts are one object
+    codes = pc.index_in(groups, names).to_numpy(zero_copy_only=False)
+    return np.array(names.to_pylist(), object)[codes]
 
 
 def _own_columns(texts: list[str | None]) -> dict[str, pa.Array]:

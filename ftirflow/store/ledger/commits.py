@@ -4,12 +4,14 @@ A row says what became of one input and where its records are; `versions` says w
 source count. A snapshot stands for every commit up to its number.
 """
 
+import io
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import xxhash
 
@@ -17,7 +19,7 @@ from ftirflow.errors import StoreError
 from ftirflow.store.data import keys
 from ftirflow.store.data.chunks import damage_to
 from ftirflow.store.ledger import receipts
-from ftirflow.store.ledger.rows import BASE_COLUMNS, joined
+from ftirflow.store.ledger.rows import BASE_COLUMNS, FAIL, OK, joined
 from ftirflow.store.ledger.versions import Versions, chunks_of, disown_reused
 from ftirflow.store.location import Location
 
@@ -28,6 +30,7 @@ _BLANK_DIGEST = b"0" * 16
 _MOST_LOOSE_COMMITS = 128  # opening costs a few milliseconds for each
 _ROWS_WORTH_A_COMMIT = 500  # reading these costs as much as opening one more file
 _ATTEMPTS = 5
+_ROWS_AT_ONCE = 20_000
 _STAMP = ["source", "source_hash", "commit"]
 ARROW_TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
 
@@ -39,6 +42,7 @@ class Ledger:
         self._location = location
         self._tables = [_empty_table()]
         self._versions: Versions | None = None
+        self._seen: dict[str, pa.Array] = {}
         self._loose = 0
         self.last = 0
         self.problems: list[str] = []  # commits that are missing or altered
@@ -73,7 +77,7 @@ class Ledger:
             table = table.drop_columns("commit")
         table = table.append_column("commit", pa.array(np.full(table.num_rows, number)))
         try:
-            self._location.put_new(f"{COMMITS}/{number:08d}.parquet", _to_parquet(table))
+            self._location.put_new(f"{COMMITS}/{number:08d}.parquet", b"".join(_to_parquet(table)))
         except FileExistsError:
             raise StoreError(
                 f"{self._location}: another run is writing to this store. "
@@ -86,8 +90,43 @@ class Ledger:
 
     def add(self, table: pa.Table) -> None:
         """Take rows that have their commit's number, in memory only."""
-        self._tables.append(table)
+        columns = {name: table[name].combine_chunks() for name in table.column_names}
+        shared = {name: self._shared(name, values) for name, values in columns.items()}
+        self._tables.append(pa.table(shared))
         self._versions, self.last = None, max(self.last, int(table["commit"].to_numpy().max()))
+
+    def inputs_first(self) -> int:
+        """Put the current rows that were done or failed first, by source, and return their count.
+
+        It goes a column at a time, since a sorted copy of all would double the memory.
+        """
+        table, is_current = self.versions.everything, self.versions.is_current
+        is_input = is_current & pc.is_in(table["status"], pa.array([OK, FAIL])).to_numpy()
+        by_source = pc.sort_indices(table["source"]).to_numpy().astype(np.intp)  # it is stable
+        others = np.flatnonzero(is_current & ~is_input), np.flatnonzero(~is_current)
+        order = np.concatenate([by_source[is_input[by_source]], *others])
+        if (np.diff(order) < 0).any():
+            columns = dict(zip(table.column_names, table.columns, strict=True))
+            parts = np.split(order, range(_ROWS_AT_ONCE, len(order), _ROWS_AT_ONCE))
+            self._tables, self._versions, table = [], None, None  # to let go of each column
+            for name in columns:
+                whole = columns[name].combine_chunks()
+                columns[name] = pa.chunked_array([self._shared(name, whole.take(p)) for p in parts])
+                pa.default_memory_pool().release_unused()
+            if columns["source"].equals(columns["path"]):
+                columns["source"] = columns["path"]
+            self._tables = [pa.table(columns)]
+        return int(is_input.sum())
+
+    def _shared(self, name: str, values: pa.Array) -> pa.Array:
+        """Most columns repeat from commit to commit, and need the memory only once."""
+        for earlier in (name, "path") if name == "source" else (name,):
+            if earlier in self._seen and (same := self._seen[earlier][: len(values)]).equals(
+                values
+            ):
+                return same
+        self._seen[name] = values
+        return values
 
     def merge(self, change: Callable[[pa.Table], pa.Table] | None = None) -> None:
         """Replace all commits by one snapshot, which is on the disk before any is deleted."""
@@ -190,17 +229,25 @@ def _stamps(columns: Mapping[str, list[Any]]) -> list[tuple[str, str, int]]:
     return list(zip(*(columns.get(name, ()) for name in _STAMP), strict=True))
 
 
-def _to_parquet(table: pa.Table) -> bytes:
-    """Return Parquet whose footer holds the hash of the file, taken with that hash blank."""
-    sink = pa.BufferOutputStream()
+def _to_parquet(table: pa.Table) -> Iterator[bytes]:
+    """Yield Parquet whose footer holds the hash of the file, taken with that hash blank."""
+    sink, state = io.BytesIO(), xxhash.xxh3_64()
+
+    def written() -> bytes:
+        state.update(data := sink.getvalue())
+        sink.seek(0)
+        sink.truncate()
+        return data
+
     text = [field.name for field in table.schema if field.type == pa.string()]
     with pq.ParquetWriter(
         sink, table.schema, use_dictionary=text, write_statistics=False, store_schema=False
     ) as writer:
-        writer.write_table(table)
+        for start in range(0, max(table.num_rows, 1), _ROWS_AT_ONCE):
+            writer.write_table(table[start : start + _ROWS_AT_ONCE])
+            yield written()
         writer.add_key_value_metadata({"checksum": _DIGEST_KEY + _BLANK_DIGEST})
-    data = sink.getvalue().to_pybytes()
-    return _with_digest(data, xxhash.xxh3_64_hexdigest(data).encode())
+    yield _with_digest(written(), state.hexdigest().encode())
 
 
 def _with_digest(data: bytes, digest: bytes) -> bytes:

@@ -1,6 +1,7 @@
 """Ledger rows as workers make them: dictionaries or lists by column, with no need for Arrow."""
 
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any, Protocol
 
 from ftirflow._version import __version__
@@ -72,6 +73,12 @@ def mark_failed(row: dict[str, Any], error: BaseException) -> dict[str, Any]:
 def to_columns(rows: Sequence[dict[str, Any]] | Columns) -> Columns:
     """Turn rows into lists by column, with None where a row has no value."""
     return rows if isinstance(rows, dict) else columns_of(rows)
+
+
+def rows_by_source(columns: Columns, counts: Sequence[int]) -> list[list[dict[str, Any]]]:
+    """Turn columns into rows, in lists of these lengths."""
+    rows = (dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True))
+    return [list(islice(rows, count)) for count in counts]
 
 
 def fill(columns: Columns, rows: Sequence[int], cells: Mapping[str, list[Any]]) -> None:

@@ -23,14 +23,14 @@ class Versions:
         self.everything = everything
         self._source, self._commit = _codes(everything["source"]), everything["commit"].to_numpy()
         every = np.ones(everything.num_rows, bool)
-        self._is_current = self._is_latest = self._is_best = every
+        self.is_current = self._is_latest = self._is_best = every
         self._is_earlier = ~every
         if self._source.max(initial=-1) + 1 < everything.num_rows:
             self._sort_out(every)
 
     @cached_property
     def current(self) -> pa.Table:
-        return self._where(self._is_current)
+        return self._where(self.is_current)
 
     @cached_property
     def latest(self) -> pa.Table:
@@ -45,13 +45,13 @@ class Versions:
     @cached_property
     def setbacks(self) -> pa.Table:
         """The failures of sources whose good copy is current."""
-        rows = self._where(self._is_latest & ~self._is_current)
+        rows = self._where(self._is_latest & ~self.is_current)
         return rows.filter(pc.not_equal(rows["status"], WITHDRAWN))
 
     @cached_property
     def kept(self) -> pa.Table:
         """All but the rows that later ones of the same content repeat."""
-        return self._where(self._is_current | self._is_earlier | self._is_latest | self._is_best)
+        return self._where(self.is_current | self._is_earlier | self._is_latest | self._is_best)
 
     def with_warnings(self) -> pa.Table:
         """Return the current rows, with each setback told in its good copy's `warnings`."""
@@ -88,13 +88,12 @@ class Versions:
         is_last_word = _highest(commit, version)
         current = is_last_word & is_best_content
         is_withdrawn = current & pc.equal(rows["status"], WITHDRAWN).to_numpy()
-        self._is_current = np.where(np.isin(source, source[is_withdrawn]), self._is_latest, current)
-        self._is_earlier = is_last_word & has_data & ~self._is_current
+        self.is_current = np.where(np.isin(source, source[is_withdrawn]), self._is_latest, current)
+        self._is_earlier = is_last_word & has_data & ~self.is_current
 
     def _where(self, mask: np.ndarray) -> pa.Table:
-        if not mask.any():
-            return self.everything[:0]
-        return self.everything if mask.all() else self.everything.filter(mask)
+        count = int(mask.sum())
+        return self.everything[:count] if mask[:count].all() else self.everything.filter(mask)
 
 
 def chunk_columns(table: pa.Table) -> list[str]:

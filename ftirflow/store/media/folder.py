@@ -1,7 +1,7 @@
 """A store on a disk."""
 
 # A chunk is twenty small files, so pathlib's cost would show.
-# ruff: noqa: PTH103, PTH105, PTH108, PTH110, PTH112, PTH120, PTH123, PTH208
+# ruff: noqa: PTH102, PTH103, PTH105, PTH108, PTH110, PTH112, PTH120, PTH123, PTH208
 import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -132,7 +132,10 @@ class Folder(Location):
         try:
             return create(path)
         except FileNotFoundError:
-            os.makedirs(os.path.dirname(path), exist_ok=True)
+            try:  # nearly always only the last folder is new
+                os.mkdir(os.path.dirname(path))
+            except OSError:
+                os.makedirs(os.path.dirname(path), exist_ok=True)
             return create(path)
 
 
