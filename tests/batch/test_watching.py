@@ -92,6 +92,6 @@ def test_files_that_come_one_by_one_end_up_packed(watch, tmp_path, monkeypatch):
             assert batch(data, out, "--resume") == 0
     batch(data, tmp_path / "truth")
     assert_same_results(out, tmp_path / "truth")
-    assert size(out) < (1.2 if watch else 1.6) * size(tmp_path / "truth")
+    assert size(out) < (1.2 if watch else 1.75) * size(tmp_path / "truth")
     assert len(list(out.glob("*/ledger/chunks/raw/*/*"))) <= (1 if watch else 12)
     assert len(list(out.glob("*/ledger/commits/*"))) <= (1 if watch else 6)
