@@ -120,7 +120,10 @@ def measure(browser, results: Path, checkout: Path | None = None) -> dict[str, f
             "server's CPU time until then (s)": sum(psutil.Process(server.pid).cpu_times()[:2]),
             "server's peak memory until then (MB)": peak_megabytes(server.pid),
         }
-        figures |= {} if checkout else interactions(visit)
+        if not checkout:
+            visit.wait_for_peaks()
+            figures["peaks labelled, after the first view (s)"] = time.perf_counter() - shown
+            figures |= interactions(visit)
         problems = [*visit.problems, *server.errors().splitlines()]
         visit.close()
     if problems:

@@ -84,6 +84,9 @@ class Visit:
     def wait_for_plot(self, title):
         self.page.wait_for_function("(title) => fingerprint(title) !== null", arg=title)
 
+    def wait_for_peaks(self):
+        self.page.wait_for_function("plots()[0]?.model.renderers.at(-1).data_source.data.x.length")
+
     def row(self, path):
         """Return a row of the table, at a cell that holds no link."""
         return self.page.locator(f'tr[data-value="{path}"] td.state')

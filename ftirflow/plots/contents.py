@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ftirflow.errors import FtirflowError, StoreError
-from ftirflow.models.model import UNLIKE
-from ftirflow.results.answers.predictions import read_prediction_table, read_predictions
 from ftirflow.results.spectra.catalog import COLUMNS
 from ftirflow.results.spectra.patterns import has_spectrum
 from ftirflow.results.spectra.reader import SpectraStore
@@ -72,18 +70,12 @@ class Contents:
         if isinstance(sheet := additions.samples.get("sheet"), str | os.PathLike):
             path = Path(sheet).expanduser()  # a report is sent to others
             notes = tuple(note.replace(str(path), path.name) for note in notes)
-        if additions.predictions is None:
-            predicted = read_predictions(store, self.folder)
-        else:
-            predicted = read_prediction_table(store, additions.predictions)
-        rows, names = samples.catalog, list(samples.columns)
-        for name, values in predicted.items():
-            values = values.astype("boolean" if name == UNLIKE else float)
-            title = name if name == UNLIKE else f"{name} (predicted)"
-            if title not in rows:
-                rows = rows.assign(**{title: values.reindex(rows.path).array})
-                names.append(title)
-        return Table(rows, tuple(names), notes)
+        rows, values = samples.catalog, samples.columns
+        if additions.predictions or _tables_in(self.folder):
+            predicted = _predictions(store, self.folder, additions.predictions)
+            new = [name for name in predicted if name not in rows]
+            rows, values = rows.join(predicted[new], on="path"), (*values, *new)
+        return Table(rows, values, notes)
 
     def checked(self) -> "Contents":
         """Refuse additions that do not fit the results."""
@@ -130,9 +122,26 @@ def _stores(address: str) -> list[Store]:
     return list({store.location.address: store for store in found if store}.values())
 
 
+def _tables_in(folder: Location) -> list[Path]:
+    """Return the tables in a local folder that may hold predictions."""
+    tables = Path(folder.address).glob("*.csv") if isinstance(folder, Folder) else ()
+    return sorted(table for table in tables if not table.name.startswith("batch_"))
+
+
+def _predictions(
+    store: SpectraStore, folder: Location, table: "str | os.PathLike[str] | None"
+) -> pd.DataFrame:
+    from ftirflow.models.model import UNLIKE
+    from ftirflow.results.answers.predictions import read_prediction_table, read_predictions
+
+    found = read_prediction_table(store, table) if table else read_predictions(store, folder)
+    found = found.astype({name: "boolean" if name == UNLIKE else float for name in found})
+    found = found.set_axis(found.index.astype("str"))
+    return found.rename(columns=lambda name: name if name == UNLIKE else f"{name} (predicted)")
+
+
 def _version(stores: list[Store], folder: Location, additions: Additions) -> Version:
-    tables = [additions.samples.get("sheet"), additions.predictions]
-    tables += sorted(Path(folder.address).glob("*.csv")) if isinstance(folder, Folder) else []
+    tables = [additions.samples.get("sheet"), additions.predictions, *_tables_in(folder)]
     return (
         *(
             (store.attributes["id"], latest_commit(store.location), store.attributes["published"])

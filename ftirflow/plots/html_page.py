@@ -6,6 +6,7 @@ from typing import Any
 
 import holoviews as hv
 from bokeh.embed import components
+from bokeh.models import Plot
 from bokeh.resources import Resources
 from jinja2 import Template
 
@@ -23,7 +24,7 @@ def html_page(name: str, banner: str, sections: Iterable[Section]) -> str:
         figures += [(cards, place) for place, one in enumerate(cards) if not isinstance(one, str)]
     script = ""
     if figures:
-        script, boxes = components([hv.render(cards[place], "bokeh") for cards, place in figures])
+        script, boxes = components([_drawn(cards[place]) for cards, place in figures])
         for (cards, place), box in zip(figures, boxes, strict=True):
             cards[place] = box
     template = files("ftirflow.plots").joinpath("report.html.jinja").read_text(encoding="utf-8")
@@ -38,3 +39,7 @@ def html_page(name: str, banner: str, sections: Iterable[Section]) -> str:
         sections=sections,
         script=script,
     )
+
+
+def _drawn(figure: Any) -> Any:
+    return figure if isinstance(figure, Plot) else hv.render(figure, "bokeh")

@@ -174,7 +174,7 @@ def _spectra_sections(store: SpectraStore, table: Table) -> Iterator[Section]:
     )
     yield from _samples_section(table)
     for title, row in _examples(catalog):
-        yield _spectrum_section(store, title, row)
+        yield _spectrum_section(store, title, row) + _beside_replicates(store, catalog, row)
     timed = catalog.path[has_spectrum(catalog) & (catalog.scans > 1)]
     for path in timed[:_MOST_SERIES]:
         yield _series_section(store, path)
@@ -226,6 +226,17 @@ def _spectrum_section(store: SpectraStore, title: str, row: dict[str, Any]) -> S
         layout = [["result", "residual"], ["beams", "phase", "interferogram"]]
     rows = ([figures[name] for name in names if name in figures] for names in layout)
     return [*section, *filter(None, rows)]
+
+
+def _beside_replicates(store: SpectraStore, catalog: pd.DataFrame, row: dict[str, Any]) -> Section:
+    path, variable = row["path"], row["kind"]
+    fellows = all_spectra.replicates_of(catalog, path, variable)
+    if not (row["flagged"] and fellows):
+        return []
+    reading = Reading(store, catalog[catalog.path == path], variable, most_points=_MOST_LINE_POINTS)
+    drawing = reading.draw(fellows=fellows)
+    drawing.title = "Beside its replicates"
+    return [[lines_figure(drawing, peaks=False)]]
 
 
 def _series_section(store: SpectraStore, path: str) -> Section:

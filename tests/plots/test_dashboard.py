@@ -40,6 +40,7 @@ def test_it_opens_on_lines_that_are_linked_with_the_table_and_the_scores(server,
     assert visit.listed()[:3] == ["plate1/A04.0", "plate1/B05.0", "plate1/B09.0"]
     start, end = visit.ask(title, X_RANGE)
     assert start > end
+    visit.wait_for_peaks()
 
     visit.row("plate1/A03.0").click()
     stored = store.spectrum("plate1/A03.0").absorbance.sortby("wavenumber")

@@ -165,11 +165,14 @@ class Dashboard:
         self._browser.order("show", self._shown, *[markup.query(**address)] * (not is_back))
 
     def _turn_to(self, address: dict[str, str]) -> None:
-        name = "Spectrum" if "spectrum" in address else address.get("page", "")
+        name, path = address.get("page", ""), address.get("spectrum")
+        if path is not None:
+            rows = self._contents.table.rows
+            name = "Image" if (rows.kind[rows.path == path] == "image").any() else "Spectrum"
         self._shown = name if name in self._pages else next(iter(self._pages))
-        if self._shown == "Spectrum":
-            self._pages["Spectrum"].wanted = address.get("spectrum")
-            self._up_to_date.discard("Spectrum")
+        if self._shown == "Spectrum" or (self._shown == "Image" and path):
+            self._pages[self._shown].wanted = path
+            self._up_to_date.discard(self._shown)
         self._listing.rows_open = self._shown != "Spectra"
         self._load_shown_page()
 

@@ -55,7 +55,8 @@ class SpectrumPage:
             widget.param.watch(lambda _: self._draw(keep_zoom=True), "value")
         self._scan.param.watch(lambda _: self._draw(keep_zoom=True), "value_throttled")
         previous, following = (
-            pn.widgets.Button(label=word, width=80) for word in ("Previous", "Next")
+            pn.widgets.Button(label=word, width=80, color="primary", variant="outline")
+            for word in ("Previous", "Next")
         )
         self._moving = (previous, following, self._chooser, self._find)
         previous.on_click(lambda _: self._step(-1))

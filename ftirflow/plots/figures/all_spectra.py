@@ -12,6 +12,7 @@ from ftirflow.errors import FtirflowError
 from ftirflow.plots.figures.overview import clock_times, evenly
 from ftirflow.plots.figures.style import empty_figure, finite_range, styled
 from ftirflow.plots.lines.curves import on_grid, read_curves, usual_range
+from ftirflow.plots.lines.drawing import FEW
 from ftirflow.plots.palette import DIVERGING, SEQUENTIAL, WAVENUMBER, variable_label
 from ftirflow.results.spectra.patterns import has_spectrum
 from ftirflow.results.spectra.variables import RATIOS
@@ -105,6 +106,13 @@ def having(catalog: pd.DataFrame, variable: str) -> pd.Series:
     listings = catalog.variables.dropna().unique()
     found = [text for text in listings if variable == "preprocessed" or sources & {*text.split()}]
     return has_spectrum(catalog) & catalog.variables.isin(found)
+
+
+def replicates_of(rows: pd.DataFrame, path: str, variable: str) -> list[str]:
+    """Return the other single spectra of an input's `sample`, if they are few enough to draw."""
+    rows = rows[rows["sample"].isin(rows["sample"][rows.path == path])]
+    others = rows.path[having(rows, variable) & (rows.path != path)].tolist()
+    return others if len(others) < FEW and (rows.scans == 1).all() else []
 
 
 def paths_in_order(catalog: pd.DataFrame, variable: str) -> np.ndarray:

@@ -144,4 +144,6 @@ def _layer(
         if colours.values.dtype.kind == "M":
             look["cticks"] = list(zip(colours.limits, colours.ends, strict=True))
     layer = hv.Contours(data, axes, ["name", "detail", *["value"] * on_ramp], label=group)
-    return layer.opts(line_width=lines[0].width, tools=[hover_tool()], **look)
+    return layer.opts(
+        line_width=lines[0].width, line_dash=lines[0].dash, tools=[hover_tool()], **look
+    )

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import panel as pn
 from bokeh.events import RangesUpdate
 from bokeh.models import BoxZoomTool, ColumnDataSource, Range1d
 from bokeh.plotting import figure
@@ -50,6 +51,9 @@ class LinePlot:
         drawn.on_event(RangesUpdate, self._zoomed)
         tidy(drawn)
         self._drawing, self._labelled = Drawing("", "", []), False
+        # The first search for peaks imports most of SciPy, for which the lines should not wait.
+        self._is_loaded = False
+        pn.state.onload(self._loaded)
 
     def show(self, drawing: Drawing, labelled: bool) -> None:
         """Draw it. A zoom across is kept, if the lines reach into it."""
@@ -78,10 +82,14 @@ class LinePlot:
         across: Any = self._across
         return (across.start, across.end) if is_zoomed(across) else None
 
+    def _loaded(self) -> None:
+        self._is_loaded = True
+        self._label(self._span())
+
     def _zoomed(self, event: Any) -> None:
         with one_update():
             self._label((event.x0, event.x1))
 
     def _label(self, span: Span | None) -> None:
-        peaks = self._drawing.peaks(span) if self._labelled else {}
+        peaks = self._drawing.peaks(span) if self._labelled and self._is_loaded else {}
         self._peaks.data = {name: list(peaks.get(name, ())) for name in ("x", "y", "text")}

@@ -18,7 +18,7 @@ from ftirflow.plots.dashboard.spectra.line_plot import LinePlot
 from ftirflow.plots.dashboard.spectra.listing import Listing
 from ftirflow.plots.dashboard.spectra.recipes import RecipeControls
 from ftirflow.plots.dashboard.spectra.score_plot import ScorePlot
-from ftirflow.plots.figures.all_spectra import having, line_variables
+from ftirflow.plots.figures.all_spectra import having, line_variables, replicates_of
 from ftirflow.plots.figures.overview import evenly
 from ftirflow.plots.lines.colours import Colouring, colouring
 from ftirflow.plots.lines.drawing import FEW, Reading
@@ -89,7 +89,8 @@ class SpectraPage:
         if variable:
             self._read(variable)
             chosen = self._chosen.path[having(self._chosen, variable)].tolist()
-            drawing = self._reading.draw(chosen, self._colours(), self._fellows(chosen))
+            fellows = replicates_of(self._all, chosen[0], variable) if len(chosen) == 1 else []
+            drawing = self._reading.draw(chosen, self._colours(), fellows)
             notices = self._remarks(variable, len(chosen))
         self._notices.param.update(object="".join(notices), visible=bool(notices))
         self._lines_card.visible = bool(drawing and drawing.lines)
@@ -126,14 +127,6 @@ class SpectraPage:
         if name and not (self._colouring and self._colouring.title == name):
             self._colouring = colouring(name, self._all[name])
         return self._colouring if name else None
-
-    def _fellows(self, chosen: list[str]) -> list[str]:
-        """Return the other replicates of a spectrum that is chosen alone."""
-        if len(chosen) != 1:
-            return []
-        rows = self._all[self._all["sample"] == self._all["sample"][chosen[0]]]
-        rows = rows[having(rows, self._variable.value) & (rows.path != chosen[0])]
-        return rows.path.tolist() if len(rows) < FEW and (rows.scans == 1).all() else []
 
     def _remarks(self, variable: str, drawn: int) -> list[str]:
         remarks = [

@@ -95,7 +95,7 @@ def table_html(
         box = f'<input type="checkbox" aria-label="Choose {markup.text(path)}"'
         box += " checked>" if path in chosen else ">"
         swatch = f'<i style="background: {swatches.get(path, "none")}"></i>'
-        file = markup.text(path) if row["kind"] == "image" else markup.link(path, spectrum=path)
+        file = markup.link(path, spectrum=path)
         remark = markup.text(_remark(row, edited))
         cells = [
             f'<td class="tick" {action("tick", path)}>{box}{swatch}</td>',
