@@ -123,7 +123,7 @@ def _lines_section(store: SpectraStore, table: Table, colour: str | None) -> Ite
     reading = Reading(store, rows, variables[0], most_points=_MOST_LINE_POINTS)
     drawings = [reading.draw()]
     if colour is not None:
-        name = column_called(colour, [*table.values, *rows.dropna(axis=1, how="all")])
+        name = column_called(colour, rows.dropna(axis=1, how="all").columns.tolist())
         drawings.append(reading.draw(colours=colouring(name, rows[name].set_axis(rows.path))))
         drawings[-1].title += f", by {name}"
     notes = "".join(map(markup.hint, table.notes))
