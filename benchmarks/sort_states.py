@@ -13,6 +13,7 @@ import dask
 import dask.array as da
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ftirflow.ultrafast import sort_states
 
@@ -42,9 +43,13 @@ def with_ftirflow(data, states):
     return sort_states(data, states, SIZES)
 
 
+def in_chunks(data, states):
+    # Without a name, since Dask would hash the array to make one. It does copy it.
+    return da.from_array(data, (-1, 250_000), name=False)
+
+
 def with_ftirflow_lazily(data, states):
-    # Without a name, since Dask would hash the array to make one.
-    lazy = da.from_array(data, (-1, 250_000), name=False)
+    lazy = in_chunks(data, states)
     with dask.config.set(scheduler="synchronous"):
         return sort_states(lazy, states, SIZES).compute()
 
@@ -60,10 +65,16 @@ def best_time(sort, data, states, repeats):
 
 
 def check_agreement(data, states):
+    """pandas is given doubles here, since it rounds the variance of float32 data."""
     ours = with_ftirflow(data, states)
-    for name, theirs in zip(("mean", "variance"), with_pandas(data, states), strict=True):
+    xr.testing.assert_allclose(with_ftirflow_lazily(data, states), ours, rtol=1e-9, atol=1e-18)
+    for name, theirs in zip(
+        ("mean", "variance"), with_pandas(data.astype(float), states), strict=True
+    ):
         hit = tuple(theirs.index.get_level_values(level) for level in range(len(SIZES)))
-        np.testing.assert_allclose(ours[name].values[:, *hit], theirs.values.T, rtol=1e-4)
+        np.testing.assert_allclose(
+            ours[name].values[:, *hit], theirs.values.T, rtol=1e-9, atol=1e-18
+        )
 
 
 def main():
@@ -83,11 +94,18 @@ def main():
         data = random.normal(1, 0.01, (arguments.pixels, arguments.shots)).astype(dtype)
         check_agreement(data, states)
         print(f"{arguments.pixels} pixels x {arguments.shots:,} shots of {dtype}, CPU time")
-        baseline = None
+        times = {}
         for name, sort in contenders.items():
-            seconds = best_time(sort, data, states, arguments.repeats)
-            baseline = baseline or seconds
-            print(f"  {name:<20} {seconds:7.3f} s  {baseline / seconds:5.1f} x pandas")
+            seconds = times[name] = best_time(sort, data, states, arguments.repeats)
+            print(
+                f"  {name:<20} {seconds:7.3f} s  {times['pandas group-by'] / seconds:5.1f} x pandas"
+            )
+        eager, lazy = times["sort_states"], times["sort_states, lazy"]
+        copy = best_time(in_chunks, data, states, arguments.repeats)
+        print(
+            f"  lazy over eager: {lazy / eager:.2f}; {(lazy - copy) / eager:.2f} without the "
+            f"{copy:.3f} s in which da.from_array copies the data"
+        )
 
 
 if __name__ == "__main__":

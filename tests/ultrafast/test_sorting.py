@@ -40,26 +40,50 @@ def test_a_worked_example(chunk):
     assert figures["std_std"].values == pytest.approx([1.816680])
 
 
-@given(st.integers(0, 99), st.integers(7, 300), st.sampled_from(["f4", "f8", "i2", ">u2"]))
-def test_equal_to_pandas_in_any_chunks(seed, chunk, dtype):
+@given(
+    st.integers(0, 99),
+    st.integers(7, 300),
+    st.sampled_from(["f4", "f8", "i2", ">u2"]),
+    st.sampled_from([3, 8, 19]),
+)
+def test_equal_to_pandas_in_any_chunks(seed, chunk, dtype, rows):
     random = np.random.default_rng(seed)
-    data = random.uniform(0, 3e4, (3, 200)).astype(dtype)
+    data = random.uniform(0, 3e4, (rows, 200)).astype(dtype, "CF"[seed % 2])
     if data.dtype.kind == "f":
-        data[random.random(data.shape) < 0.1] = np.nan
+        data[::3][random.random(data[::3].shape) < 0.1] = np.nan
     states = {"a": random.integers(5, size=200), "b": random.integers(2, size=200)}
     result = sort_states(shots(data, chunk), states).compute(scheduler="synchronous")
     groups = pd.DataFrame(data.T.astype(float)).groupby(list(states.values()))
     assert result["mean"].dims == ("pixel", "a", "b")
     for name, table in {"mean": groups.mean(), "variance": groups.var()}.items():
-        np.testing.assert_allclose(result[name].values.reshape(3, -1).T, table, rtol=1e-11)
+        np.testing.assert_allclose(result[name].values.reshape(rows, -1).T, table, rtol=1e-11)
     assert result["count"].values.ravel().tolist() == groups.size().tolist()
 
 
 @pytest.mark.parametrize("chunk", [None, 1000])
-def test_a_large_offset_costs_no_digits(chunk):
+@pytest.mark.parametrize("rows", [1, 8])
+def test_a_large_offset_costs_no_digits(chunk, rows):
     noise = np.random.default_rng(0).normal(0, 1e-3, 20_000)
-    result = sort_states(shots(1e8 + noise, chunk), {"s": np.zeros(20_000, int)})
-    assert result["variance"].values.item() == pytest.approx(noise.var(ddof=1), rel=1e-5)
+    result = sort_states(shots([1e8 + noise] * rows, chunk), {"s": np.zeros(20_000, int)})
+    assert result["variance"].values == pytest.approx(noise.var(ddof=1), rel=1e-5)
+
+
+def test_many_rows_sort_as_each_does_alone():
+    data = np.random.default_rng(0).normal(size=(9, 8))
+    data[:, 4], data[1, 0], data[2, 2], data[8, 5], data[3, 7] = (
+        data[:, 3],
+        np.inf,
+        np.nan,
+        -np.inf,
+        np.nan,
+    )
+    states = {"s": [0, 0, 1, 2, 2, 4, 4, -1]}
+    together = sort_states(data, states, skip_unlabelled=True)
+    for row, values in enumerate(data):
+        alone = sort_states(values, states, skip_unlabelled=True)
+        xr.testing.assert_allclose(together.isel(pixel=row), alone, rtol=1e-14)
+    assert together["valid_count"].sum("s").values.tolist() == [7, 6, 6, 7, 7, 7, 7, 7, 6]
+    assert (together["variance"][:, 2] == 0).all()
 
 
 def test_shot_major_data_and_further_dimensions():

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ftirflow.errors import FtirflowError, unknown_choice
 from ftirflow.hardware.levels import UNLABELLED
@@ -13,13 +14,18 @@ from ftirflow.ultrafast.labelled.sorting import (
     checked_states,
     is_lazy,
     on_shots,
-    reduce_moments,
     shot_labels,
 )
 from ftirflow.ultrafast.signals import averaging
 from ftirflow.ultrafast.signals.averaging import Estimate
 from ftirflow.ultrafast.states import cycles
-from ftirflow.ultrafast.states.moments import Moments, inverse_variance, sort_shots
+from ftirflow.ultrafast.states.moments import (
+    Sorting,
+    Statistics,
+    inverse_variance,
+    sort_blocks,
+    statistics_of,
+)
 
 _OD = {"units": "OD"}
 _NUMBER = {"units": "1"}
@@ -32,6 +38,13 @@ def average_phases(
 
     With `require_all`, a state that lacks a phase is NaN. That is the default but for
     `dim="wobbler"`, since a chopper in step with the wobbler meets only some of its states.
+
+    Takes the Dataset of `sort_states`, and returns it without `dim` and with `standard_error`.
+
+    >>> from ftirflow.ultrafast import average_phases, sort_states
+    >>> means = sort_states([[1.0, 1.0, 1.0, 3.0]], {"interleave": [0, 0, 0, 1]})
+    >>> average_phases(means)["mean"].values.tolist()
+    [2.0]
     """
     require_all = dim != "wobbler" if require_all is None else require_all
     return _average(states, dim, partial(averaging.phase_mean, require_all=require_all))
@@ -41,6 +54,13 @@ def combine_scans(states: xr.Dataset, dim: str = "scan", weighting: str = "count
     """Average sorted states over scans: by "counts", "inverse_variance" or "equal".
 
     Adds `standard_error`. Inverse variance adds noise unless a state has some 50 shots a scan.
+
+    Takes the Dataset of `sort_states`, and returns it without `dim`, in the same units.
+
+    >>> from ftirflow.ultrafast import combine_scans, sort_states
+    >>> means = sort_states([[1.0, 1.0, 1.0, 3.0]], {"scan": [0, 0, 0, 1]})
+    >>> combine_scans(means)["mean"].values.tolist()
+    [1.5]
     """
     if weighting not in averaging.WEIGHTINGS:
         raise unknown_choice("weighting", weighting, averaging.WEIGHTINGS)
@@ -51,6 +71,13 @@ def pump_probe(states: xr.Dataset, chopper: str | None = None) -> xr.Dataset:
     """Return `signal`, the absorbance pumped minus unpumped, and `signal_error`, in OD.
 
     `chopper` may be left out if just one dimension's name ends in "chopper".
+
+    Takes sorted transmissions (pixel, ..., chopper), and returns arrays (pixel, ...).
+
+    >>> from ftirflow.ultrafast import pump_probe, sort_states
+    >>> means = sort_states([[1.0, 0.1, 1.0, 0.1]], {"chopper": [0, 1, 0, 1]})
+    >>> pump_probe(means)["signal"].values.tolist()
+    [1.0]
     """
     found = [str(dim) for dim in states.dims if str(dim).endswith("chopper")]
     return _difference(states, [chopper or (found[0] if len(found) == 1 else "chopper")], "signal")
@@ -60,6 +87,14 @@ def viper(states: xr.Dataset, ir: str = "ir_chopper", vis: str = "vis_chopper") 
     """Return `signal`, A11 - A10 - A01 + A00, in OD; and each pump's own signal, with errors.
 
     `ir_signal` is the IR pump-probe spectrum and `vis_signal` the transient (TRIR) spectrum.
+
+    Takes sorted transmissions (pixel, ..., ir, vis), and returns arrays (pixel, ...).
+
+    >>> from ftirflow.ultrafast import sort_states, viper
+    >>> states = {"ir_chopper": [0, 0, 1, 1], "vis_chopper": [0, 1, 0, 1]}
+    >>> result = viper(sort_states([[1.0, 0.1, 0.1, 0.001]], states))
+    >>> result["signal"].item(), result["ir_signal"].item()
+    (1.0, 1.0)
     """
     parts = [_difference(states, [ir, vis], "signal")]
     parts.append(_difference(states.isel({vis: 0}, drop=True), [ir], "ir_signal"))
@@ -67,13 +102,20 @@ def viper(states: xr.Dataset, ir: str = "ir_chopper", vis: str = "vis_chopper") 
     return xr.merge(parts, compat="override", combine_attrs="drop_conflicts").drop_attrs(deep=False)
 
 
-def shot_to_shot(transmission: Any, *choppers: Any, dim: str = "shot") -> xr.Dataset:
+def shot_to_shot(transmission: ArrayLike, *choppers: ArrayLike, dim: str = "shot") -> xr.Dataset:
     """Return the signal of neighbouring shots, from each chopper's recorded states (0, 1 or -1).
 
     One chopper gives pump-probe and two give VIPER. With none, odd minus even shots give a
     pseudo-signal that shows the noise. Returns, in OD, `signal`, `std` and `standard_error` for
     each pixel, `amplitude` (largest minus smallest signal) and `mean_noise` (mean of `std`);
     and the number of `cycles` used and of `dropped` shots.
+
+    The transmission is (pixel, shot), and each chopper's states (shot).
+
+    >>> from ftirflow.ultrafast import shot_to_shot
+    >>> result = shot_to_shot([[1.0, 0.1, 0.5, 0.05]], [0, 1, 0, 1])
+    >>> result["signal"].item(), result["cycles"].item()
+    (1.0, 2)
     """
     data = on_shots(transmission, dim)
     if len(choppers) > 6:
@@ -82,15 +124,16 @@ def shot_to_shot(transmission: Any, *choppers: Any, dim: str = "shot") -> xr.Dat
     labels = labels or [np.arange(data.sizes[dim]) % 2]
     kinds = 2 ** len(labels)
     if is_lazy(data.data):
-        moments, dropped = _cycles_lazily(data.data, labels, kinds)
+        sorted_, states = _cycles_lazily(data.data, labels, kinds)
     else:
         states = _joint_states(*map(np.asarray, labels))
-        moments = _moments_of_cycles(kinds, data.values, states, 1)
-        dropped = cycles.count_dropped(states[None])[0]
+        sorted_ = statistics_of(_sort_cycles(kinds, [data.values], [states]), (1,))
+    dropped = cycles.count_dropped(states[None])[0]
 
     rows = data.isel({dim: slice(0, 0)}).sum(dim).drop_attrs(deep=False)
     signal, variance, used = (
-        rows.copy(data=values[..., 0]) for values in (moments.mean, moments.variance, moments.n)
+        rows.copy(data=values[..., 0])
+        for values in (sorted_.mean, sorted_.variance, sorted_.valid_count)
     )
     std = variance**0.5
     known = std.notnull().sum()
@@ -113,32 +156,31 @@ def _joint_states(*labels: np.ndarray) -> np.ndarray:
     return np.where(bits.min(0) < 0, UNLABELLED, 2 ** np.arange(len(bits))[::-1] @ bits)
 
 
-def _moments_of_cycles(kinds: int, values: np.ndarray, states: np.ndarray, _: int) -> Moments:
+def _sort_cycles(kinds: int, blocks: list[np.ndarray], labels: list[np.ndarray]) -> Sorting:
+    values, states = (
+        np.concatenate(some, -1) if some[1:] else some[0] for some in (blocks, labels)
+    )
     found = cycles.find_cycles(states[None], kinds)
     rows = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
     signals = cycles.cycle_signals(rows, found).reshape(*values.shape[:-1], len(found))
-    return sort_shots(signals, np.zeros(len(found), int), 1)
+    return sort_blocks([signals], [np.zeros(len(found), np.int32)], 1)
 
 
-def _cycles_lazily(values: Any, labels: list[Any], kinds: int) -> tuple[Moments, Any]:
+def _cycles_lazily(values: Any, labels: list[Any], kinds: int) -> tuple[Statistics, np.ndarray]:
     """Cut the chunks where cycles end, so that the answer does not depend on the chunking.
 
     That takes the chopper states, a byte a shot, up front; the pixels stay lazy.
     """
     import dask
-    import dask.array as da
+
+    from ftirflow.ultrafast.labelled.chunks import sort_lazily
 
     states = _joint_states(*dask.compute(*labels)).astype(np.int8)
     ends = np.r_[0, cycles.find_cycles(states[None], kinds).max(1) + 1]
     cuts = ends[np.searchsorted(ends, np.cumsum(values.chunks[-1]), side="right") - 1]
     chunks = tuple(np.diff(np.unique([0, *cuts, states.size])).tolist()) or (0,)
-    packed = reduce_moments(
-        partial(_moments_of_cycles, kinds),
-        values.rechunk({values.ndim - 1: chunks}),
-        da.from_array(states, chunks=(chunks,)),
-        1,
-    )
-    return Moments(*packed), cycles.count_dropped(states[None])[0]
+    values = values.rechunk({values.ndim - 1: chunks})
+    return sort_lazily(partial(_sort_cycles, kinds), values, [states], np.asarray, (1,)), states
 
 
 def _estimate(states: xr.Dataset, dims: Sequence[str]) -> list[xr.DataArray]:

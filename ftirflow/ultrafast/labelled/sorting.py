@@ -2,24 +2,23 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ftirflow.errors import FtirflowError
 from ftirflow.hardware.levels import UNLABELLED
-from ftirflow.ultrafast.states.moments import Moments, inverse_variance, sort_shots
+from ftirflow.ultrafast.states.moments import Statistics, sort_blocks, statistics_of
 
 MOST_STATES = 2**24
-_MERGED_AT_ONCE = 4
-_VALUES_IN_CACHE = 2**13
 
 
 def sort_states(
-    data: Any,
-    states: Mapping[Any, Any],
+    data: ArrayLike,
+    states: Mapping[str, ArrayLike] | xr.Dataset,
     sizes: Mapping[str, int] | None = None,
     *,
     skip_unlabelled: bool = False,
@@ -34,6 +33,13 @@ def sort_states(
     Returns `mean`, `variance` (of single shots, ddof 1), `weight` (1 / variance) and
     `valid_count` (shots with a finite value) on (pixel, *states), and `count` on the states.
     A state never hit is NaN, with count and weight 0.
+
+    The mean has the unit of the data, and the variance its square. Dask arrays stay lazy.
+
+    >>> from ftirflow.ultrafast import sort_states
+    >>> means = sort_states([[1.0, 5.0, 3.0, 7.0]], {"chopper": [0, 1, 0, 1]})
+    >>> means["mean"].dims, means["mean"].values.tolist(), means["count"].values.tolist()
+    (('pixel', 'chopper'), [[2.0, 6.0]], [2, 2])
     """
     data = on_shots(data, dim)
     labels = {str(name): shot_labels(name, state, data, dim) for name, state in states.items()}
@@ -53,12 +59,17 @@ def sort_states(
             "Subtract the lowest position, or sort by fewer variables."
         )
     combine = partial(_flat_keys, shape=shape, lowest=UNLABELLED if skip_unlabelled else 0)
-    if any(map(is_lazy, [data.data, *labels.values()])):
-        packed, count = _sort_lazily(data.data, list(labels.values()), combine, total)
+    sort, values = partial(sort_blocks, states=total), data.data
+    if any(map(is_lazy, [values, *labels.values()])):
+        from ftirflow.ultrafast.labelled.chunks import sort_lazily
+
+        if not is_lazy(values):
+            values = data.chunk({dim: next(filter(is_lazy, labels.values())).chunks[0]}).data
+        arrays = sort_lazily(sort, values, list(labels.values()), combine, tuple(shape.values()))
     else:
-        keys = combine(*labels.values())
-        packed, count = sort_shots(data.values, keys, total), _count(keys, total)[0]
-    return _as_dataset(data, dim, shape, packed, count)
+        sorting = sort([data.values], [combine(*labels.values())])
+        arrays = statistics_of(sorting, tuple(shape.values()))
+    return _as_dataset(data, dim, shape, arrays)
 
 
 def fluctuations(sorted_states: xr.Dataset, dims: Sequence[str] | None = None) -> xr.Dataset:
@@ -67,6 +78,13 @@ def fluctuations(sorted_states: xr.Dataset, dims: Sequence[str] | None = None) -
     `mean_std` is the mean over the states of the standard deviation, and `std_std` its standard
     deviation over the states. States with fewer than two shots are left out. `dims` are the
     state variables to go over; the default is all.
+
+    Both are (pixel), in the unit of the data.
+
+    >>> from ftirflow.ultrafast import fluctuations, sort_states
+    >>> means = sort_states([[1.0, 2.0, 3.0, 0.0, 3.0, 6.0]], {"chopper": [0, 0, 0, 1, 1, 1]})
+    >>> fluctuations(means)["mean_std"].values.tolist()
+    [2.0]
     """
     dims = list(map(str, sorted_states["count"].dims)) if dims is None else list(dims)
     std = sorted_states["variance"] ** 0.5
@@ -145,112 +163,29 @@ def _size(name: str, state: Any, values: Any, sizes: Mapping[str, int]) -> int:
 
 
 def _flat_keys(*labels: np.ndarray, shape: Mapping[str, int], lowest: int) -> np.ndarray:
+    from ftirflow.ultrafast.states import loops
+
     keys = np.zeros(len(labels[0]), np.int32)
     for values, (name, size) in zip(labels, shape.items(), strict=True):
-        keys *= size
-        keys += checked_states(name, values, size, lowest)
-    if lowest < 0:
-        keys[np.any([values < 0 for values in labels], axis=0)] = UNLABELLED
+        if values.dtype not in (np.int32, np.int64):
+            values = checked_states(name, values, size, lowest)
+        if not loops.nest_keys(keys, values, size, lowest):
+            checked_states(name, values, size, lowest)  # raises, with the value that is wrong
     return keys
 
 
-def _count(keys: np.ndarray, total: int) -> np.ndarray:
-    return np.bincount(np.add(keys, 1, dtype=np.intp), minlength=total + 1)[None, 1:]
-
-
-def _sort_lazily(values: Any, labels: list[Any], combine: Any, total: int) -> tuple[Any, Any]:
-    import dask.array as da
-
-    if not is_lazy(values):
-        along_shots = next(filter(is_lazy, labels)).chunks
-        values = da.from_array(values, chunks=values.shape[:-1] + along_shots)
-    labels = [da.asarray(label).rechunk(values.chunks[-1:]) for label in labels]
-    keys = da.map_blocks(combine, *labels, meta=np.empty(0, np.int32), token="label-shots")
-    blocks = (1,) * keys.numblocks[0]
-    count = keys.map_blocks(
-        _count, total, new_axis=1, chunks=(blocks, (total,)), meta=np.empty((0, 0), np.int64)
-    ).sum(0)
-    return reduce_moments(sort_shots, values, keys, total), count
-
-
-def reduce_moments(of_block: Any, values: Any, keys: Any, total: int) -> Any:
-    """Return lazy packed moments (3, ..., state), merging `of_block` over the chunks in a tree."""
-    import dask.array as da
-
-    rows = [f"row{axis}" for axis in range(values.ndim - 1)]
-    partials = da.blockwise(
-        partial(_packed, of_block, total),
-        ("moment", *rows, "shot", "state"),
-        values,
-        (*rows, "shot"),
-        keys,
-        ("shot",),
-        new_axes={"moment": 3, "state": total},
-        adjust_chunks={"shot": 1},
-        align_arrays=False,
-        meta=np.empty((0,) * (values.ndim + 2)),
-        token="sort-shots",
-    )
-    return da.reduction(
-        partials,
-        _merge_packed,
-        _merge_packed,
-        axis=partials.ndim - 2,
-        keepdims=True,
-        dtype=float,
-        split_every=_MERGED_AT_ONCE,
-        name="merge-states",
-        meta=partials._meta,
-    )[..., 0, :]
-
-
-def _packed(of_block: Any, total: int, values: np.ndarray, keys: np.ndarray) -> np.ndarray:
-    return np.stack(of_block(values, keys, total))[..., None, :]
-
-
-def _merge_packed(packed: np.ndarray, axis: object, keepdims: bool) -> np.ndarray:
-    if packed.shape[-2] <= 1:
-        return packed
-    parts = (Moments(*packed[..., index, :]) for index in range(packed.shape[-2]))
-    return np.stack(reduce(Moments.merge, parts))[..., None, :]
-
-
-def _in_place(packed: Any) -> Any:
-    """Turn three C-ordered arrays of moments into mean, variance and weight.
-
-    With many states, whole-array temporaries would add half to the time of sorting.
-    """
-    flat = [part.reshape(-1) for part in packed]
-    for start in range(0, flat[0].size, _VALUES_IN_CACHE):
-        tile = Moments(*(part[start : start + _VALUES_IN_CACHE] for part in flat))
-        mean, variance = tile.mean, tile.variance
-        tile[0][:], tile[1][:], tile[2][:] = mean, variance, inverse_variance(variance)
-    return packed
-
-
 def _as_dataset(
-    data: xr.DataArray, dim: str, shape: dict[str, int], packed: Any, count: Any
+    data: xr.DataArray, dim: str, shape: dict[str, int], arrays: Statistics
 ) -> xr.Dataset:
-    units = data.attrs.get("units", "1")
-    squared = "1" if units == "1" else f"({units})^2"
-    valid = packed[0].astype(np.int64)
-    mean, variance, weight = (
-        packed.map_blocks(lambda block: _in_place(block.copy()), meta=packed._meta)
-        if is_lazy(packed)
-        else _in_place(packed)
+    unit = data.attrs.get("units", "1")
+    units = (
+        {} if unit == "1" else {"mean": unit, "variance": f"({unit})^2", "weight": f"({unit})^-2"}
     )
-    per_pixel = {
-        "mean": (mean, units),
-        "variance": (variance, squared),
-        "weight": (weight, squared.replace(")^2", ")^-2")),
-        "valid_count": (valid, "1"),
-    }
-    dims, sizes = (*data.dims[:-1], *shape), (*data.shape[:-1], *shape.values())
+    dims = (*data.dims[:-1], *shape)
     variables = {
-        name: (dims, values.reshape(sizes), {"units": unit})
-        for name, (values, unit) in per_pixel.items()
+        name: (dims[-values.ndim :], values, {"units": units.get(name, "1")})
+        for name, values in arrays._asdict().items()
     }
-    variables["count"] = (tuple(shape), count.reshape(tuple(shape.values())), {"units": "1"})
     coords: dict[Any, Any] = {k: coord for k, coord in data.coords.items() if dim not in coord.dims}
     coords |= {name: (name, np.arange(size), {"units": "1"}) for name, size in shape.items()}
     return xr.Dataset(variables, coords)

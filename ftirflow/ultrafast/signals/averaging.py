@@ -10,7 +10,7 @@ import numpy as np
 
 from ftirflow.errors import unknown_choice
 from ftirflow.ultrafast.options import WEIGHTINGS
-from ftirflow.ultrafast.states.moments import divide
+from ftirflow.ultrafast.states.moments import absorbance, chopper_signs, divide
 
 
 class Estimate(NamedTuple):
@@ -87,16 +87,6 @@ def scatter_error(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     total = weights.sum(-1)
     deviations = values - divide((weights * values).sum(-1), total)[..., None]
     return np.sqrt(divide((weights * deviations**2).sum(-1), total * (known.sum(-1) - 1)))
-
-
-def absorbance(transmission: np.ndarray) -> np.ndarray:
-    """Return -log10, or NaN where no light was measured."""
-    return -np.log10(np.where(transmission > 0, transmission, np.nan))
-
-
-def chopper_signs(states: int) -> np.ndarray:
-    """Return each state's sign in the difference: +1 with all open, flipped by each closed one."""
-    return np.array([(-1) ** (states - 1 - state).bit_count() for state in range(states)])
 
 
 def difference_absorbance(mean: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

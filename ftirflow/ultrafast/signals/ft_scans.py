@@ -19,7 +19,7 @@ from ftirflow.ultrafast.signals.scans import (
     with_scan_error,
 )
 from ftirflow.ultrafast.signals.time_domain import phased_spectrum, point_weights, transform_length
-from ftirflow.ultrafast.states.moments import Moments, divide
+from ftirflow.ultrafast.states.moments import Moments, absorbance, chopper_signs, divide
 from ftirflow.ultrafast.states.records import Fields, Scheme, moments_of
 
 # Scans with more empty bins than this fill each other's gaps before they are transformed.
@@ -146,8 +146,9 @@ def _transform(states: Estimate, scheme: Scheme, grid: Grid, how: Processing) ->
         _interferogram(states)[bins], 1, how.pump_range, scheme.wavelength, grid.length
     )
     pixels = states.map(lambda array: array[:-1, bins].transpose(2, 0, 1))
-    absorbance = averaging.absorbance(pixels.mean)
-    spectra = phased_spectrum(absorbance, pump.zerobin, pump.phase, grid.length, how.window)
+    spectra = phased_spectrum(
+        absorbance(pixels.mean), pump.zerobin, pump.phase, grid.length, how.window
+    )
 
     # White noise puts half its power in the real part. A bridged bin is as noisy as the rest.
     noise = (divide(pixels.error, pixels.mean) / np.log(10))[..., pump.zerobin :] ** 2
@@ -155,7 +156,7 @@ def _transform(states: Estimate, scheme: Scheme, grid: Grid, how: Processing) ->
     mean_noise = divide((np.where(weights > 0, noise, 0) * weights).sum(-1), weights.sum(-1))
     variances = mean_noise[..., None] * squares.sum() / 2
 
-    signs = np.array([averaging.chopper_signs(scheme.kinds), np.arange(scheme.kinds) == 0])
+    signs = np.array([chopper_signs(scheme.kinds), np.arange(scheme.kinds) == 0])
     signs = signs[: len(_signal_names(scheme))]
     mean = np.array(
         [np.tensordot(row[row != 0], spectra[row != 0, :, grid.kept], 1) for row in signs]

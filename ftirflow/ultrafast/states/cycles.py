@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ftirflow.ultrafast.signals.averaging import chopper_signs
-from ftirflow.ultrafast.states.moments import Moments, sort_shots
+from ftirflow.ultrafast.states.moments import Moments, chopper_signs, sort_shots
 
 _LONGEST_PERIOD = 32
 

@@ -6,6 +6,10 @@ from typing import Any
 import numba
 import numpy as np
 
+from ftirflow.ultrafast.states.lanes import LANES, add_shot, prefetch, start_state
+
+_AHEAD = 24  # shots: about as long as a state's sums take to come from memory
+
 
 def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     try:
@@ -15,52 +19,82 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @_compiled
-def accumulate(values: Any, keys: Any, count: Any, mean: Any, m2: Any) -> None:
-    """Fill count, mean and m2 (row, state) from values (row, shot); skip negative keys.
+def nest_keys(keys: Any, labels: Any, size: int, lowest: int) -> bool:
+    """Make `labels` the last digit of the keys; -1 stays -1. Say whether all were in range."""
+    wrong = False
+    for shot in range(len(keys)):
+        key, label = keys[shot], labels[shot]
+        wrong |= (label < lowest) | (label >= size)
+        keys[shot] = -1 if (key < 0) | (label < 0) else key * size + label
+    return not wrong
 
-    Sums are taken about the first value of each state, so a large offset costs no digits.
+
+@_compiled
+def assign_slots(keys: Any, hits: Any, slots: Any) -> None:
+    """Count the shots into `hits`, and give each its state, or ~state if it is that one's first.
+
+    Skipped shots go to the last entry of `hits`, a spare, which spares the hot loop a branch.
     """
-    states, shots = count.shape[1], values.shape[1]
-    # Skipped shots go to one spare state, which keeps the hot loop free of branches.
-    slots = np.empty(shots, np.uint32)
-    member = np.zeros(states + 1, np.uint64)
-    hits = np.zeros(states + 1, np.uint64)
-    for shot in range(shots - 1, -1, -1):
-        slots[shot] = keys[shot] if keys[shot] >= 0 else states
-        member[slots[shot]] = shot
-        hits[slots[shot]] += np.uint64(1)
-    sums = np.empty((states + 1, 3))
-    for row in range(values.shape[0]):
-        readings, n = values[row], count[row]
-        for state in range(states + 1):
-            sums[state, 0] = readings[member[state]] if hits[state] else 0.0
-            sums[state, 1] = sums[state, 2] = 0.0
-        for shot in range(shots):
-            slot = slots[shot]
-            deviation = readings[shot] - sums[slot, 0]
+    spare = len(hits) - 1
+    for shot in range(len(keys)):
+        slot = np.uint32(keys[shot] if keys[shot] >= 0 else spare)
+        slots[shot] = slot if hits[slot] else ~np.int32(slot)
+        hits[slot] += 1
+
+
+@_compiled
+def add_lanes(values: Any, slots: Any, sums: Any) -> None:
+    """Add values (LANES, shot) to sums (state, 3, LANES), as `lanes` describes."""
+    last = len(slots) - 1
+    for shot in range(len(slots)):
+        coming, slot = slots[np.uint64(min(shot + _AHEAD, last))], slots[shot]
+        prefetch(sums, coming ^ (coming >> 31))
+        if slot < 0:
+            start_state(sums, ~slot, values, shot)
+        else:
+            add_shot(sums, slot, values, shot)
+
+
+@_compiled
+def add_finite(readings: Any, slots: Any, sums: Any) -> None:
+    """Add one row's finite values to sums (state, 4): those of `add_lanes`, and their number."""
+    for shot in range(len(slots)):
+        slot, reading = np.uint32(slots[shot] ^ (slots[shot] >> 31)), readings[shot]
+        if reading - reading == 0:
+            if sums[slot, 3] == 0:
+                sums[slot, 0] = reading
+            deviation = reading - sums[slot, 0]
             sums[slot, 1] += deviation
             sums[slot, 2] += deviation * deviation
-        total = 0.0
-        for state in range(states):
-            n[state] = hits[state]
-            total += sums[state, 1]
-        if total - total != 0:  # Some value is not finite: go again, with care.
-            for state in range(states):
-                n[state] = sums[state, 0] = sums[state, 1] = sums[state, 2] = 0.0
-            for shot in range(shots):
-                slot = slots[shot]
-                if slot < states and readings[shot] - readings[shot] == 0:
-                    if n[slot] == 0:
-                        sums[slot, 0] = readings[shot]
-                    deviation = readings[shot] - sums[slot, 0]
-                    n[slot] += 1
-                    sums[slot, 1] += deviation
-                    sums[slot, 2] += deviation * deviation
-        for state in range(states):
-            offset = sums[state, 1] / n[state] if n[state] else 0.0
-            squares = sums[state, 2] - sums[state, 1] * offset
-            mean[row, state] = sums[state, 0] + offset
-            m2[row, state] = squares if squares > 0 else 0.0
+            sums[slot, 3] += 1
+
+
+@_compiled
+def to_moments(sums: Any, hits: Any, count: Any, mean: Any, m2: Any, check: Any) -> None:
+    """Fill count, mean and m2 (row, state) from sums (state, 3, row). `check` (row) adds up m2."""
+    for start in range(0, count.shape[1], 8 * LANES):  # a tile stays in the cache for all rows
+        for row in range(len(count)):
+            total = 0.0
+            for state in range(start, min(start + 8 * LANES, count.shape[1])):
+                at, n = np.uint64(state), float(hits[np.uint64(state)])
+                offset = sums[at, 1, row] / n
+                squares = sums[at, 2, row] - sums[at, 1, row] * offset if n else 0.0
+                count[row, at] = n
+                mean[row, at] = sums[at, 0, row] + offset if n else 0.0
+                m2[row, at] = max(squares, 0.0)
+                total += squares
+            check[row] += total
+
+
+@_compiled
+def to_statistics(count: Any, mean: Any, m2: Any, valid: Any) -> None:
+    """Turn flat moments into weight, mean and variance, in place; `valid` takes the count."""
+    for at in range(len(count)):
+        n = valid[at] = count[at]
+        variance = m2[at] / (n - 1)
+        count[at] = 1 / variance if n > 1 else 0.0
+        mean[at] = mean[at] if n > 0 else np.nan
+        m2[at] = variance if n > 1 else np.nan
 
 
 @_compiled

@@ -1,11 +1,13 @@
 """Count, mean and squared deviations of groups of shots, which merge without loss of digits."""
 
+import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-# Values sorted at a time when the array must first be copied into the loop's layout.
-_COPIED_VALUES = 2**24
+_MOST_STATES_IN_LANES = 2**20  # their sums take 192 bytes each
+_CACHE_LINE = 64
 _TILE = 2048
 
 
@@ -40,9 +42,45 @@ class Moments(NamedTuple):
         return Moments(n, self.centre + step * share, self.m2 + other.m2 + step**2 * self.n * share)
 
 
+class Sorting(NamedTuple):
+    moments: np.ndarray  # (3, ..., state)
+    shots: np.ndarray  # (state,), with or without a finite value
+
+
+class Statistics(NamedTuple):
+    """What `sort_states` returns, from NumPy or Dask. `count` has only the states' axes."""
+
+    mean: Any
+    variance: Any
+    weight: Any
+    valid_count: Any
+    count: Any  # type: ignore[assignment]
+
+
+def statistics_of(sorting: Sorting, sizes: tuple[int, ...]) -> Statistics:
+    """Give each state variable an axis. With many states new arrays are dear, so it is used up."""
+    from ftirflow.ultrafast.states import loops
+
+    flat, shape = sorting.moments.reshape(3, -1), (*sorting.moments.shape[1:-1], *sizes)
+    valid = np.empty(shape, np.int64)
+    loops.to_statistics(*flat, valid.reshape(-1))
+    weight, mean, variance = flat.reshape(3, *shape)
+    return Statistics(mean, variance, weight, valid, sorting.shots.reshape(sizes))
+
+
 def divide(above: Any, below: Any) -> np.ndarray:
     """Divide where `below` is positive; NaN elsewhere."""
     return above / np.where(below > 0, below, np.nan)
+
+
+def chopper_signs(states: int) -> np.ndarray:
+    """Return each state's sign in the difference: +1 with all open, flipped by each closed one."""
+    return np.array([(-1) ** (states - 1 - state).bit_count() for state in range(states)])
+
+
+def absorbance(transmission: np.ndarray) -> np.ndarray:
+    """Return -log10, or NaN where no light was measured."""
+    return -np.log10(np.where(transmission > 0, transmission, np.nan))
 
 
 def inverse_variance(variance: Any) -> np.ndarray:
@@ -55,21 +93,46 @@ def sort_shots(values: np.ndarray, keys: np.ndarray, states: int) -> Moments:
 
     Negative keys and values that are not finite are skipped. Keys must be below `states`.
     """
+    return Moments(*sort_blocks([values], [keys], states).moments)
+
+
+def sort_blocks(blocks: Sequence[np.ndarray], keys: Sequence[np.ndarray], states: int) -> Sorting:
+    """`sort_shots` for shots in several arrays."""
     from ftirflow.ultrafast.states import loops
 
-    rows = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
-    keys = np.require(keys, np.int32, ["C", "W"])
-    if keys.shape != rows.shape[1:] or keys.max(initial=-1) >= states:
-        raise IndexError("each shot needs one key below the number of states")
-    dtype = loop_type(rows.dtype)
-    result = Moments(*np.empty((3, len(rows), states)))
-    step = len(rows)
-    if rows.dtype != dtype or not rows.flags.c_contiguous:
-        step = _COPIED_VALUES // max(rows.shape[1], 1)
-    for start in range(0, len(rows), max(step, 1)):
-        block = slice(start, start + max(step, 1))
-        loops.accumulate(packed(rows[block], dtype), keys, *result.at(block))
-    return Moments(*(part.reshape(*values.shape[:-1], states) for part in result))
+    shape, lanes = blocks[0].shape[:-1], loops.LANES
+    blocks = [block.reshape(math.prod(shape), block.shape[-1]) for block in blocks]
+    rows, hits, slots = len(blocks[0]), np.zeros(states + 1, np.int64), []
+    for block, own in zip(blocks, keys, strict=True):
+        if own.shape != block.shape[1:] or own.max(initial=-1) >= states:
+            raise IndexError("each shot needs one key below the number of states")
+        slots.append(np.empty(own.size, np.int32))
+        loops.assign_slots(np.require(own, np.int32, ["C", "W"]), hits, slots[-1])
+    moments, check = np.empty((3, rows, states)), np.zeros(rows)
+
+    def add(loop: Any, chosen: slice | int, sums: np.ndarray) -> None:
+        for block, own in zip(blocks, slots, strict=True):
+            values = np.require(block[chosen], loop_type(block.dtype), "A").view()
+            values.flags.writeable = False  # so that one compiled loop serves both kinds
+            loop(values, own, sums)
+
+    doubtful = np.arange(rows)
+    if rows >= lanes and states <= _MOST_STATES_IN_LANES:
+        sums = _aligned((states + 1, 3, lanes))
+        for start in range(0, rows, lanes):
+            some = slice(min(start, rows - lanes), start + lanes)
+            add(loops.add_lanes, some, sums)
+            loops.to_moments(sums, hits, *moments[:, some], check[some])
+        doubtful = np.flatnonzero(~np.isfinite(check))
+    for row in doubtful.tolist():
+        add(loops.add_finite, row, sums := np.zeros((states + 1, 4)))
+        loops.to_moments(sums[..., None], sums[:, 3], *moments[:, row, None], check[row, None])
+    return Sorting(moments.reshape(3, *shape, states), hits[:-1])
+
+
+def _aligned(shape: tuple[int, ...]) -> np.ndarray:
+    memory = np.empty(math.prod(shape) + _CACHE_LINE // 8)
+    return memory[-memory.ctypes.data % _CACHE_LINE // 8 :][: math.prod(shape)].reshape(shape)
 
 
 def loop_type(dtype: np.dtype) -> type:

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.ultrafast.signals.averaging import absorbance, chopper_signs
-from ftirflow.ultrafast.states.moments import divide
+from ftirflow.ultrafast.states.moments import absorbance, chopper_signs, divide
 from ftirflow.ultrafast.states.records import Scheme, Sorted, positioned
 
 _MOST_BINS = 2**17
