@@ -22,6 +22,15 @@ class ChopperLine:
     A state is a binary number whose most significant bit is the chopper with the highest voltage.
     A reading must lie within `tolerance` of the gap to the next level. A single chopper may have
     a `threshold` instead: readings at or above it are open, however far, but for a guard band.
+
+    `states` and `split` take readings of any shape, and return whole numbers of that shape.
+
+    >>> from ftirflow.hardware import ChopperLine
+    >>> line = ChopperLine({"ir": 2.0, "vis": 1.0})
+    >>> line.states([0.0, 1.1, 2.9, 1.5]).tolist()
+    [0, 1, 3, -1]
+    >>> line.split([2.0])["ir"].tolist()
+    [1]
     """
 
     voltages: Mapping[str, float]

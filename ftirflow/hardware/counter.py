@@ -16,6 +16,11 @@ class Counter:
     `reference` holds each ladder's 16 levels or the 15 thresholds between them: a table of four
     rows or columns, or one row for all. A reading must lie within `tolerance` of a step from
     its level. The electronics count `counts_per_position` times in each wavelength.
+
+    >>> from ftirflow.hardware import Counter
+    >>> counter = Counter([0.25 * digit for digit in range(16)])  # volts
+    >>> counter.positions([[0.25], [2.5], [1.75], [3.5]]).tolist()  # the digits 1, 10, 7 and 14
+    [29648]
     """
 
     def __init__(
@@ -59,6 +64,10 @@ def unwrap_positions(positions: ArrayLike, period: int = 32768) -> np.ndarray:
 
     The circle of positions is cut at its widest unvisited stretch, so the order of the shots
     does not matter.
+
+    >>> from ftirflow.hardware import unwrap_positions
+    >>> unwrap_positions([32766, 32767, 0, 1]).tolist()
+    [-2, -1, 0, 1]
     """
     positions = np.asarray(positions).astype(np.int64)
     if not positions.size:

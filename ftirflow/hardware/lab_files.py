@@ -53,7 +53,16 @@ def load_channel_names(path: PathLike) -> list[str]:
 
 
 def load_choppers(path: PathLike) -> ChopperLine:
-    """Read the JSON file of choppers that are summed on one line."""
+    """Read the JSON file of choppers that are summed on one line.
+
+    Each entry is a chopper's name, with the `voltage` that it adds when it is open.
+
+    >>> from pathlib import Path
+    >>> from ftirflow.hardware import load_choppers
+    >>> _ = Path("choppers.json").write_text('{"IR": {"voltage": [2]}, "VIS": {"voltage": [1]}}')
+    >>> load_choppers("choppers.json").thresholds.tolist()
+    [0.5, 1.5, 2.5]
+    """
     document = read_document(path)
     with about(path):
         fold_keys(document, "choppers")
@@ -63,7 +72,15 @@ def load_choppers(path: PathLike) -> ChopperLine:
 
 
 def load_linearisation(path: PathLike) -> Linearisation:
-    """Read a pixel linearisation's JSON file: its `type`, and `parameters` for one or all rows."""
+    """Read a pixel linearisation's JSON file: its `type`, and `parameters` for one or all rows.
+
+    >>> from pathlib import Path
+    >>> from ftirflow.hardware import load_linearisation
+    >>> text = '{"type": "cubic", "parameters": {"0": {"a": [1], "b": [0.5], "c": [0]}}}'
+    >>> _ = Path("pixels.json").write_text(text)
+    >>> load_linearisation("pixels.json").linearise([2.0]).tolist()
+    [6.0]
+    """
     document = read_document(path)
     with about(path):
         return linearisation_of(document)
@@ -96,6 +113,12 @@ def load_counter(path: PathLike, **options: Any) -> Counter:
 
     Names, and a first row or column that only numbers the digits or ladders, are left out.
     Ladders with numbered names, such as "R-2R 5-8", are put in order. `options` go to `Counter`.
+
+    >>> import numpy as np
+    >>> from ftirflow.hardware import load_counter
+    >>> np.savetxt("r2r.csv", np.outer(np.ones(4), np.arange(16) / 4), delimiter=",")
+    >>> load_counter("r2r.csv").reference.shape
+    (4, 16)
     """
     table = read_table(path)
     columns = [column for column in range(table.width) if table.is_numeric(column)]

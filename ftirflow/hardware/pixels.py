@@ -18,6 +18,10 @@ class Linearisation:
     | one, none | U |
 
     a, b and c are single numbers, or one for each pixel row.
+
+    >>> from ftirflow.hardware import Linearisation
+    >>> Linearisation("cubic", a=1, b=0.5).linearise([[1.0, 2.0]]).tolist()
+    [[1.5, 6.0]]
     """
 
     def __init__(

@@ -23,6 +23,12 @@ class Chopper:
     """A chopper whose line reads `low` when it is closed and `high` when it lets the pump pass.
 
     With neither `high` nor `threshold`, the levels are measured from the shots.
+
+    Levels are in the unit of the raw data, and `channel` counts from 0.
+
+    >>> from ftirflow.hardware import Chopper
+    >>> Chopper("ir", channel=64, high=5.0).dim
+    'ir_chopper'
     """
 
     name: str
@@ -49,7 +55,16 @@ class Chopper:
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """An instrument's channels, as row numbers of its raw data. See `load_setup`."""
+    """An instrument's channels, as row numbers of its raw data. See `load_setup`.
+
+    `background` has a dark value for every channel, and `wavenumbers` one in cm-1 for each probe
+    pixel. `wavelength` is the path of one counter position, in nm.
+
+    >>> from ftirflow.hardware import Chopper, Setup
+    >>> setup = Setup(probe=(0, 1), reference=(2, 3), choppers=(Chopper("vis", 4, high=5.0),))
+    >>> setup.chopper_dims
+    ['vis_chopper']
+    """
 
     probe: tuple[int, ...] = ()
     reference: tuple[int, ...] = ()

@@ -63,6 +63,12 @@ def load_setup(path: PathLike) -> Setup:
     """Read a setup file, the lab's analog input configuration, or its hwconfig zip.
 
     Files that the setup names are sought beside it.
+
+    >>> from pathlib import Path
+    >>> from ftirflow.hardware import load_setup
+    >>> _ = Path("setup.yaml").write_text("{probe: 0-3, choppers: {ir: {channel: 4, high: 5}}}")
+    >>> load_setup("setup.yaml").probe
+    (0, 1, 2, 3)
     """
     path = Path(path)
     if path.suffix.lower() == ".zip":

@@ -1,8 +1,7 @@
 """Delays, optical paths and interleaves."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ftirflow.errors import FtirflowError
 
@@ -10,13 +9,27 @@ LIGHT_MM_PER_FS = 2.99792458e-4
 HENE_NM = 632.8
 
 
-def fs_to_mm(femtoseconds: Any, passes: int = 1) -> Any:
-    """Return the optical path of a delay; with `passes=2`, the travel of a retroreflector."""
+def fs_to_mm(femtoseconds: ArrayLike, passes: int = 1) -> NDArray[np.float64]:
+    """Return the optical path of a delay; with `passes=2`, the travel of a retroreflector.
+
+    An array keeps its shape, and a labelled one its labels.
+
+    >>> from ftirflow.hardware import fs_to_mm
+    >>> round(float(fs_to_mm(1000, passes=2)), 4)
+    0.1499
+    """
     return np.multiply(femtoseconds, LIGHT_MM_PER_FS / passes)
 
 
-def mm_to_fs(millimetres: Any, passes: int = 1) -> Any:
-    """Return the delay of an optical path; with `passes=2`, of a retroreflector's travel."""
+def mm_to_fs(millimetres: ArrayLike, passes: int = 1) -> NDArray[np.float64]:
+    """Return the delay of an optical path; with `passes=2`, of a retroreflector's travel.
+
+    An array keeps its shape, and a labelled one its labels.
+
+    >>> from ftirflow.hardware import mm_to_fs
+    >>> round(float(mm_to_fs(1)), 2)
+    3335.64
+    """
     return np.multiply(millimetres, passes / LIGHT_MM_PER_FS)
 
 
@@ -24,6 +37,10 @@ def interleave_delays(interleaves: int, pump_wavelength: float, delay: float) ->
     """Return the delays in fs that step through one period of the pump, starting at `delay`.
 
     `pump_wavelength` is in nm. Scattered pump light cancels in the mean over these delays.
+
+    >>> from ftirflow.hardware import interleave_delays
+    >>> interleave_delays(4, pump_wavelength=5000, delay=1000).round(2).tolist()
+    [1000.0, 1004.17, 1008.34, 1012.51]
     """
     if interleaves < 1 or interleaves != int(interleaves) or not pump_wavelength > 0:
         raise FtirflowError(

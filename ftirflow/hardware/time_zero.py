@@ -26,6 +26,12 @@ def find_time_zero(signal: ArrayLike, delays: ArrayLike) -> TimeZero:
 
     `signal` has a value for each delay. Without the slopes, a drifting or decaying signal
     would pull the step by more than its width.
+
+    >>> import numpy as np
+    >>> from ftirflow.hardware import find_time_zero
+    >>> delays = np.arange(-1000, 1000, 50)  # fs
+    >>> round(find_time_zero(np.tanh((delays - 120) / 100), delays).t0)
+    120
     """
     y, t = np.asarray(signal, float), np.asarray(delays, float)
     if y.ndim != 1 or y.shape != t.shape:

@@ -19,6 +19,10 @@ def wavegen_parameters(
 
     x is a multiple of `force` between `xmin` and 4096, and as large as it can be; y is at most
     `ylimit`. The list is empty if no pair comes near, and a pair over 1 % off gives a warning.
+
+    >>> from ftirflow.hardware import wavegen_parameters
+    >>> wavegen_parameters(1.0, solutions=2)
+    [(2500, 2), (1666, 3)]
     """
     if not 0 < frequency < math.inf or min(solutions, ylimit, force) < 1:
         raise FtirflowError("the frequency, solutions, ylimit and force must all be positive.")

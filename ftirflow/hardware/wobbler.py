@@ -30,6 +30,12 @@ def wobbler_states(
 
     The phase is read afresh from every swing, so the labels recover after a dropped shot.
     Shots beside the drop, and readings that do not fit their step, are -1.
+
+    The frequencies are in Hz, and the result has the shape of `voltage`.
+
+    >>> from ftirflow.hardware import wobbler_states
+    >>> wobbler_states([0, 1, 0, -1] * 2, laser_frequency=1000).tolist()
+    [3, 0, 1, 2, 3, 0, 1, 2]
     """
     return states_of_period(voltage, wobbler_period(laser_frequency, wobbler_frequency))
 

@@ -1,4 +1,4 @@
-"""The two text formats that the lab's MATLAB tools read: numbers only, with no header."""
+"""The text formats of pump-probe and 2D spectra: numbers only, with no header."""
 
 import io
 
@@ -13,6 +13,15 @@ def pump_probe_text(result: xr.Dataset, name: str = "signal") -> str:
     """Return a row for each delay and pixel: delay in fs, wavenumber, signal and error in OD.
 
     An error that is not known is written as 1.
+
+    The variable `name` is (delay, pixel).
+
+    >>> import xarray as xr
+    >>> from ftirflow.ultrafast import pump_probe_text
+    >>> axes = {"delay": [100.0], "probe_wavenumber": [2000.0]}
+    >>> text = pump_probe_text(xr.DataArray([[0.5]], axes).to_dataset(name="signal"))
+    >>> [float(word) for word in text.split()]
+    [100.0, 2000.0, 0.5, 1.0]
     """
     result = on_pixels(result)
     signal = _arranged(result[name], "pixel")
@@ -26,6 +35,15 @@ def spectra_2d_text(result: xr.Dataset, name: str = "signal") -> str:
     """Return, for each delay, rows of probe wavenumber and values, then the delay and pump axis.
 
     An interferometer's spectra are cut to the pump's band and parted by spaces, others by tabs.
+
+    The variable `name` is (delay, pixel, pump_wavenumber). Delays are in fs, and axes in cm-1.
+
+    >>> import xarray as xr
+    >>> from ftirflow.ultrafast import spectra_2d_text
+    >>> axes = {"delay": [100.0], "probe_wavenumber": [2000.0], "pump_wavenumber": [2010.0]}
+    >>> text = spectra_2d_text(xr.DataArray([[[0.5]]], axes).to_dataset(name="signal"))
+    >>> [[float(word) for word in line.split()] for line in text.splitlines()]
+    [[2000.0, 0.5], [100.0, 2010.0]]
     """
     result = on_pixels(result)
     pump = "pump" if "pump" in result[name].dims else "pump_wavenumber"

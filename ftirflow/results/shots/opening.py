@@ -25,7 +25,16 @@ if TYPE_CHECKING:
 
 
 def open_shots(path: PathLike) -> xr.Dataset:
-    """Open the states and signals of a run, lazily, from `shots.zarr` or the folder that has it."""
+    """Open the states and signals of a run, lazily, from `shots.zarr` or the folder that has it.
+
+    `signal` is (delay, pixel) in OD, or for FT-2D-IR (delay, pixel, pump_wavenumber) in OD bin.
+    Delays are in fs, and `probe_wavenumber` in cm-1. docs/ultrafast.md lists all the variables.
+
+    >>> import ftirflow
+    >>> result = ftirflow.open_shots(example / "Results")
+    >>> result.signal.dims, result.delay.units
+    (('delay', 'pixel', 'pump_wavenumber'), 'fs')
+    """
     store = _shots_store(path)
     if shots.RESULT not in group_digests(store) or not store.is_finished:
         raise StoreError(
@@ -40,17 +49,24 @@ def shots_catalog(path: PathLike) -> "pd.DataFrame":
     return files_table(_shots_store(path).whole_ledger().rows).to_pandas()
 
 
-def open_raw_shots(source: PathLike, **stream: Any) -> xr.DataArray:
+def open_raw_shots(source: PathLike, **stream: int | str) -> xr.DataArray:
     """Open all raw shots of a run folder, npy file, stream or archive, as lazy (channel, shot).
 
     `file` and the indices in the files' names, such as `scan` and `delay`, are coordinates on
     `shot`, ready for `sort_states`. A stream needs `channels` and `dtype`, and may have `order`
     and `offset`.
+
+    The values are the ADC's own, in its own type.
+
+    >>> import ftirflow
+    >>> raw = ftirflow.open_raw_shots(example / "Shots")
+    >>> raw.dims, raw.scan.dims
+    (('channel', 'shot'), ('shot',))
     """
     import dask.array as da
     from dask.base import tokenize
 
-    run = open_source(source, StreamOptions(**stream))
+    run = open_source(source, StreamOptions(**stream))  # type: ignore[arg-type]
     parts = run.with_role(RAW)
     if not parts:
         raise FtirflowError(

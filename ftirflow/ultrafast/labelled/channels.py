@@ -21,10 +21,18 @@ _SHOTS_FOR_LEVELS = 10_000
 _CONTEXT = 2 * MOST_STATES  # shots beyond a chunk's edge that the wobbler's labels depend on
 
 
-def probe_transmission(raw: Any, setup: Setup, background: ArrayLike | None = None) -> xr.DataArray:
+def probe_transmission(
+    raw: ArrayLike, setup: Setup, background: ArrayLike | None = None
+) -> xr.DataArray:
     """Return probe / reference (pixel, shot) of raw (channel, shot), less the dark, linearised.
 
     The background is the one given, else the setup's, else the `background` coordinate of `raw`.
+
+    >>> from ftirflow.hardware import Setup
+    >>> from ftirflow.ultrafast import probe_transmission
+    >>> raw = [[3.0, 5.0], [9.0, 9.0]]  # two channels, two shots
+    >>> probe_transmission(raw, Setup(probe=(0,), reference=(1,)), [1, 1]).values.tolist()
+    [[0.25, 0.5]]
     """
     data = _on_channels(raw, setup)
     if background is None and setup.background is None and "background" in data.coords:
@@ -46,11 +54,19 @@ def probe_transmission(raw: Any, setup: Setup, background: ArrayLike | None = No
     return result
 
 
-def decode_states(raw: Any, setup: Setup) -> xr.Dataset:
+def decode_states(raw: ArrayLike, setup: Setup) -> xr.Dataset:
     """Return each shot's `position`, `wobbler` and chopper states; -1 where a voltage fits none.
 
     Positions are unwrapped and count from the lowest, which takes one pass over the counter at
     once. A `file` coordinate marks where one recording ends and the next begins.
+
+    `raw` is (channel, shot), and each variable of the result is (shot).
+
+    >>> from ftirflow.hardware import Chopper, Setup
+    >>> from ftirflow.ultrafast import decode_states
+    >>> setup = Setup(probe=(0,), choppers=(Chopper("ir", channel=1, high=5.0),))
+    >>> decode_states([[1, 1, 1], [0.1, 4.9, 2.5]], setup)["ir_chopper"].values.tolist()
+    [0, 1, -1]
     """
     data = _on_channels(raw, setup)
     if not all(chopper.has_levels for chopper in setup.choppers):

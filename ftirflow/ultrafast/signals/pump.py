@@ -40,7 +40,14 @@ class Pump(NamedTuple):
 
 
 def pump_axis(length: int, wavelength: float = HENE_NM) -> np.ndarray:
-    """Return the wavenumbers of the real FFT of `length` bins, each `wavelength` nm of path."""
+    """Return the wavenumbers of the real FFT of `length` bins, each `wavelength` nm of path.
+
+    It has `length` // 2 + 1 points, in cm-1.
+
+    >>> from ftirflow.ultrafast import pump_axis
+    >>> pump_axis(4).round().tolist()
+    [0.0, 3951.0, 7901.0]
+    """
     return fft.rfftfreq(length, wavelength * 1e-7)
 
 
@@ -50,6 +57,16 @@ def find_pump(
     """Find the pump in a spectrum, looking only inside `pump_range`, where drift cannot win.
 
     Of the maxima above 80 % of the highest, the widest is taken.
+
+    `spectrum`, real or complex, and `wavenumber`, in cm-1, are single rows of one length.
+
+    >>> import numpy as np
+    >>> path = (np.arange(4000) - 400) * 632.8e-7  # cm
+    >>> pyro = np.exp(-((path / 0.004) ** 2)) * np.cos(2 * np.pi * 2000 * path)
+    >>> from ftirflow.ultrafast import find_pump, pump_axis
+    >>> axis = pump_axis(4000)
+    >>> round(axis[find_pump(np.fft.rfft(pyro), axis).peak])
+    1999
     """
     from scipy.signal import find_peaks, peak_widths
 
@@ -80,6 +97,13 @@ def phase_slope(
 
     `points` index the interferogram's own real FFT, such as `PumpBand.half`. The slope is
     negative if the true zero lies later.
+
+    >>> import numpy as np
+    >>> path = (np.arange(4000) - 400) * 632.8e-7  # cm
+    >>> pyro = np.exp(-((path / 0.004) ** 2)) * np.cos(2 * np.pi * 2000 * path)
+    >>> from ftirflow.ultrafast import phase_slope
+    >>> round(phase_slope(pyro, 399, range(495, 515)), 5)
+    -0.0004
     """
     values = np.asarray(interferogram, float)
     spectrum = fft.rfft(np.roll(values - values.mean(), -zerobin))
@@ -91,7 +115,18 @@ def find_zerobin(
     pump_range: tuple[float, float] = PUMP_RANGE,
     wavelength: float = HENE_NM,
 ) -> int:
-    """Return the bin nearest to the overlap of the two pump pulses."""
+    """Return the bin nearest to the overlap of the two pump pulses.
+
+    The interferogram is one row, with a bin for each `wavelength` nm of path. The pump is sought
+    inside `pump_range`, in cm-1.
+
+    >>> import numpy as np
+    >>> path = (np.arange(4000) - 400) * 632.8e-7  # cm
+    >>> pyro = np.exp(-((path / 0.004) ** 2)) * np.cos(2 * np.pi * 2000 * path)
+    >>> from ftirflow.ultrafast import find_zerobin
+    >>> find_zerobin(pyro)
+    400
+    """
     return process_interferogram(interferogram, 1, pump_range, wavelength).zerobin
 
 
@@ -106,6 +141,17 @@ def process_interferogram(
 
     `length` defaults to the fast FFT size from `zero_fill` times the number of bins: it does not
     depend on the zero bin, so all scans share an axis. Empty (NaN) bins and spikes are bridged.
+
+    The interferogram is one row. `wavenumber` is in cm-1, `spectrum` is complex, and `phase` is
+    the fitted line, in rad; each has `length` // 2 + 1 points.
+
+    >>> import numpy as np
+    >>> path = (np.arange(4000) - 400) * 632.8e-7  # cm
+    >>> pyro = np.exp(-((path / 0.004) ** 2)) * np.cos(2 * np.pi * 2000 * path)
+    >>> from ftirflow.ultrafast import process_interferogram
+    >>> pump = process_interferogram(pyro)
+    >>> pump.zerobin, round(pump.wavenumber[pump.band.peak], -1).item(), pump.spectrum.shape
+    (400, 2000.0, (4001,))
     """
     values = _cleaned(np.asarray(interferogram, float))
     length = transform_length(values.size, zero_fill, length)

@@ -16,6 +16,10 @@ def decay_window(size: int, window: Window = None) -> np.ndarray:
     """Return a window that falls from 1 at zero delay: "cos_square", "cos", or any of SciPy's.
 
     A SciPy window with parameters is a tuple, such as ("gaussian", 800).
+
+    >>> from ftirflow.ultrafast import decay_window
+    >>> decay_window(4, "cos_square").round(2).tolist()
+    [1.0, 0.75, 0.25, 0.0]
     """
     name = window.strip().lower().replace("-", "_") if isinstance(window, str) else window
     if name in (None, "", "none"):
