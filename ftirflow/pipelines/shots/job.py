@@ -15,7 +15,7 @@ from ftirflow.pipelines.runs.run import Run, RunOptions, open_run
 from ftirflow.pipelines.runs.summary import SOME_FAILED, plural, print_summary
 from ftirflow.pipelines.runs.tasks import ByName
 from ftirflow.pipelines.shots.combining import combine
-from ftirflow.pipelines.shots.own_files import read_own_files
+from ftirflow.pipelines.shots.own.files import read_own_files
 from ftirflow.pipelines.shots.plan import Plan, find_setup, make_plan
 from ftirflow.pipelines.shots.processing import processing_of
 from ftirflow.pipelines.shots.request import (
@@ -53,13 +53,13 @@ def run_shots(request: Request, how: RunOptions) -> int:
     take_inputs: Callable[[Run], None]
     make_result: Callable[[Run], xr.Dataset | None]
     if setup.arrays and setup.arrays.signal:
-        from ftirflow.pipelines.shots import own_signals
+        from ftirflow.pipelines.shots.own import signals
 
         files = read_own_files(request.sources, setup.arrays, setup)
         files.remarks[:0] = remarks
-        result = own_signals.combine_signals(files, setup.arrays, processing)
-        settings = own_signals.signal_settings(files, setup.arrays, processing)
-        take_inputs, make_result = partial(own_signals.record_files, files=files), lambda _: result
+        result = signals.combine_signals(files, setup.arrays, processing)
+        settings = signals.signal_settings(files, setup.arrays, processing)
+        take_inputs, make_result = partial(signals.record_files, files=files), lambda _: result
     else:
         plan = make_plan(request, setup, processing, remarks)
         settings = plan.settings()

@@ -18,7 +18,7 @@ from ftirflow.ingest.adc.names import COMPANIONS, MEANS, RAW, UNKNOWN
 from ftirflow.ingest.adc.parts import Part
 from ftirflow.ingest.text.decoding import naming
 from ftirflow.pipelines.runs.summary import plural
-from ftirflow.pipelines.shots.own_files import parts_of_shots, read_own_files, refuse_unnamed
+from ftirflow.pipelines.shots.own.files import parts_of_shots, read_own_files, refuse_unnamed
 from ftirflow.pipelines.shots.request import Request
 from ftirflow.results.shots.source import PartReader, RunSource, open_source
 from ftirflow.ultrafast.options import Processing

@@ -13,7 +13,7 @@ from ftirflow.ingest.adc.named.section import OPTICAL_DENSITY, ArrayNames
 from ftirflow.pipelines.runs.resuming import pending
 from ftirflow.pipelines.runs.run import Run
 from ftirflow.pipelines.shots import remarks
-from ftirflow.pipelines.shots.own_files import OwnFiles, content_hash
+from ftirflow.pipelines.shots.own.files import OwnFiles, content_hash
 from ftirflow.pipelines.shots.result import FT_DIMS, check_size, units_of
 from ftirflow.store.ledger.rows import OK, SKIPPED, mark_failed, new_row
 from ftirflow.ultrafast.options import Processing

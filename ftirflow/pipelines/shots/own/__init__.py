@@ -1,0 +1,1 @@
+"""`shots` on a laboratory's own files, whose arrays the setup names."""
