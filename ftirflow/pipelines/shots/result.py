@@ -9,6 +9,7 @@ import xarray as xr
 from ftirflow.errors import FtirflowError
 from ftirflow.pipelines.shots.cells import Arrangement, Cell
 from ftirflow.pipelines.shots.plan import Plan
+from ftirflow.ultrafast.labelled.difference import noise_figures
 from ftirflow.ultrafast.labelled.sorting import fluctuations
 from ftirflow.ultrafast.signals.scans import Combined
 from ftirflow.ultrafast.states.moments import divide, inverse_variance
@@ -97,7 +98,10 @@ class Assembly:
         result = xr.Dataset(variables, {name: c for name, c in coords.items() if c[0] in used})
         result.update(fluctuations(result, self._dims_of("count")))
         if not self.grid:
-            result.update(_noise_figures(result))
+            for name, figure in noise_figures(
+                result["s2s_signal"], result["s2s_std"], "pixel"
+            ).items():
+                result[f"s2s_{name}"] = figure.assign_attrs(units="OD")
         if len(bands := bands[np.isfinite(bands[:, 0])]):
             result.attrs["pump_band"] = np.median(bands, 0).tolist()
         return result
@@ -127,14 +131,3 @@ class Assembly:
                 if name in axes:
                     coords[name] = (dim, axes[name], {"units": "fs"})
         return coords, dims
-
-
-def _noise_figures(result: xr.Dataset) -> dict[str, xr.DataArray]:
-    signal, std = result["s2s_signal"], result["s2s_std"]
-    spread = signal.fillna(-np.inf).max("pixel") - signal.fillna(np.inf).min("pixel")
-    known = std.notnull().sum("pixel")
-    figures = {
-        "s2s_amplitude": spread.where(spread >= 0),
-        "s2s_mean_noise": std.sum("pixel") / known.where(known > 0),
-    }
-    return {name: figure.assign_attrs(units="OD") for name, figure in figures.items()}

@@ -68,7 +68,7 @@ class ShotsPage:
         for name, box in self._cards.items():
             box.visible = name in self._shown
         self._controls.visible = "plot_spectrum_cut" in self._shown
-        if "plot_state_counts" in self._shown:
+        if result is not None and "plot_state_counts" in self._shown:
             self._counts.object = ultrafast.plot_state_counts(result)
             self._noise.object = ultrafast.plot_pixel_noise(result)
         if self._controls.visible:
@@ -116,7 +116,7 @@ class ShotsPage:
     @one_update()
     def _draw_signals(self) -> None:
         if "plot_pump_probe_map" in self._shown:
-            options = self._choices() | {"log_delay": self._log.value}
+            options: dict[str, Any] = self._choices() | {"log_delay": self._log.value}
             figure = ultrafast.plot_pump_probe_map(self._result, **options).opts(height=480)
             self._map.object = with_hook(figure, self._add_cut_lines)
         self._draw_at_delay()
@@ -173,7 +173,7 @@ class ShotsPage:
     def _draw_kinetics(self) -> None:
         self._move_cut_lines()
         if "plot_delay_cut" in self._shown:
-            options = self._choices() | {"log_delay": self._log.value}
+            options: dict[str, Any] = self._choices() | {"log_delay": self._log.value}
             self._kinetics.show(
                 ultrafast.plot_delay_cut(self._result, self._probe.value, **options)
             )

@@ -35,7 +35,8 @@ def sort_lazily(
 ) -> Statistics:
     """Return lazy statistics of values (..., shot). `keys_of` takes a chunk of each label."""
     token, lengths = uuid.uuid4().hex, values.chunks[-1]
-    name, graph = f"sort-shots-{token}", {}
+    name = f"sort-shots-{token}"
+    graph: dict[Any, Any] = {}
 
     def add(step: str, task: tuple[Any, ...]) -> tuple[str, int]:
         graph[key := (f"{step}-{token}", len(graph))] = task
@@ -64,12 +65,12 @@ def sort_lazily(
             tasks = [(_merged, group) for group in groups]
         # In one task with the last step, whose arrays nothing else sees and so may be reused.
         results[rows] = add("sort-shots", (partial(_finished, tasks[0][0], sizes), *tasks[0][1:]))
-    needed = [values, *(one for one in labels if isinstance(one, da.Array))]
+    needed: list[Any] = [values, *(one for one in labels if isinstance(one, da.Array))]
     sorting = HighLevelGraph.from_collections(name, graph, needed)
 
     def variable(number: int, field: str) -> da.Array:
         own, leading = f"{field}-{token}", () if field == "count" else values.chunks[:-1]
-        picks = {
+        picks: dict[Any, Any] = {
             (own, *rows[: len(leading)], *[0] * len(sizes)): (itemgetter(number), key)
             for rows, key in results.items()
         }

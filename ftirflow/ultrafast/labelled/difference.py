@@ -136,19 +136,28 @@ def shot_to_shot(transmission: ArrayLike, *choppers: ArrayLike, dim: str = "shot
         for values in (sorted_.mean, sorted_.variance, sorted_.valid_count)
     )
     std = variance**0.5
-    known = std.notnull().sum()
-    extremes = signal.fillna(-np.inf).max() - signal.fillna(np.inf).min()
     figures = {
         "signal": signal,
         "std": std,
         "standard_error": (variance / used.where(used > 0)) ** 0.5,
-        "amplitude": extremes.where(extremes >= 0),
-        "mean_noise": std.sum() / known.where(known > 0),
+        **noise_figures(signal, std),
     }
     result = xr.Dataset({name: figure.assign_attrs(_OD) for name, figure in figures.items()})
     return result.assign(
         cycles=used.astype(int).assign_attrs(_NUMBER), dropped=((), dropped, _NUMBER)
     )
+
+
+def noise_figures(
+    signal: xr.DataArray, std: xr.DataArray, dim: str | None = None
+) -> dict[str, xr.DataArray]:
+    """Return the largest minus the smallest signal, and the mean noise, over `dim` or all."""
+    known = std.notnull().sum(dim)
+    extremes = signal.fillna(-np.inf).max(dim) - signal.fillna(np.inf).min(dim)
+    return {
+        "amplitude": extremes.where(extremes >= 0),
+        "mean_noise": std.sum(dim) / known.where(known > 0),
+    }
 
 
 def _joint_states(*labels: np.ndarray) -> np.ndarray:

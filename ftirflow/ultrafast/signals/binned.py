@@ -53,5 +53,5 @@ def combine_binned(
     if pumps:
         zeros = [pumps[n].zero_position if n in pumps else np.nan for n in range(len(scans))]
         arrays |= pump_arrays(list(pumps.values()), grid)
-        arrays |= {"scan_zerobin": np.array(zeros), "zerobin": np.nanmedian(zeros)}
+        arrays |= {"scan_zerobin": np.array(zeros), "zerobin": np.array(np.nanmedian(zeros))}
     return Combined(arrays, tuple(problems))

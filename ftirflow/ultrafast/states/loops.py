@@ -48,7 +48,7 @@ def add_lanes(values: Any, slots: Any, sums: Any) -> None:
     last = len(slots) - 1
     for shot in range(len(slots)):
         coming, slot = slots[np.uint64(min(shot + _AHEAD, last))], slots[shot]
-        prefetch(sums, coming ^ (coming >> 31))
+        prefetch(sums, coming ^ (coming >> 31))  # type: ignore[call-arg]
         if slot < 0:
             start_state(sums, ~slot, values, shot)
         else:

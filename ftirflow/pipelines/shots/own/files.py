@@ -96,7 +96,7 @@ def parts_of_shots(files: OwnFiles, names: ArrayNames) -> list[Part]:
     for source, own, (scan, delay) in files.measurements():
         keys = (("scan", scan), ("delay", delay))[: 1 + has_delays]
         places.setdefault(source, []).append((own, keys))
-    parts = []
+    parts: list[Part] = []
     for source, recording in files.recordings.items():
         parts += selections_of(source, names.main, recording.dims, recording.values, places[source])
     if others := [s.path for s, error in files.errors.items() if error.cause == OTHER_ARRAYS]:

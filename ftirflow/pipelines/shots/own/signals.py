@@ -87,7 +87,7 @@ def combine_signals(files: OwnFiles, names: ArrayNames, how: Processing) -> xr.D
             shape = (scans,) if name == "scan_zerobin" else np.shape(values)
             if name not in arrays:
                 arrays[name] = np.full((len(cells), *shape), np.nan)
-            place = (delay, *map(slice, np.shape(values)))
+            place: Any = (delay, *map(slice, np.shape(values)))
             arrays[name][place] = values * scale if "signal" in name else values
         for number, problem in combined.problems:
             source, (scan, own) = members[number or 0]
