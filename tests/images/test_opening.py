@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -229,3 +230,16 @@ def test_a_damaged_header_gives_an_image_or_our_own_error(tmp_path, name):
         except FtirflowError:
             refused += 1
     assert refused
+
+
+def test_one_wavenumber_does_not_keep_the_whole_image_in_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(layout, "_TILE_BYTES", 2**18)
+    values = np.ones((64, 64, 512), "f4")
+    plane = open_image(write_envi(tmp_path / "a.dat", values, "bip")).absorbance[..., 7]
+    tracemalloc.start()
+    try:
+        plane.compute(scheduler="synchronous")
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < values.nbytes / 3

@@ -129,7 +129,9 @@ class Mosaic:
             )
             if down and right and (part := self._part(tile, down[0], right[0], points)) is not None:
                 if part.shape == shape:
-                    return part.astype(self.dtype, copy=False)
+                    # A small view would keep all that was read for it in memory.
+                    is_small = 2 * part.size < getattr(part.base, "nbytes", 0) // part.itemsize
+                    return part.astype(self.dtype, copy=is_small)
                 found = np.full(shape, np.nan, self.dtype) if found is None else found
                 found[:, down[1], right[1]] = part
         return np.full(shape, np.nan, self.dtype) if found is None else found
