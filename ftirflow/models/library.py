@@ -16,7 +16,7 @@ MAX_HITS = 100
 MAX_VALUES = 2**29  # references times points of the grid
 FEWEST_POINTS = 20  # in common; a correlation of fewer is mostly chance
 _SCORES_AT_ONCE = 2**24
-_QUERIES_AT_ONCE = 1024
+QUERIES_AT_ONCE = 1024
 _NO_SCORE = -2.0
 CAUTION = (
     "A high score is no identification: the true substance may not be in the library. "
@@ -37,6 +37,7 @@ class Hits(NamedTuple):
 class _Derivatives(NamedTuple):
     values: np.ndarray  # (rows, points), zero where not measured
     ranges: np.ndarray  # (distinct ranges, points), one where measured
+    lengths: np.ndarray  # (distinct ranges,), in points, with those beyond the grid
     range_of: np.ndarray  # (rows,)
 
 
@@ -104,7 +105,7 @@ class Library:
         (self.family,) = families
         first = np.ceil(min(axis.min() for _, axis, _ in parts) / STEP)
         last = np.floor(max(axis.max() for _, axis, _ in parts) / STEP)
-        if not 2 * FEWEST_POINTS <= last - first < MAX_VALUES / max(count, _QUERIES_AT_ONCE):
+        if not 2 * FEWEST_POINTS <= last - first < MAX_VALUES / max(count, QUERIES_AT_ONCE):
             raise FtirflowError(
                 f"the library has {count:,} spectra from {first * STEP:g} to {last * STEP:g} cm-1. "
                 f"It must span {2 * FEWEST_POINTS * STEP:g} cm-1, and hold at most {MAX_VALUES:,} "
@@ -117,7 +118,7 @@ class Library:
         if not len(self.names) == len(self.labels) == count:
             raise FtirflowError(f"give a name and a label for each of the {count} references.")
         self._label_of = np.unique(np.array(self.labels, object), return_inverse=True)[1]
-        self._scorer = _Scorer(_derivatives(self.spectra))
+        self._scorer = _Scorer(_derivatives(self.spectra, np.zeros(count, int)))
 
     def __len__(self) -> int:
         return len(self.names)
@@ -148,16 +149,11 @@ class Library:
             )
         values = as_floats(spectra)
         axis = checked_axis(wavenumber, values.shape[-1])
-        rows, count = values.reshape(-1, axis.size), min(checked_hits(hits), len(self))
-        size = max(1, min(_QUERIES_AT_ONCE, _SCORES_AT_ONCE // len(self)))
-        low, high = self.wavenumber[[0, -1]]
-        beyond = (max(0, low - axis.min()) + max(0, axis.max() - high)) / STEP
-        found = []
-        for start in range(0, max(1, len(rows)), size):
-            queries = _derivatives(on_grid(rows[start : start + size], axis, kind, self.wavenumber))
-            found.append(self._best(*self._scorer.scores(queries, beyond), count))
-        joined = map(np.concatenate, zip(*found, strict=True))
-        return Hits(*(each.reshape(values.shape[:-1] + each.shape[1:]) for each in joined))
+        rows, found = values.reshape(-1, axis.size), []
+        for start in range(0, max(1, len(rows)), QUERIES_AT_ONCE):
+            some = on_grid(rows[start : start + QUERIES_AT_ONCE], axis, kind, self.wavenumber)
+            found.append(ranked(self, some, np.full(len(some), points_beyond(self, axis)), hits))
+        return Hits(*(each.reshape(values.shape[:-1] + each.shape[1:]) for each in _joined(found)))
 
     def _best(
         self, scores: np.ndarray, shared: Callable[[np.ndarray], np.ndarray], count: int
@@ -183,21 +179,42 @@ class Library:
         )
 
 
+def points_beyond(library: Library, axis: np.ndarray) -> int:
+    """Return how far an axis reaches past the library's grid, in the grid's steps."""
+    low, high = library.wavenumber[[0, -1]]
+    return int((max(0, low - axis.min()) + max(0, axis.max() - high)) / STEP)
+
+
+def ranked(library: Library, queries: np.ndarray, beyond: np.ndarray, hits: int) -> Hits:
+    """Search for (rows, grid), as `on_grid` gives them, with each row's `points_beyond`."""
+    count, size = min(checked_hits(hits), len(library)), max(1, _SCORES_AT_ONCE // len(library))
+    found = []
+    for start in range(0, max(1, len(queries)), size):
+        some = _derivatives(queries[start : start + size], beyond[start : start + size])
+        found.append(library._best(*library._scorer.scores(some), count))
+    return _joined(found)
+
+
+def _joined(parts: Sequence[Hits]) -> Hits:
+    return Hits(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 def checked_hits(hits: int) -> int:
     return check.whole(1, MAX_HITS)("hits", hits)
 
 
-def _derivatives(spectra: np.ndarray) -> _Derivatives:
+def _derivatives(spectra: np.ndarray, beyond: np.ndarray) -> _Derivatives:
     values = derivative(spectra)
     measured = np.isfinite(values)
     values[~measured] = 0
     lengths = np.sqrt(np.vecdot(values, values))
     values /= np.where(lengths > 0, lengths, 1)[:, None]
-    places: dict[bytes, int] = {}
-    packed = np.packbits(measured, axis=1)
-    range_of = np.array([places.setdefault(row.tobytes(), len(places)) for row in packed], int)
+    places: dict[tuple[bytes, int], int] = {}
+    keys = zip(map(bytes, np.packbits(measured, axis=1)), beyond.tolist(), strict=True)
+    range_of = np.array([places.setdefault(key, len(places)) for key in keys], int)
     firsts = np.unique(range_of, return_index=True)[1]
-    return _Derivatives(values, measured[firsts].astype(np.float32), range_of)
+    ranges = measured[firsts].astype(np.float32)
+    return _Derivatives(values, ranges, ranges.sum(axis=1) + beyond[firsts], range_of)
 
 
 class _Scorer:
@@ -209,16 +226,12 @@ class _Scorer:
         self._last = np.empty(0, bool), np.empty(0), np.empty(0, bool)
 
     def scores(
-        self, queries: _Derivatives, beyond: float
+        self, queries: _Derivatives
     ) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
-        """Return (queries, references), and a function from matches to the points in common.
-
-        The queries' axis reaches `beyond` points past the grid.
-        """
+        """Return (queries, references), and a function from matches to the points in common."""
         references = self._references
         shared = queries.ranges @ references.ranges.T
-        lengths = queries.ranges.sum(axis=1) + beyond, references.ranges.sum(axis=1)
-        shorter = np.minimum.outer(*lengths)
+        shorter = np.minimum.outer(queries.lengths, references.lengths)
         shared[shared < np.maximum(FEWEST_POINTS, shorter / 2)] = np.nan
         if shared.size == 1 and np.isfinite(shared).all():
             scores = self._on_one_range(queries)
@@ -259,8 +272,8 @@ def _sums(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's sum and 1 / its centred length (rows, ranges), in the other's ranges."""
     sums, squares = np.empty((2, len(side.values), len(ranges)), np.float32)
-    for start in range(0, len(sums), _QUERIES_AT_ONCE):
-        part = slice(start, start + _QUERIES_AT_ONCE)
+    for start in range(0, len(sums), QUERIES_AT_ONCE):
+        part = slice(start, start + QUERIES_AT_ONCE)
         sums[part], squares[part] = side.values[part] @ ranges.T, side.values[part] ** 2 @ ranges.T
     scatter = squares - sums**2 / shared[side.range_of]
     # A straight line has a constant derivative, of which only rounding errors would be left.

@@ -166,11 +166,13 @@ def test_known_values_check_the_new_samples_alone(lab, tmp_path, capsys):
     for name, spectrum in zip(names, SPECTRA[30:], strict=False):
         write(tmp_path / f"data/{name}.csv", spectrum)
     exact = open_model(lab / "model").predict(SPECTRA[30:33], AXIS)["fat"]
-    sheet = pd.DataFrame({"id": names, "fat": exact - np.array([9, 2, 0])})
+    sheet = pd.DataFrame({"id": names, "fat": exact - np.array([9, 2, 0]), "salt": 1})
     sheet.to_csv(tmp_path / "sheet.csv", index=False)
     options = ["--samples", tmp_path / "sheet.csv", "--out", tmp_path / "out.csv"]
     assert run("predict", tmp_path / "data", "--model", lab / "model", *options) == 0
-    assert "fat of 2 new samples: RMSE 1.414, bias 1, and 50 %" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "fat of 2 new samples: RMSE 1.414, bias 1, and 50 %" in said
+    assert "salt of 3 new samples" in said  # s00 had no value of it
 
 
 def test_a_series_gets_a_row_a_scan(lab, tmp_path):

@@ -10,8 +10,9 @@ from ftirflow.pipelines.cli import main
 from ftirflow.preprocess import Recipe
 
 
-def derivative(window, order):
-    return {"savgol_derivative": {"window_length": window, "polyorder": order, "edges": "trim"}}
+def derivative(window, order, **options):
+    options |= {"window_length": window, "polyorder": order, "edges": "trim"}
+    return {"savgol_derivative": options}
 
 
 def test_the_opus_soils_from_their_folder_and_sheet(real_data, tmp_path, monkeypatch):
@@ -31,17 +32,27 @@ def test_the_opus_soils_from_their_folder_and_sheet(real_data, tmp_path, monkeyp
     np.testing.assert_allclose(errors.rmse, [1.475, 0.152, 2.467, 0.463, 1.342], atol=1e-3)
 
 
-@pytest.mark.parametrize(("name", "limit"), [("Ciso", 0.48), ("Nt", 0.60), ("CEC", 3.70)])
-def test_local_pls_on_nirsoil(real_data, name, limit):
-    table = pd.read_csv(real_data / "soil/NIRsoil.csv.gz").dropna(subset=name)
-    spectra, axis = table.iloc[:, 5:].to_numpy(), table.columns[5:].astype(float)
-    values, train = table[name].to_numpy(), table["train"].to_numpy() == 1
-    recipe = Recipe.from_steps(["snv", "detrend", derivative(7, 1)])
-    model = calibrate(spectra[train], axis, {"y": values[train]}, recipe=recipe, method="local")
-    found, truth = model.predict(spectra[~train], axis), values[~train]
-    assert np.sqrt(np.mean((found["y"] - truth) ** 2)) <= limit
-    assert 0.85 <= np.mean((found["y_low"] <= truth) & (truth <= found["y_high"])) <= 0.97
-    assert found["unlike_calibration"].mean() <= 0.05
+def test_local_pls_on_nirsoil_from_its_table_in_nm(real_data, tmp_path, monkeypatch):
+    run_tasks_inline(monkeypatch)
+    monkeypatch.setattr("ftirflow.plots.answers.calibration._MOST_TARGETS", 0)
+    monkeypatch.chdir(tmp_path)
+    source, limits = real_data / "soil/NIRsoil.csv.gz", {"Ciso": 0.48, "Nt": 0.60, "CEC": 3.70}
+    table = pd.read_csv(source, index_col="row")
+    table[table["train"] == 1].to_csv("train.csv")
+    steps = ["snv", {"detrend": {"per": "point"}}, derivative(7, 1, per="point")]
+    (tmp_path / "recipe.json").write_text(Recipe.from_steps(steps).to_json())
+    for data, out in (("train.csv", "Train"), (str(source), "All")):
+        assert main(["batch", "--data", data, "--x-units", "nm", "--out", out]) == 0
+    options = ["--recipe", "recipe.json", "--method", "local"]
+    assert main(["calibrate", "Train", "--target", *limits, *options]) == 0
+    assert main(["predict", "All", "--model", "Model"]) == 0
+    predictions = pd.read_csv("All/predictions.csv", index_col="sample")
+    for name, limit in limits.items():
+        truth = table[name][table["train"] == 0].dropna()
+        found = predictions.loc[truth.index]
+        assert np.sqrt(np.mean((found[name] - truth) ** 2)) <= limit
+        assert 0.85 <= truth.between(found[f"{name}_low"], found[f"{name}_high"]).mean() <= 0.97
+        assert found[f"{name}_unlike"].mean() <= 0.05
 
 
 @pytest.mark.parametrize("name", ["corn", "tablet"])

@@ -1,13 +1,15 @@
 """The `search` job: results and a library in, a table of hits and a page of overlays out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ftirflow.models.comparable import FAMILIES, on_grid
-from ftirflow.models.library import CAUTION, Hits
+from ftirflow.models.library import CAUTION, QUERIES_AT_ONCE, Hits, Library, points_beyond, ranked
 from ftirflow.pipelines.answers.files import failures, write_table
 from ftirflow.pipelines.answers.library import (
     Block,
@@ -24,6 +26,14 @@ from ftirflow.results.spectra.reader import SpectraStore
 MOST_DRAWN = 24
 _DIGITS = 6  # scores are computed in float32
 _NOTHING_SHARED = "the spectrum is flat, or shares too little of its range with any reference"
+
+
+class _Queries(NamedTuple):
+    paths: np.ndarray  # (rows,)
+    values: np.ndarray  # (rows, points), on the library's grid
+    beyond: np.ndarray  # the points that each has past the grid
+    span: np.ndarray  # of its own axis, in cm-1
+    is_doubtful: np.ndarray  # it looks like transmittance
 
 
 def family_in(catalog: pd.DataFrame) -> str:
@@ -45,17 +55,15 @@ def search_store(
     best, doubtful = [], []
 
     def tables() -> Iterator[pd.DataFrame]:
-        for block in blocks_of(store, files):
-            found = library.search(block.values, block.axis, hits, block.kind)
-            is_doubtful = mislabelled(block)
-            doubtful.extend(np.array(block.paths, object)[is_doubtful])
-            table = _table(block, found, references, is_doubtful, series)
+        for queries in _gathered(blocks_of(store, files), library):
+            found = ranked(library, queries.values, queries.beyond, hits)
+            doubtful.extend(queries.paths[queries.is_doubtful])
+            table = _table(queries, found, references, series)
             best.append(table[table["rank"] == 1])
             # A series would fill the page with one sample, so only its first scan is drawn.
-            firsts = np.sort(np.unique(block.paths, return_index=True)[1])
+            firsts = np.sort(np.unique(queries.paths, return_index=True)[1])
             for row in firsts[found.match[firsts, 0] >= 0][: MOST_DRAWN - len(overlays)]:
-                (query,) = on_grid(block.values[[row]], block.axis, block.kind, library.wavenumber)
-                own = table.loc[[row]]
+                query, own = queries.values[row].copy(), table.loc[[row]]
                 overlays.append(Overlay(query, library.spectra[found.match[row, : len(own)]], own))
             yield table
 
@@ -76,10 +84,30 @@ def search_store(
     return [head, *_best_lines(firsts), *notes, CAUTION], is_complete
 
 
-def _table(
-    block: Block, hits: Hits, references: References, is_doubtful: np.ndarray, series: set[str]
-) -> pd.DataFrame:
-    """Return a row a hit, indexed by the block's row. A spectrum without any keeps one row."""
+def _gathered(blocks: Iterable[Block], library: Library) -> Iterator[_Queries]:
+    """Join small blocks, as files on their own axes give, since each search reads the library."""
+    waiting: list[_Queries] = []
+    rows = 0
+    for block in chain(blocks, [None]):
+        if block is not None:
+            paths, axis, values, kind = block
+            waiting.append(
+                _Queries(
+                    np.array(paths, object),
+                    on_grid(values, axis, kind, library.wavenumber),
+                    np.full(len(paths), points_beyond(library, axis)),
+                    np.full(len(paths), np.ptp(axis)),
+                    mislabelled(block),
+                )
+            )
+            rows += len(paths)
+        if waiting and (block is None or rows >= QUERIES_AT_ONCE):
+            yield _Queries(*map(np.concatenate, zip(*waiting, strict=True)))
+            waiting, rows = [], 0
+
+
+def _table(queries: _Queries, hits: Hits, references: References, series: set[str]) -> pd.DataFrame:
+    """Return a row a hit, indexed by the query's row. A spectrum without any keeps one row."""
     rows, ranks = np.nonzero((hits.match >= 0) | (np.arange(hits.match.shape[1]) == 0))
     match, library = hits.match[rows, ranks], references.library
 
@@ -87,10 +115,10 @@ def _table(
         return pd.array([texts[at] if at >= 0 else None for at in match.tolist()], "string")
 
     note = np.full(len(rows), "", object)
-    note[hits.overlap[rows, ranks] < np.ptp(block.axis) / 2] = "compared over under half its range"
-    note[is_doubtful[rows]] = "the spectrum looks like transmittance"
+    note[hits.overlap[rows, ranks] < queries.span[rows] / 2] = "compared over under half its range"
+    note[queries.is_doubtful[rows]] = "the spectrum looks like transmittance"
     note[match < 0] = _NOTHING_SHARED
-    paths = pd.Series(block.paths)
+    paths = pd.Series(queries.paths)
     columns = {
         "path": paths.to_numpy()[rows],
         "rank": ranks + 1,

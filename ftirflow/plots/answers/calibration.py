@@ -19,6 +19,7 @@ _MOST_SAMPLES = 5000  # in a figure; those that stand out are kept
 _MOST_POINTS = 4000  # of a curve
 _MOST_NAMED = 6  # beside their points
 _MOST_LISTED = 10
+_FAR = 2  # half-widths of the interval
 _HEIGHT = 360
 _LETTER, _LINE = 0.02, 0.05  # the size of a name, as shares of a figure
 _GUIDE = {"color": GREY, "line_width": 1, "line_dash": "dashed"}
@@ -60,7 +61,7 @@ def _target_section(name: str, target: Target, samples: pd.DataFrame, axis: np.n
         distance=samples[["t2", "q"]].max(axis=1),
         miss=(samples["predicted"] - samples["measured"]).abs(),
     )
-    odd = samples[(samples["distance"] > 1) | (samples["miss"] > 2 * target.half_width)]
+    odd = samples[(samples["distance"] > 1) | (samples["miss"] > _FAR * target.half_width)]
     listed = odd.sort_values("distance", ascending=False).head(_MOST_LISTED)
     if len(samples) > _MOST_SAMPLES:
         weight = np.where(samples.index.isin(odd.index), 1e6, 1)
@@ -101,8 +102,8 @@ def _some_rows(index: pd.Index, weight: np.ndarray) -> np.ndarray:
     return np.random.default_rng(0).choice(index, _MOST_SAMPLES, False, weight / weight.sum())
 
 
-def _points(samples: pd.DataFrame, x: str, y: str, named_by: str) -> hv.Overlay:
-    """Return the samples, all named on hovering, and those highest in `named_by` in writing."""
+def _points(samples: pd.DataFrame, x: str, y: str, named: pd.DataFrame) -> hv.Overlay:
+    """Return the samples, all named on hovering, and some in writing."""
     samples = samples.assign(colour=np.where(samples["distance"] > 1, RED, BLUE))
     others = [name for name in ("measured", "predicted", "t2", "q") if name not in (x, y)]
     points = hv.Points(samples, [x, y], ["sample", "colour", *others]).opts(
@@ -112,7 +113,7 @@ def _points(samples: pd.DataFrame, x: str, y: str, named_by: str) -> hv.Overlay:
         tools=["hover"],
         hover_tooltips=["sample", "measured", "predicted", ("T²", "@t2"), ("Q", "@q")],
     )
-    named = _with_room(samples.nlargest(_MOST_NAMED, named_by), samples, x, y)
+    named = _with_room(named, samples, x, y)
     middle = (samples[x].min() + samples[x].max()) / 2
     labels = [
         hv.Labels(side, [x, y], "sample").opts(
@@ -131,7 +132,7 @@ def _with_room(named: pd.DataFrame, samples: pd.DataFrame, x: str, y: str) -> pd
     """Leave out each name that would be written over an earlier one."""
     places = named[[x, y]].to_numpy()
     room = np.ptp(samples[[x, y]].to_numpy(), axis=0)
-    room *= 2 * _LETTER * named["sample"].str.len().max(), _LINE
+    room *= 2 * _LETTER * max(map(len, named["sample"]), default=0), _LINE
     kept: list[int] = []
     for at, place in enumerate(places):
         if not (np.abs(places[kept] - place) <= room).all(axis=1).any():
@@ -142,7 +143,8 @@ def _with_room(named: pd.DataFrame, samples: pd.DataFrame, x: str, y: str) -> pd
 def _predicted_against_measured(samples: pd.DataFrame, half_width: float) -> Any:
     low, high = finite_range(samples[["measured", "predicted"]].to_numpy())
     limits = low - (high - low) / 15, high + (high - low) / 15
-    figure = _points(samples, "measured", "predicted", "miss")
+    far = samples[samples["miss"] > _FAR * half_width].nlargest(_MOST_NAMED, "miss")
+    figure = _points(samples, "measured", "predicted", far)
     figure *= hv.Slope(1, 0).opts(color=GREY, line_width=1)
     for offset in (-half_width, half_width):
         figure *= hv.Slope(1, offset).opts(**_GUIDE)
@@ -165,7 +167,7 @@ def _errors_against_components(target: Target) -> Any:
 
 
 def _distances(samples: pd.DataFrame) -> Any:
-    figure = _points(samples, "t2", "q", "distance")
+    figure = _points(samples, "t2", "q", samples.nlargest(_MOST_NAMED, "distance"))
     figure *= hv.VLine(1).opts(**_GUIDE) * hv.HLine(1).opts(**_GUIDE)
     return styled(
         figure,

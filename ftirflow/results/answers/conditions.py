@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ftirflow.fourier.stacks.columns import EDIT_SEPARATOR
+from ftirflow.fourier.stacks.metrics import EDIT_SEPARATOR
 
 # Saved models hold these names and the values below, so neither may be reworded.
 _STATED = {

@@ -1,6 +1,6 @@
 """A model's values for the samples of a store."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -177,7 +177,7 @@ def _summary(table: pd.DataFrame, model: Model) -> list[str]:
             lines.append(
                 f"Warning: {name} is impossible, and marked but not clipped: {_named(impossible)}."
             )
-    if seen := int(done["sample"].isin(model.samples).sum()):
+    if seen := int(done["sample"].isin(_fitted_on(model, model.targets)).sum()):
         lines.append(
             f"{seen:,} have the name of a sample in the calibration. If they are those samples, "
             "their values are closer than new ones will be."
@@ -189,9 +189,9 @@ def _checks(table: pd.DataFrame, model: Model, samples: Samples) -> list[str]:
     """Compare with the sheet's values, for the samples that the model has not seen."""
     if not samples.columns:
         return []
-    is_new = ~table["sample"].isin(model.samples)
-    new, lines = table[is_new & table.get("scan", pd.Series(None, table.index)).isna()], []
+    whole, lines = table[table["scan"].isna()] if "scan" in table else table, []
     for name, target in model.targets.items():
+        new = whole.loc[~whole["sample"].isin(_fitted_on(model, [name])), ["sample", name]]
         with suppress(FtirflowError):  # the sheet has no such numbers
             errors = (new[name] - new["sample"].map(samples.numbers(name))).dropna()
             if len(errors):
@@ -201,6 +201,12 @@ def _checks(table: pd.DataFrame, model: Model, samples: Samples) -> list[str]:
                     f"{100 * (errors.abs() <= target.half_width).mean():.0f} % within the interval."
                 )
     return lines
+
+
+def _fitted_on(model: Model, targets: Iterable[str]) -> np.ndarray:
+    """Return the samples that had a value of any of these targets."""
+    had = [np.isfinite(model.targets[name].validation.measured) for name in targets]
+    return np.array(model.samples, object)[np.any(had, axis=0)]
 
 
 def _named(rows: pd.DataFrame) -> str:
