@@ -27,6 +27,7 @@ def predict(spectra: xr.DataArray | xr.Dataset, model: Any, *, dim: str = DIM) -
 
     `model` is a `Model`, and the variables are those of `Model.predict`. It may also
     be any fitted scikit-learn regressor, which gives the one variable `prediction`.
+    A coordinate with a variable's name, such as a measured `fat`, becomes `fat_given`.
 
     >>> import numpy as np, xarray as xr
     >>> from ftirflow.models import calibrate
@@ -195,6 +196,7 @@ def _each_spectrum(
 ) -> xr.Dataset:
     """Apply a function from (rows, points) to named arrays (rows,) or (rows, new_dim)."""
     empty = kernel(np.empty((0, array.sizes[dim])))  # this also raises any refusal at once
+    array = array.rename({name: f"{name}_given" for name in empty if name in array.coords})
 
     def on_block(values: np.ndarray) -> Any:
         found = kernel(values.reshape(-1, values.shape[-1])).values()

@@ -175,6 +175,18 @@ def test_known_values_check_the_new_samples_alone(lab, tmp_path, capsys):
     assert "salt of 3 new samples" in said  # s00 had no value of it
 
 
+def test_a_cluster_predicts_what_threads_do(lab, tmp_path):
+    from distributed import LocalCluster
+
+    words = ["predict", lab / "results", "--model", lab / "model", "--out"]
+    assert run(*words, tmp_path / "threads.csv") == 0
+    options = {"processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, protocol="tcp", **options) as cluster:
+        assert run(*words, tmp_path / "cluster.csv", "--scheduler", cluster.scheduler_address) == 0
+    tables = (pd.read_csv(tmp_path / name) for name in ("threads.csv", "cluster.csv"))
+    pd.testing.assert_frame_equal(*tables)
+
+
 def test_a_series_gets_a_row_a_scan(lab, tmp_path):
     write_reaction(tmp_path / "run.0", SMALL, scans=3, rate=0.2)
     assert run("batch", "--data", tmp_path / "run.0", "--out", tmp_path / "results") == 0

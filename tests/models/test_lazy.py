@@ -42,6 +42,13 @@ def test_a_model_and_an_estimator_predict_lazily(model):
     np.testing.assert_allclose(found.prediction, estimator.predict(SPECTRA[60:]), atol=1e-9)
 
 
+def test_measured_values_stay_beside_the_predicted(model):
+    coordinates = {"wavenumber": AXIS, "fat": ("n", VALUES)}
+    found = xr.DataArray(SPECTRA, coordinates, ("n", "wavenumber")).ftir.predict(model)
+    assert (found.fat_given == VALUES).all()
+    assert (found.fat == model.predict(SPECTRA, AXIS)["fat"]).all()
+
+
 def test_another_kind_or_range_is_refused_at_once(model):
     spectra = xr.DataArray(SPECTRA, {"wavenumber": AXIS}, ("n", "wavenumber")).chunk(n=10)
     with pytest.raises(FtirflowError, match="not transmittance"):
