@@ -56,6 +56,12 @@ def test_the_spread_and_its_peaks_are_those_of_the_spectra(contents):
     assert drawn.peaks((1500, 2000)).text.tolist() == ["1700"]
 
 
+@pytest.mark.parametrize(("order", "labels"), [(1, []), (2, ["1700", "2900"])])
+def test_a_derivative_is_labelled_only_where_the_bands_are(contents, order, labels):
+    recipe = Recipe.from_steps([{"savgol_derivative": {"deriv": order}}])
+    assert sorted(reading(contents, 30, recipe=recipe).draw().peaks().text) == labels
+
+
 def test_one_wide_spectrum_sets_the_frame_only_when_it_is_chosen(contents):
     read = reading(contents)
     assert read.draw().limits()[0] == (600, 4000)

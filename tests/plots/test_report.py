@@ -16,7 +16,7 @@ def test_the_report_stands_alone_and_shows_names_as_text(
     words = ["report", results, "--out", sent, "--samples", sheet, "--colour", "Carbon"]
     assert main(list(map(str, words))) == 0
     assert sent.stat().st_size < 6e6
-    assert str(results.parent) not in sent.read_text(encoding="utf-8")
+    assert not any(str(path) in sent.read_text(encoding="utf-8") for path in (results, sheet))
     visit.page.goto(sent.as_uri())
     visit.see(re.compile(f"Written on ({today}|{date.today()})"))
     visit.see(

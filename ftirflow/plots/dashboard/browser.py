@@ -7,7 +7,8 @@ from itertools import count
 from typing import Any
 
 import panel as pn
-from bokeh.models import CustomJS, Div
+from bokeh.models import CustomJS
+from bokeh.models.widgets import Div
 
 from ftirflow.plots.dashboard.live import one_update
 
@@ -18,7 +19,7 @@ class Browser:
     """`actions` are called with the value of a clicked element, and with "add", "range" or ""."""
 
     def __init__(self) -> None:
-        self.actions: dict[str, Callable[..., None]] = {}
+        self.actions: dict[str, Callable[..., object]] = {}
         self._count = count()
         # Its tags carry messages up, and its text carries orders down.
         self._line = Div(name="line", visible=False, render_as_text=True, disable_math=True)

@@ -23,7 +23,8 @@ class QualityPage:
         self._variable = pn.widgets.Select(label="Variable", width=220)
         self._minus_median = pn.widgets.Checkbox(label="Subtract the median", margin=(10, 10))
         self._tiles = html(margin=6)
-        self._counts = [card(figure_pane(), visible=False) for _ in range(3)]
+        self._count_panes = [figure_pane() for _ in range(3)]
+        self._counts = [card(pane, visible=False) for pane in self._count_panes]
         self._quality, self._map = figure_pane(), figure_pane()
         self._quality_card = card(controls(self._measure), self._quality, visible=False)
         self._map_card = card(
@@ -46,7 +47,9 @@ class QualityPage:
         for place, box in enumerate(self._counts):
             box.visible = place < len(figures)
             if box.visible:
-                box[0].object = clickable(figures[place], "why", self._listing.search_for)
+                self._count_panes[place].object = clickable(
+                    figures[place], "why", self._listing.search_for
+                )
         self._filling = True
         measures = overview.measures_in(self._rows)
         offer(self._measure, {overview.MEASURES[name].name: name for name in measures})

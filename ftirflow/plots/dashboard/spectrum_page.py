@@ -36,7 +36,7 @@ class SpectrumPage:
         self._contents: Contents | None = None
         self._filling = False
         self._chooser = pn.widgets.Select(label="File", width=280)
-        self._chooser.param.watch(lambda event: self._filling or listing.open(event.new), "value")
+        self._chooser.param.watch(self._picked, "value")
         self._find = pn.widgets.TextInput(label="Find", placeholder="Part of a name", width=150)
         self._find.param.watch(lambda event: self._look_for(event.new.strip()), "value")
         self._measurement: Measurement | None = None
@@ -86,7 +86,7 @@ class SpectrumPage:
         catalog = catalog[catalog.kind != "image"]
         chosen = self._listing.chosen if self.path not in self._listing.chosen else []
         candidates = wanted, *chosen[:1], self.path, *catalog.path[catalog.status == "OK"][:1]
-        known = (path for path in candidates if (catalog.path == path).any())
+        known = (path for path in candidates if path and (catalog.path == path).any())
         path = next(known, catalog.path.iloc[0])
         if path != self.path or contents is not self._contents:
             self._contents, self._store = contents, contents.spectra
@@ -101,6 +101,10 @@ class SpectrumPage:
         self._filling = False
         for widget in self._moving:
             widget.visible = len(catalog) > 1
+
+    def _picked(self, event: Any) -> None:
+        if not self._filling:
+            self._listing.open(event.new)
 
     def _look_for(self, words: str) -> None:
         if words and self._contents:
@@ -157,10 +161,10 @@ class SpectrumPage:
             widget.visible = bool(stages.sweeps or widget.value)
         self._notices.object = markup.verdict(self._row) + self._remark(stages)
         assert self._contents is not None
-        values = {name: value_text(self._row[name]) for name in self._contents.table.values}
+        own = {name: value_text(self._row[name]) for name in self._contents.table.values}
         self._facts.object = (
             markup.spectrum_facts(self._row, _metrics(stages))
-            + markup.facts(f"Values of {self._row['sample']}", values, len(values) > _MOST_UNFOLDED)
+            + markup.facts(f"Values of {self._row['sample']}", own, len(own) > _MOST_UNFOLDED)
             + self._header()
         )
         self._facts_card.visible = bool(self._facts.object)

@@ -14,7 +14,9 @@ from ftirflow.plots.lines import curves
 from ftirflow.plots.lines.colours import Colouring, colouring
 from ftirflow.plots.lines.curves import Curve
 from ftirflow.plots.palette import BLUE, CLASSES, GREY, INK, ORANGE, variable_label
+from ftirflow.preprocess.peaks import WITH_DIPS, find_peaks
 from ftirflow.preprocess.steps import CorrectBaseline
+from ftirflow.results.spectra.variables import RATIOS
 
 if TYPE_CHECKING:
     from ftirflow.preprocess.recipe import Recipe
@@ -66,6 +68,7 @@ class Drawing:
     spread: Spread | None = None
     colouring: Colouring | None = None
     dips: bool = False  # bands point down
+    has_bands: bool = True
     bulk: Spread | None = None  # of many spectra; then it is the subject, drawn or not
 
     def limits(self, span: Span | None = None, labelled: bool = False) -> tuple[Span, Span]:
@@ -77,7 +80,7 @@ class Drawing:
         spread = self.spread
         everything = lines + ([(spread.x, edge) for edge in spread.bounds] if spread else [])
         subject = [(self.bulk.x, edge) for edge in self.bulk.bounds] if self.bulk else lines
-        across = finite_range(np.concatenate([x for x, _ in subject] or [[]]))
+        across = finite_range(np.concatenate([x for x, _ in subject] or [np.empty(0)]))
         left, right = sorted(span or across)
         (bottom, top), (low, high) = (
             finite_range(np.concatenate([y[(x >= left) & (x <= right)] for x, y in parts] or [[]]))
@@ -104,11 +107,9 @@ class Drawing:
 
         A label stands clear of every line, though it names a peak of the last.
         """
-        from ftirflow.preprocess.peaks import find_peaks
-
         kept: list[float] = []
         low, high = sorted(span or self.limits()[0])
-        for line in self.lines[-1:]:
+        for line in self.lines[-1:] if self.has_bands else ():
             inside = (line.x >= low) & (line.x <= high) & (np.diff(line.x, append=np.inf) > 0)
             if inside.sum() > 4:
                 for x in find_peaks(line.y[inside], line.x[inside], dips=self.dips).position:
@@ -151,7 +152,9 @@ class Reading:
         self.grid = curves.common_grid(self.sample) if self.sample else np.arange(2.0)
         self.rows = curves.on_grid(self.sample, self.grid)
         self.spread = _spread(self.grid, self.rows) if len(self.sample) > FEW else None
-        self.dips = variable in ("transmittance", "reflectance")
+        # A second derivative turns a band over, and the peaks of a first one are only its flanks.
+        order = sum(step.derivative_order for step in recipe.steps) if recipe else 0
+        self.dips, self._has_bands = (variable in WITH_DIPS) != (order % 4 == 2), order % 2 == 0
         self.label = variable_label(variable)
         if recipe:
             name, _, units = self.label.removesuffix(")").partition(" (")
@@ -180,7 +183,9 @@ class Reading:
         spectra = (
             f"{count:,}{' chosen' * bool(len(chosen))} {'spectrum' if count == 1 else 'spectra'}"
         )
-        drawing = Drawing(spectra, self.label, [], colouring=colours, dips=self.dips)
+        drawing = Drawing(
+            spectra, self.label, [], colouring=colours, dips=self.dips, has_bands=self._has_bands
+        )
         if count <= FEW:
             self._add_few(drawing, paths.tolist(), fellows)
             if len(chosen) and self.spread:
@@ -251,7 +256,7 @@ class Reading:
         if not len(paths):
             return []
         found = curves.read_curves(self._store, self._variable, paths, most_scans)
-        if self._variable in ("transmittance", "reflectance"):
+        if self._variable in RATIOS:
             return [curve._replace(y=100 * curve.y) for curve in found]
         return found
 

@@ -21,10 +21,10 @@ HEIGHT = 400
 class LinePlot:
     """`clicked` is called with the path of a line."""
 
-    def __init__(self, clicked: Callable[[str], None]) -> None:
+    def __init__(self, clicked: Callable[[str], object]) -> None:
         zoom = BoxZoomTool()
         self._across, self._up = Range1d(), Range1d()
-        self.figure = drawn = figure(
+        drawn: Any = figure(
             height=HEIGHT,
             sizing_mode="stretch_width",
             title=" ",
@@ -33,12 +33,12 @@ class LinePlot:
             x_axis_label=WAVENUMBER,
             tools=[zoom, "pan", "reset", "save"],
             active_drag=zoom,
-            toolbar_location="above",
+            toolbar_location="right",  # above, Bokeh folds it away when the width changes
         )
         self._spread = ColumnDataSource({name: [] for name in ("x", "0", "1", "2", "3")})
         self._areas = [
             drawn.varea("x", low, high, source=self._spread, fill_alpha=opacity).glyph
-            for (low, high), opacity in zip(("01", "23"), SPREADS.values(), strict=True)
+            for (low, high), opacity in zip((("0", "1"), ("2", "3")), SPREADS.values(), strict=True)
         ]
         self._lines = ColumnDataSource({name: [] for name in Line._fields})
         look = {"line_color": "colour", "line_width": "width", "line_dash": "dash"}
@@ -50,6 +50,7 @@ class LinePlot:
         on_tap(drawn, lines, "path", lambda path: path and clicked(path))
         drawn.on_event(RangesUpdate, self._zoomed)
         tidy(drawn)
+        self.figure = drawn
         self._drawing, self._labelled = Drawing("", "", []), False
         # The first search for peaks imports most of SciPy, for which the lines should not wait.
         self._is_loaded = False

@@ -58,6 +58,7 @@ class SpectraPage:
         self._colouring: Colouring | None = None
 
     def load(self, contents: Contents) -> None:
+        assert contents.spectra is not None
         self._filling = True
         if contents is not self._contents:
             self._contents, self._colouring = contents, None
@@ -168,7 +169,7 @@ class SpectraPage:
         plain = {path: MISSING if own else ORANGE if reasons[path] else BLUE for path in order}
         colours = [by.colour(path) if by else own.get(path, plain[path]) for path in order]
         details = [
-            "; ".join(filter(None, [by and f"{by.title}: {by.words(path)}", reasons[path]]))
+            "; ".join(filter(None, [f"{by.title}: {by.words(path)}" if by else "", reasons[path]]))
             for path in order
         ]
         total = len(reading.paths)

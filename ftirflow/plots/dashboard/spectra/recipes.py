@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import panel as pn
 
+from ftirflow.errors import FtirflowError
 from ftirflow.ingest.text.documents import parse_yaml
 from ftirflow.preprocess.recipe import Recipe
 
@@ -39,7 +40,14 @@ class RecipeControls:
         return steps and (f"{steps}\n" if steps.startswith("[") else f"[{steps}]\n")
 
     def recipe(self) -> Recipe | None:
-        return Recipe.from_steps(parse_yaml(self.text)) if self.text else None
+        try:
+            steps = parse_yaml(self.text)
+        except FtirflowError:  # its advice is for a file of many lines
+            raise FtirflowError(
+                "the steps cannot be read. Close each bracket, and put commas between steps, as in "
+                "trim: [600, 1800], detrend: {degree: 2}, snv"
+            ) from None
+        return Recipe.from_steps(steps) if self.text else None
 
     def _picked(self, event: object) -> None:
         self._steps.value = _USUAL.get(self._menu.value, self._steps.value)

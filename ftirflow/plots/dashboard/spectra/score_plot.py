@@ -1,6 +1,7 @@
 """The spectra as points on two principal components. Points that are picked are chosen."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from bokeh.models import BoxSelectTool, ColumnDataSource, HoverTool
@@ -17,13 +18,13 @@ class ScorePlot:
     def __init__(self, picked: Callable[[list[str]], None]) -> None:
         self._picked, self._filling = picked, False
         box = BoxSelectTool(description="Choose the points in a box")
-        self.figure = drawn = figure(
+        drawn: Any = figure(
             height=HEIGHT,
             sizing_mode="stretch_width",
             title=" ",
             tools=[box, "tap", "box_zoom", "reset"],
             active_drag=box,
-            toolbar_location="above",
+            toolbar_location="right",
         )
         self._source = ColumnDataSource({"x": [], "y": [], "path": [], "colour": [], "detail": []})
         points = drawn.scatter(
@@ -40,6 +41,7 @@ class ScorePlot:
         drawn.add_tools(HoverTool(tooltips=_TIP, renderers=[points], limit=2))
         self._source.selected.on_change("indices", self._selected)
         tidy(drawn)
+        self.figure = drawn
         drawn.min_border_left = 0
 
     def show(
