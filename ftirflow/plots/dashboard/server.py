@@ -1,5 +1,6 @@
 """Serving the dashboard, with every script and style from this machine."""
 
+import logging
 import os
 import socket
 from typing import Any
@@ -30,6 +31,7 @@ def make_server(contents: Contents, address: str, port: int | None) -> tuple[Any
 
     Without a `port`, the usual one is taken if it is free, and otherwise any.
     """
+    logging.getLogger("bokeh.server.views.ws").addFilter(_is_news)
     latest = _Latest(contents)
     number = _free_port(address, port)
     names = _host_names(address)
@@ -45,6 +47,11 @@ def make_server(contents: Contents, address: str, port: int | None) -> tuple[Any
         location=False,
     )
     return server, f"http://{names[0]}:{number}/"
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """A tab that is closed while it is being drawn is no fault to warn of."""
+    return "as connection was closed" not in record.getMessage()
 
 
 def _free_port(address: str, port: int | None) -> int:

@@ -68,7 +68,7 @@ class Drawing:
     spread: Spread | None = None
     colouring: Colouring | None = None
     dips: bool = False  # bands point down
-    has_bands: bool = True
+    derivative: int = 0  # its order
     bulk: Spread | None = None  # of many spectra; then it is the subject, drawn or not
 
     def limits(self, span: Span | None = None, labelled: bool = False) -> tuple[Span, Span]:
@@ -109,10 +109,13 @@ class Drawing:
         """
         kept: list[float] = []
         low, high = sorted(span or self.limits()[0])
-        for line in self.lines[-1:] if self.has_bands else ():
+        for line in () if self.derivative % 2 else self.lines[-1:]:  # those peaks would be flanks
             inside = (line.x >= low) & (line.x <= high) & (np.diff(line.x, append=np.inf) > 0)
             if inside.sum() > 4:
-                for x in find_peaks(line.y[inside], line.x[inside], dips=self.dips).position:
+                found = find_peaks(line.y[inside], line.x[inside], dips=self.dips)
+                # In a derivative, the level stretch between two side lobes is no band.
+                is_band = (-1) ** self.dips * found.height > 0.1 * found.prominence
+                for x in found.position[is_band | (not self.derivative)]:
                     fits = all(abs(x - other) > _PEAK_ROOM * (high - low) for other in kept)
                     kept += [x] if fits and len(kept) < _MOST_PEAKS else []
         heights = [np.interp(kept, line.x, line.y, np.nan, np.nan) for line in self.lines]
@@ -152,9 +155,8 @@ class Reading:
         self.grid = curves.common_grid(self.sample) if self.sample else np.arange(2.0)
         self.rows = curves.on_grid(self.sample, self.grid)
         self.spread = _spread(self.grid, self.rows) if len(self.sample) > FEW else None
-        # A second derivative turns a band over, and the peaks of a first one are only its flanks.
-        order = sum(step.derivative_order for step in recipe.steps) if recipe else 0
-        self.dips, self._has_bands = (variable in WITH_DIPS) != (order % 4 == 2), order % 2 == 0
+        self._order = sum(step.derivative_order for step in recipe.steps) if recipe else 0
+        self.dips = (variable in WITH_DIPS) != (self._order % 4 == 2)  # that turns bands over
         self.label = variable_label(variable)
         if recipe:
             name, _, units = self.label.removesuffix(")").partition(" (")
@@ -184,7 +186,7 @@ class Reading:
             f"{count:,}{' chosen' * bool(len(chosen))} {'spectrum' if count == 1 else 'spectra'}"
         )
         drawing = Drawing(
-            spectra, self.label, [], colouring=colours, dips=self.dips, has_bands=self._has_bands
+            spectra, self.label, [], colouring=colours, dips=self.dips, derivative=self._order
         )
         if count <= FEW:
             self._add_few(drawing, paths.tolist(), fellows)
