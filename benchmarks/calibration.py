@@ -3,7 +3,7 @@
     python benchmarks/calibration.py [components] [memory] [predict] [lazy] [search] [--shrink N]
 
 Times within this process are CPU seconds on one thread. `memory` and `predict` run the commands,
-and at full size take several minutes and 3 GB of disk, so they run only when named.
+and at full size take some ten minutes and 3 GB of disk, so they run only when named.
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """Library search: the correlation of first derivatives, over what both spectra measured."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -223,7 +223,7 @@ class _Scorer:
     def __init__(self, references: _Derivatives) -> None:
         self._references = references
         # The last range, with the references on it. One tuple, since threads may share a library.
-        self._last = np.empty(0, bool), np.empty(0), np.empty(0, bool)
+        self._last: tuple[Any, Any, Any] = np.empty(0, bool), np.empty(0), np.empty(0, bool)
 
     def scores(
         self, queries: _Derivatives

@@ -173,7 +173,8 @@ class Model:
             block[~is_informative(block)] = np.nan
             for own, target in zip(found, self.targets.values(), strict=True):
                 own[:, start : start + size] = target.estimate(block, self.wavenumber)
-        columns, unlike = {}, np.zeros(len(rows), bool)
+        columns: dict[str, np.ndarray] = {}
+        unlike = np.zeros(len(rows), bool)
         for (value, t2, q), (name, target) in zip(found, self.targets.items(), strict=True):
             t2, q = t2 / target.t2_limit, q / target.q_limit
             columns |= {

@@ -72,6 +72,8 @@ def predict_samples(
         lines.append(f"Left out, as {UNUSABLE}: {listed(unusable)}.")
     if len(others):
         lines.append(f"Left out, having no {model.kind}: {listed(others['path'])}.")
+    if len(images := samples.catalog["path"][samples.catalog["kind"] == "image"]):
+        lines.append(f"Images are left out; use .ftir.predict in Python: {listed(images)}.")
     return Predictions(table, lines, not unusable and others.empty)
 
 
@@ -110,7 +112,7 @@ def _round(
 
 def _short_axes(store: SpectraStore, model: Model, files: pd.DataFrame) -> dict[str, str]:
     """Say why each axis that falls short of the model's does, and refuse if all of them do."""
-    examples, found = files.drop_duplicates("axis"), {}
+    examples, found = files.drop_duplicates("axis"), dict[str, str]()
     for at, (path, name) in enumerate(zip(examples["path"], examples["axis"], strict=True)):
         if at >= _MOST_AXES and len(found) < at:
             break
