@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from ftirflow.store.data import keys, shards
 from ftirflow.store.data.chunks import Chunk, DamagedChunkError
+from ftirflow.store.ledger.commits import release_memory
 from ftirflow.store.ledger.versions import chunk_columns
 from ftirflow.store.location import Folder, Location
 from ftirflow.store.root import METADATA, to_json
@@ -104,6 +105,8 @@ def groups(rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
             | {"key": pa.DictionaryArray.from_arrays(key[order], pointers)}
         )
         edges = np.searchsorted(group[order], np.arange(len(names) + 1))
+        del key, slots, group, chunk, order
+        release_memory()
         for index, name in enumerate(names):
             yield str(name), table[edges[index] : edges[index + 1]]
 

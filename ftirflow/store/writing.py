@@ -16,7 +16,7 @@ from ftirflow.store.checks import damage
 from ftirflow.store.checks.mending import mend
 from ftirflow.store.data import keys
 from ftirflow.store.data.chunks import Chunk, DamagedChunkError
-from ftirflow.store.ledger.commits import COMMITS
+from ftirflow.store.ledger.commits import COMMITS, release_memory
 from ftirflow.store.ledger.versions import chunks_of
 from ftirflow.store.location import Folder, Location
 from ftirflow.store.media.base import PARTIAL_SUFFIX
@@ -106,6 +106,7 @@ class Writer:
             return
         self.ledger.merge_if_many()
         self._set_aside_leftovers()
+        release_memory()
         publish.publish(self.location, self.ledger.rows, everything=self._distrusts_labels)
         self.location.sync()
         self._distrusts_labels = False

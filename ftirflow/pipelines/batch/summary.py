@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,10 +13,12 @@ from ftirflow.fourier.stacks.metrics import EDIT_COLUMNS
 from ftirflow.pipelines.outcomes import Outcome, edit_remarks, idle_options
 from ftirflow.pipelines.runs.summary import count_values, print_summary
 from ftirflow.store.ledger.rows import OK
+from ftirflow.store.ledger.versions import where
 
 # Notes of a choice that changes the numbers.
 _NO_BACKGROUND = "not recomputed, as the file lacks its background"
 _WINDOW = r"window \w+ (?:chosen|assumed)[^;]*"
+_ROWS_AT_ONCE = 5000
 
 
 def summarise(
@@ -24,7 +27,7 @@ def summarise(
     """Print the summary of a store's rows, and return the exit status."""
     wanted = ("reference", "assumed", "warnings", "note", *Outcome._fields, *EDIT_COLUMNS)
     done = rows.select([name for name in rows.column_names if name in wanted])
-    done = done.filter(pc.equal(rows["status"], OK))
+    done = where(done, pc.equal(rows["status"], OK).to_numpy())
     counts: Counter[str] = Counter()
     if "origin" in done.column_names:
         stored = pc.equal(done["origin"], "stored")
@@ -70,8 +73,12 @@ def _count_notes(done: pa.Table, pattern: str) -> Counter[str]:
 
 def _on_processing(done: pa.Table, options: Options) -> Iterator[str]:
     names = [name for name in Outcome._fields if name in done.column_names]
-    columns = (done[name].to_pylist() for name in names)
-    alike = Counter(zip(*columns, strict=True))
+    alike: Counter[tuple[Any, ...]] = Counter()
+    for part in done.select(names).to_batches(_ROWS_AT_ONCE):
+        if len(part) > 1 and part[1:].equals(part[:-1]):
+            alike[tuple(column[0].as_py() for column in part.columns)] += len(part)
+        else:
+            alike.update(zip(*part.to_pydict().values(), strict=True))
     outcomes = {Outcome(**dict(zip(names, row, strict=True))): n for row, n in alike.items()}
     distance = None
     if {"edits_left_out", "maxabs_vs_final"} <= set(done.column_names):

@@ -13,7 +13,7 @@ from ftirflow.quality.measures import QUALITY_COLUMNS
 from ftirflow.quality.shapes import SHAPE_COLUMNS
 from ftirflow.results.spectra.shapes import shape_columns
 from ftirflow.store.data.schema import OWN_COLUMNS
-from ftirflow.store.ledger.commits import ARROW_TYPES
+from ftirflow.store.ledger.commits import ARROW_TYPES, release_memory
 from ftirflow.store.ledger.rows import FAIL, OK
 from ftirflow.store.location import Location
 
@@ -85,9 +85,10 @@ def catalog_table(
         for name, kind in COLUMNS.items()
     }
     shapes = shape_columns(inputs, location, samples)
+    release_memory()
     measured = {
         name: columns[name].cast(pa.float64()).to_numpy(zero_copy_only=False)
-        for name in {rule.column for rule in RULES}
+        for name in {rule.column for rule in RULES} & present
     }
     measured["group"] = _comparable(columns["group"], columns["version"])
     for name, values in (shapes | flag_quality(measured | shapes)).items():

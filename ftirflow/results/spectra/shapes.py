@@ -13,6 +13,7 @@ from ftirflow.quality.shapes import LEAST_COVER, MOST_STRANGERS, SMALLEST_SET, j
 from ftirflow.results.samples.names import EXTENSION, REPEATED
 from ftirflow.results.spectra import arrays, variables
 from ftirflow.store.data import schema
+from ftirflow.store.ledger.commits import release_memory
 from ftirflow.store.ledger.rows import OK
 from ftirflow.store.location import Location
 
@@ -40,7 +41,7 @@ def shape_columns(
         is_known = _equal(pc.binary_length(texts), CHARACTERS)
         for at in range(0, len(texts), _ROWS_AT_ONCE):
             part = slice(at, at + _ROWS_AT_ONCE)
-            joined = "".join(texts[part].filter(is_known[part]).to_pylist())
+            joined = "".join(texts[part].filter(is_known[part]).to_numpy())
             outline[part][is_known[part]] = read_fingerprints(joined)
     groups = _codes(inputs["group"]).copy()
     if location is not None and is_wanted.any():
@@ -58,7 +59,10 @@ def shape_columns(
             names = pc.if_else(is_member, members, names)
     else:
         names = pa.chunked_array([samples], pa.string())
-    return judge(outline, _sets(inputs, groups, is_wanted), _codes(names))._asdict()
+    codes = _codes(names)
+    del names
+    release_memory()
+    return judge(outline, _sets(inputs, groups, is_wanted), codes)._asdict()
 
 
 def _equal(column: pa.ChunkedArray, value: str | int) -> np.ndarray:

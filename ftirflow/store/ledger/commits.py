@@ -30,7 +30,7 @@ _BLANK_DIGEST = b"0" * 16
 _MOST_LOOSE_COMMITS = 128  # opening costs a few milliseconds for each
 _ROWS_WORTH_A_COMMIT = 500  # reading these costs as much as opening one more file
 _ATTEMPTS = 5
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 10_000
 _STAMP = ["source", "source_hash", "commit"]
 ARROW_TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
 
@@ -112,7 +112,7 @@ class Ledger:
             for name in columns:
                 whole = columns[name].combine_chunks()
                 columns[name] = pa.chunked_array([self._shared(name, whole.take(p)) for p in parts])
-                pa.default_memory_pool().release_unused()
+                release_memory()
             if columns["source"].equals(columns["path"]):
                 columns["source"] = columns["path"]
             self._tables = [pa.table(columns)]
@@ -201,6 +201,11 @@ class Ledger:
                 self._tables.append(pq.ParquetFile(pa.BufferReader(data)).read())
             else:
                 self.problems.append(f"{COMMITS}/{name} is altered")
+
+
+def release_memory() -> None:
+    """Hand back the gaps that one step has left, which the next step's arrays may not fit."""
+    pa.default_memory_pool().release_unused()
 
 
 def latest_commit(location: Location) -> int:

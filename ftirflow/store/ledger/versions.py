@@ -92,8 +92,13 @@ class Versions:
         self._is_earlier = is_last_word & has_data & ~self.is_current
 
     def _where(self, mask: np.ndarray) -> pa.Table:
-        count = int(mask.sum())
-        return self.everything[:count] if mask[:count].all() else self.everything.filter(mask)
+        return where(self.everything, mask)
+
+
+def where(table: pa.Table, mask: np.ndarray) -> pa.Table:
+    """Return some rows. They are not copied if they come first."""
+    count = int(mask.sum())
+    return table[:count] if mask[:count].all() else table.filter(mask)
 
 
 def chunk_columns(table: pa.Table) -> list[str]:
