@@ -22,6 +22,8 @@ from ftirflow.simulate.samples import ROUTINE, write_samples
 
 HERE = Path(__file__).parent
 IMPORTS = "import xarray, scipy.fft, matplotlib.pyplot"
+# On a local cluster only the client syncs.
+WITHOUT_SYNCING = "import os; os.fsync = id; from ftirflow.pipelines.cli import program; program()"
 
 
 def floor_layout(source):
@@ -68,8 +70,15 @@ def compare(source, scratch, given, per_reference):
         shutil.rmtree(other)
         return timing
 
+    def unsynced():
+        words = ["batch", "--data", data, "--out", other, "--workers", 2]
+        timing = timed(sys.executable, "-c", WITHOUT_SYNCING, *words)
+        shutil.rmtree(other)
+        return timing
+
     commands = {
         "floor": floor,
+        "unsynced": unsynced,
         "baseline": lambda: timed(*script),
         "batch": lambda: batch(data, out),
         "reprocess": lambda: batch(out, other, "--apod", "hg"),
@@ -79,6 +88,7 @@ def compare(source, scratch, given, per_reference):
     show_ratio(times, "baseline", "batch")
     show_ratio(times, "baseline", "reprocess")
     show_ratio(times, "batch", "floor")
+    show_ratio(times, "batch", "unsynced")
     show_ratio(times, "batch", "idle resume")
     shutil.rmtree(data)
 

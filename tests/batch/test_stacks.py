@@ -209,8 +209,13 @@ def test_large_objects_are_the_same_with_or_without_the_cache(tmp_path, monkeypa
     assert (tmp_path / "a" / "b").read_bytes() == data
     assert folder.unsynced == ["a/b"]
     with folder.in_bulk() as bulk:
-        assert bulk.read("a/b", 5001, 2**20) == data[5001:][: 2**20]
-        assert bulk.read("a/b", 2**21 - 9, 2**20) == data[-86:]
+        for expected_size in (len(data), len(data) + 5000):  # the second as if it was cut short
+            bulk.read_ahead("a/b", expected_size)
+            assert bulk.read("a/b", 2**21 - 9, 86) == data[-86:]
+            assert bulk.read("a/b", 5001, 2**20) == data[5001:][: 2**20]
+        bulk.read_ahead("gone", len(data))
+        with pytest.raises(FileNotFoundError):
+            bulk.read("gone", 0, 10)
 
 
 def test_a_write_that_fails_in_the_background_fails_its_task(tmp_path, monkeypatch):

@@ -1,11 +1,19 @@
 import errno
+import pickle
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from ftirflow.ingest.sources.finding import Source
-from ftirflow.pipelines.runs.tasks import Assignment, cut_into_tasks, one_new_row, run_on_worker
+from ftirflow.pipelines.runs.tasks import (
+    Assignment,
+    Packed,
+    bundled,
+    cut_into_tasks,
+    one_new_row,
+    run_on_worker,
+)
 from ftirflow.store.ledger.rows import new_row
 from ftirflow.store.location import locate
 from ftirflow.store.writing import writing
@@ -21,6 +29,14 @@ def test_every_input_is_in_one_task_of_bounded_size(sizes):
     assert sorted(source for task in tasks for source in task) == sorted(sources(sizes))
     for task in tasks:
         assert len(task) == 1 or (len(task) <= 100 and sum(s.size for s in task) <= 48 * 2**20)
+
+
+@given(st.lists(st.sampled_from([5000, 300_000, 8_000_000]), max_size=900), st.integers(1, 3))
+def test_a_worker_cuts_a_bundle_into_the_tasks_that_it_was_made_of(sizes, workers):
+    tasks = cut_into_tasks(sources(sizes * 9))
+    bundles = pickle.loads(pickle.dumps(bundled(Packed.all_of(Source, tasks.copy()), workers)))
+    assert [task for bundle in bundles for task in cut_into_tasks(list(bundle))] == tasks
+    assert all(len(bundle) <= 100 for bundle in bundles[-4 * workers :])
 
 
 def run_raising(error, folder):

@@ -3,7 +3,7 @@
 import mmap
 import os
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import IO
 
@@ -65,9 +65,10 @@ def opened(source: Source) -> Iterator[IO[bytes]]:
         raise _unreadable(source, error) from None
 
 
-def read_ahead(sources: Iterable[Source]) -> None:
+def read_ahead(sources: Sequence[Source]) -> None:
     """Ask the disk for all files at once, which it serves much faster than one after another."""
-    if not hasattr(os, "posix_fadvise"):
+    probes = (*sources[:1], *sources[-1:])
+    if not hasattr(os, "posix_fadvise") or all(map(_is_cached, probes)):
         return
     for source in sources:
         if source.size and not source.member:
@@ -77,6 +78,16 @@ def read_ahead(sources: Iterable[Source]) -> None:
                     os.posix_fadvise(descriptor, 0, _PIECE_BYTES, os.POSIX_FADV_WILLNEED)
                 finally:
                     os.close(descriptor)
+
+
+def _is_cached(source: Source) -> bool:
+    with suppress(OSError, AttributeError, NotImplementedError):  # only Linux can tell
+        descriptor = os.open(source.location, _READ_FLAGS)
+        try:
+            return os.preadv(descriptor, [bytearray(1)], source.size // 2, os.RWF_NOWAIT) > 0
+        finally:
+            os.close(descriptor)
+    return False
 
 
 def map_content(source: Source) -> mmap.mmap | None:

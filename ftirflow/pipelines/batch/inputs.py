@@ -117,7 +117,7 @@ class Files:
 
     def execute(self, run: Run, tasks: Sequence[Any], processing: Processing | None) -> None:
         work = ByName(WORKER_MODULE, "process_files", (processing, self._text))
-        run.execute("process-files" if processing else "archive-files", work, tasks)
+        run.execute("process-files" if processing else "archive-files", work, run.bundled(tasks))
 
 
 class _Archived(NamedTuple):
@@ -165,7 +165,7 @@ class Archive:
     def execute(self, run: Run, tasks: Sequence[Any], processing: Processing | None) -> None:
         text = TextOptions(**self.text_settings or {})
         work = ByName(WORKER_MODULE, "process_archived", (processing, text, self.store.location))
-        run.execute("reprocess-archive", work, tasks, rows_of=_without_raw_data)
+        run.execute("reprocess-archive", work, run.bundled(tasks), rows_of=_without_raw_data)
 
 
 def carried_over(rows: pa.Table) -> pa.Table:

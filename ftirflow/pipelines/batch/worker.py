@@ -1,7 +1,8 @@
 """A batch task: read some inputs once, archive them, compute their spectra and write those."""
 
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, pairwise
 from typing import Any
 
 from ftirflow._version import __version__
@@ -16,6 +17,7 @@ from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import Measurement
 from ftirflow.pipelines.batch.describing import describe_measurement, describe_spectra
 from ftirflow.pipelines.batch.request import Processing
+from ftirflow.pipelines.runs.tasks import cut_into_tasks
 from ftirflow.quality.measures import interferogram_quality, spectrum_quality
 from ftirflow.stack import Columns, Spectra, Stack, by_row, columns_of, stacks_of
 from ftirflow.store.data import schema
@@ -40,23 +42,31 @@ def process_files(
     processing: Processing | None, text: TextOptions, store: Location, sources: Sequence[Source]
 ) -> Columns:
     """Archive files and, unless `processing` is None, compute their spectra."""
+    with store.in_bulk() as bulk:
+        parts = [_files(processing, text, bulk, some) for some in cut_into_tasks(sources)]
+    return joined([rows for part in parts for rows in part])
+
+
+def _files(
+    processing: Processing | None,
+    text: TextOptions,
+    store: Location,
+    sources: Sequence[Source],
+) -> tuple[Columns, Columns]:
+    """Return the rows of the measurements in a chunk's worth of files, and those of the rest."""
     read_ahead(sources)
     memory: dict[str, Any] = {}
     read = [pair for source in sources for pair in _read(InputFile(source, text, memory=memory))]
-    unread = columns_of([row for row, measurement in read if not measurement])
-    measurements = [measurement for _, measurement in read if measurement]
-    if not measurements:
-        return unread
     rows = columns_of([row for row, measurement in read if measurement])
-    capacity = capacity_for(max(source.size for source in sources))
-    stacks = stacks_of(measurements)
-    with store.in_bulk() as bulk:
+    if measurements := [measurement for _, measurement in read if measurement]:
+        capacity = capacity_for(max(source.size for source in sources))
+        stacks = stacks_of(measurements)
         records = list(map(schema.measurement_records, stacks))
-        write_stacks(bulk, schema.RAW, records, rows, capacity)
+        write_stacks(store, schema.RAW, records, rows, capacity)
         fill(rows, range(len(measurements)), interferogram_quality(measurements))
         if processing:
-            _process(processing, bulk, stacks, rows, capacity)
-    return joined([rows, unread])
+            _process(processing, store, stacks, rows, capacity)
+    return rows, columns_of([row for row, measurement in read if not measurement])
 
 
 def process_archived(
@@ -72,14 +82,15 @@ def process_archived(
         by_chunk.setdefault(row.get(schema.RAW.chunk_column), []).append(row)
     parts, is_own = [], archive.address == store.address
     with archive.in_bulk() as source, store.in_bulk() as bulk:
-        for key, members in by_chunk.items():
+        for key, chunk in _opened_ahead(source, by_chunk):
+            members = by_chunk[key]
             count, every = len(members), range(len(members))
             parts.append(rows := columns_of(members) | {"version": [__version__] * count})
             rows.pop(schema.RAW.chunk_column, None)
             if not key:
                 continue
             try:
-                chunk = Chunk(source, key)
+                chunk = chunk or Chunk(source, key)
                 measurements = schema.read_measurements(chunk, rows[schema.RAW.slot_column])
                 new_key = key if is_own else chunk.copy_to(bulk)
             except DamagedChunkError as error:
@@ -99,6 +110,21 @@ def process_archived(
             if processing:
                 _process(processing, bulk, stacks_of(measurements), rows, chunk.capacity)
     return joined(parts)
+
+
+def _opened_ahead(
+    store: Location, keys: Iterable[str | None]
+) -> Iterator[tuple[str | None, Chunk | None]]:
+    """Yield each chunk while the disk fetches the next. None is for one that does not open."""
+
+    def opened(key: str | None) -> tuple[str | None, Chunk | None]:
+        with suppress(DamagedChunkError):
+            if key:
+                (chunk := Chunk(store, key)).read_ahead()
+                return key, chunk
+        return key, None
+
+    return (current for current, _ in pairwise(chain(map(opened, keys), [(None, None)])))
 
 
 def repack_rows(loose: set[str], store: Location, sources: list[list[Row]]) -> list[Row]:

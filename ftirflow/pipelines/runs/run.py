@@ -1,6 +1,7 @@
 """One run against one store: what is left to do, doing it on the cluster, and committing it."""
 
 import errno
+import os
 import sys
 import time
 from collections import Counter
@@ -25,6 +26,7 @@ from ftirflow.pipelines.runs.tasks import (
     Delivery,
     RowsOf,
     Work,
+    bundled,
     one_new_row,
     run_on_worker,
 )
@@ -101,6 +103,12 @@ class Run:
         Paths given in a later call replace these. The first call's `tasks` sizes a local cluster.
         """
         return self._workers(tasks, must_see).client
+
+    def bundled(self, tasks: Sequence[Sequence[Any]]) -> Sequence[Sequence[Any]]:
+        """Return fewer and longer tasks, if the scheduler has to share the workers' cores."""
+        if self._options.scheduler:
+            return tasks
+        return bundled(tasks, self._options.workers or os.cpu_count() or 1)
 
     def commit(self, rows: Sequence[dict[str, Any]]) -> None:
         """Commit rows made by the client itself."""

@@ -5,7 +5,7 @@ import pickle
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from importlib import import_module
-from itertools import groupby, repeat, starmap
+from itertools import chain, groupby, repeat, starmap
 from typing import Any, NamedTuple, TypeVar
 from zlib import compress, decompress
 
@@ -24,6 +24,7 @@ RowsOf = Callable[[Any], list[dict[str, Any]]]
 AnyInput = TypeVar("AnyInput", bound=Input)
 
 _SIZE_CLASSES_AN_OCTAVE = 16
+_MOST_IN_A_BUNDLE = 5
 
 
 class ByName:
@@ -80,6 +81,32 @@ class Packed(Sequence[AnyInput]):
 
     def __getitem__(self, index: Any) -> Any:
         return list(self)[index]
+
+
+class Bundle(Sequence[Any]):
+    """Several tasks sent as one, which costs Dask no more than a single one does."""
+
+    def __init__(self, tasks: Sequence[Sequence[Any]]) -> None:
+        self._tasks = tasks
+
+    def __len__(self) -> int:
+        return sum(map(len, self._tasks))
+
+    def __iter__(self) -> Iterator[Any]:
+        return chain.from_iterable(self._tasks)
+
+    def __getitem__(self, index: Any) -> Any:
+        return list(self)[index]
+
+
+def bundled(tasks: Sequence[Sequence[Any]], workers: int) -> list[Bundle]:
+    """Bundle tasks while many are left, so that all workers still end together."""
+    bundles, start = [], 0
+    while start < len(tasks):
+        size = min(max((len(tasks) - start) // (4 * workers), 1), _MOST_IN_A_BUNDLE)
+        bundles.append(Bundle(tasks[start : start + size]))
+        start += size
+    return bundles
 
 
 def one_new_row(source: Input) -> list[dict[str, Any]]:

@@ -141,6 +141,11 @@ class Chunk:
     def shard_key(self, name: str) -> str:
         return keys.shard(self.key, name, self.fields[name]["shape"])
 
+    def read_ahead(self) -> None:
+        """Let the disk begin, as most of the chunk is about to be read."""
+        for name, written in self.shards.items():
+            self.location.read_ahead(self.shard_key(name), written["size"])
+
     def read(self, name: str, slots: Sequence[int]) -> list[Any]:
         """Return one field of the records in these slots. Equal rows come as one object.
 

@@ -47,6 +47,9 @@ class Location(ABC):
         """
         yield self
 
+    def read_ahead(self, key: str, size: int) -> None:  # noqa: B027
+        """Take the hint that most of an object of this size is about to be read, once."""
+
     @abstractmethod
     def child(self, name: str) -> "Location": ...
 

@@ -4,6 +4,7 @@
 # ruff: noqa: PTH102, PTH103, PTH105, PTH108, PTH110, PTH112, PTH120, PTH123, PTH208
 import os
 import shutil
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -16,7 +17,8 @@ from ftirflow.store.media.base import PARTIAL_SUFFIX, Content, Location, pieces_
 
 _MOST_PIECES_A_CALL = 1024  # IOV_MAX on Linux and macOS
 _BULK_BYTES = 2**19
-_BULK_WRITES_AT_ONCE = 2
+_BULK_THREADS = 2
+_MOST_WAITING_WRITES = 6
 
 Made = TypeVar("Made")
 
@@ -78,7 +80,7 @@ class Folder(Location):
 
     @contextmanager
     def in_bulk(self) -> Iterator[Location]:
-        with ThreadPoolExecutor(_BULK_WRITES_AT_ONCE) as pool:
+        with ThreadPoolExecutor(_BULK_THREADS) as pool:
             yield (bulk := _BulkFolder(self, pool))
             for write in bulk.writes:
                 write.result()
@@ -140,20 +142,29 @@ class Folder(Location):
 
 
 class _BulkFolder(Folder):
-    """Large files go past the system's cache, and are written while the caller goes on."""
+    """Large files go past the system's cache, and are read and written while the caller goes on."""
 
     def __init__(self, folder: Folder, pool: ThreadPoolExecutor) -> None:
         super().__init__(folder.address)
         self.unsynced, self._pool = folder.unsynced, pool
-        self.writes: list[Future[None]] = []
+        self.writes: deque[Future[None]] = deque()
+        self._reads: dict[str, Future[memoryview | None]] = {}
+
+    def read_ahead(self, key: str, size: int) -> None:
+        if size >= _BULK_BYTES:
+            self._reads[key] = self._pool.submit(uncached.read, self._native(key), size)
 
     def read(self, key: str, start: int = 0, size: int = -1) -> bytes:
-        data = uncached.read(self._native(key), start, size) if size >= _BULK_BYTES else None
-        return super().read(key, start, size) if data is None else cast(bytes, data)
+        data = self._reads[key].result() if key in self._reads and size >= 0 else None
+        if data is None or start + size < len(data):  # a shard's index, at its end, comes first
+            self._reads.pop(key, None)
+        return super().read(key, start, size) if data is None else cast(bytes, data[start:][:size])
 
     def write(self, key: str, pieces: Sequence[Any]) -> None:
         if sum(map(len, pieces)) < _BULK_BYTES:
             return super().write(key, pieces)
+        if len(self.writes) >= _MOST_WAITING_WRITES:
+            self.writes.popleft().result()
         data = uncached.joined(pieces)
         self._open(key, "xb").close()
         self.unsynced.append(key)

@@ -40,15 +40,13 @@ def write(path: str, data: memoryview) -> None:
             done += file.write(data[done:])
 
 
-def read(path: str, start: int, size: int) -> memoryview | None:
-    """Return part of a file, or None if all of that cannot be had directly."""
-    before = start % _PAGE
-    with FileIO(path) as file, suppress(OSError):  # an ordinary read reports the cause
+def read(path: str, size: int) -> memoryview | None:
+    """Return a file's first bytes, or None if they cannot all be had directly."""
+    with suppress(OSError), FileIO(path) as file:  # an ordinary read reports the cause
         if _bypass(file, True):
-            data = _aligned(before + size + -(before + size) % _PAGE)
-            file.seek(start - before)
-            if (file.readinto(data) or 0) >= before + size:
-                return data[before : before + size].toreadonly()
+            data = _aligned(size + -size % _PAGE)
+            if (file.readinto(data) or 0) >= size:
+                return data[:size].toreadonly()
     return None
 
 
