@@ -17,6 +17,7 @@ from ftirflow.store.checks.mending import mend
 from ftirflow.store.data import keys
 from ftirflow.store.data.chunks import Chunk, DamagedChunkError
 from ftirflow.store.ledger.commits import COMMITS, release_memory
+from ftirflow.store.ledger.rows import SKIPPED
 from ftirflow.store.ledger.versions import chunks_of
 from ftirflow.store.location import Folder, Location
 from ftirflow.store.media.base import PARTIAL_SUFFIX
@@ -53,7 +54,7 @@ def writing(
             or location.names(COMMITS)
             or keys.with_a_receipt(location)
         )
-        if empty or overwrite:
+        if empty or overwrite or (not resume and _only_skipped(store)):
             yield Writer(Store(location, {**attributes, "clearing": True}))
         elif resume:
             _refuse_other_settings(store, attributes)
@@ -63,6 +64,13 @@ def writing(
                 f"{location} already holds results. Add --resume to do only what is new, "
                 "add --overwrite to replace them, or choose another output."
             )
+
+
+def _only_skipped(store: Store) -> bool:
+    """A run that was given the wrong folder must not stand in the way of the right one."""
+    if any(keys.groups_in(store.location)) or store.ledger.problems:
+        return False
+    return store.ledger.versions.everything["status"].unique().to_pylist() == [SKIPPED]
 
 
 class Writer:

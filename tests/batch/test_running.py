@@ -137,6 +137,9 @@ def test_a_folder_without_spectra_is_an_error(tmp_path, out, capsys):
     (tmp_path / "data" / "notes.md").touch()
     assert batch(tmp_path / "data", out) == 2
     assert "holds no OPUS file" in capsys.readouterr().err
+    small_files(tmp_path / "right", 1)
+    assert batch(tmp_path / "right", out) == 0
+    assert batch(tmp_path / "right", out) == 2
 
 
 @pytest.mark.parametrize(

@@ -210,7 +210,7 @@ def post_processing(stored: np.ndarray, stack: Stack, name: str) -> list[bool | 
     changed = np.abs(ratio.absorbance_of(sample, reference) - stored) > _POST_PROCESSING
     if changed.any():
         changed &= (sample > _LIT * _top(sample)) & (reference > _LIT * _top(reference))
-    return _flat(changed).any(axis=1).tolist()
+    return np.logical_or.reduce(_flat(changed), axis=1).tolist()
 
 
 def _beam_at(result: Block, stack: Stack, name: str) -> np.ndarray | None:

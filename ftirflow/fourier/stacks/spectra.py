@@ -317,7 +317,7 @@ def _finish(
             errors = metrics.single_beam_errors(whole, request.axis, stack.block(REFERENCE_BEAM))
             figures["reference_single_beam_error"] = errors
         if settings.nonlinearity == "estimate":
-            others = cycle(references.beams(request) or [None])
+            others = cycle(references.beams(request)) if request.keys else repeat(None)
             add_note(figures, list(map(_uneven_correction, figures["nonlinearity"], others)))
         if result:
             _compare(stack, result, variables, axis, figures)

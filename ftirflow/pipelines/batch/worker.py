@@ -85,7 +85,8 @@ def process_archived(
         for key, chunk in _opened_ahead(source, by_chunk):
             members = by_chunk[key]
             count, every = len(members), range(len(members))
-            parts.append(rows := columns_of(members) | {"version": [__version__] * count})
+            parts.append(rows := columns_of(members))
+            rows["version"] = [__version__] * count
             rows.pop(schema.RAW.chunk_column, None)
             if not key:
                 continue
@@ -96,8 +97,8 @@ def process_archived(
             except DamagedChunkError as error:
                 if is_own:  # the rows must stay as they are
                     raise
-                for row in every:
-                    fail(rows, row, InputError(str(error), "damaged archive"))
+                for at in every:
+                    fail(rows, at, InputError(str(error), "damaged archive"))
                 continue
             for measurement in measurements if text.hfl else ():
                 text.complete(measurement)

@@ -51,7 +51,7 @@ def encode(rows: list[Row], capacity: int, packed: bool = False) -> Shard:
         if entry is None:
             data = plain = _row_bytes(row)
             crc = google_crc32c.value(plain)
-            twin, entry = by_checksum.get(crc, (None, None))
+            twin, entry = by_checksum.get(crc, (b"", None))
             if entry is None or bytes(twin) != bytes(plain):
                 if packed:
                     data = _pack(bytes(data), getattr(row, "itemsize", 1), len(pieces) < _FEW_ROWS)
