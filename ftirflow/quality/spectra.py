@@ -38,7 +38,10 @@ def measure_spectra(
         noise = noise_level(values, windows)
         # Noise in an absorbance is that of the beam, over the beam, times log10(e).
         signal = LOG10_E if values is absorbance else np.fmax.reduce(values, axis=1)
-        measures["snr"] = np.fmax(signal / noise, 0)  # 0 if it is flat or holds no numbers
+        measures["snr"] = snr = np.maximum(signal / noise, 0)
+        if (unknown := np.isnan(snr)).any():  # a library's baseline may be exactly flat
+            has_bands = np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
+            snr[unknown & ~has_bands] = 0
     if beam is None and absorbance is None:
         return measures
 

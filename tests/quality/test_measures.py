@@ -41,6 +41,19 @@ def test_signal_to_noise_matches_the_scatter_of_repeated_measurements(resolution
     assert np.median([row["snr"] for row in quality(*repeats)]) == pytest.approx(true, rel=0.3)
 
 
+def test_an_exactly_flat_baseline_is_not_taken_for_noise():
+    band = np.zeros(1701, np.float32)
+    band[1100:1105] = 0.5
+    with_band, flat = quality(
+        *(
+            Measurement({"stored_absorbance": Block(v, "absorbance", 4000, 600)})
+            for v in (band, 0 * band)
+        )
+    )
+    assert "snr" not in with_band
+    assert flat["snr"] == 0
+
+
 def test_a_coarse_spectrum_gets_no_signal_to_noise_rather_than_a_wrong_one():
     (row,) = quality(replace(INSTRUMENT, resolution=64).measure())
     assert "snr" not in row

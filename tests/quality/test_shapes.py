@@ -155,6 +155,16 @@ def test_a_stray_on_another_axis_is_judged_with_the_main_group(tmp_path, make_st
     ]
 
 
+def test_a_stray_makes_up_the_smallest_set(tmp_path, make_store, monkeypatch):
+    run_tasks_inline(monkeypatch)
+    spectra = {f"soil{at}": (X, values) for at, values in enumerate(soils(4))}
+    (tmp_path / "data").mkdir()
+    for name, columns in (spectra | {"plastic": (X[:30:-1], PLASTIC[:30:-1])}).items():
+        np.savetxt(tmp_path / "data" / f"{name}.dpt", np.transpose(columns), delimiter=",")
+    catalog = make_store(tmp_path / "data", tmp_path / "out", "--text-kind", "absorbance").catalog
+    assert catalog["path"][catalog["shape_reason"] != ""].tolist() == ["plastic.dpt"]
+
+
 @pytest.mark.parametrize("stored", ["final", "raw"])
 def test_the_real_soils(real_data, make_store, tmp_path, monkeypatch, stored):
     run_tasks_inline(monkeypatch)

@@ -18,6 +18,9 @@ from ftirflow.store.ledger.versions import where
 # Notes of a choice that changes the numbers.
 _NO_BACKGROUND = "not recomputed, as the file lacks its background"
 _WINDOW = r"window \w+ (?:chosen|assumed)[^;]*"
+_OTHER_SETUP = r"the given reference has [^;]*"
+_HELD = "the edge's value held"
+_HAS_ITS_LINE = re.compile("|".join((_NO_BACKGROUND, _WINDOW, _OTHER_SETUP, _HELD)))
 _ROWS_AT_ONCE = 5000
 
 
@@ -43,14 +46,19 @@ def summarise(
     if "assumed" in done.column_names:
         for assumptions, count in count_values(done["assumed"]).items():
             counts.update({f"with {text}": count for text in assumptions.split("; ")})
-    for column, text in (("warnings", "a damaged part"), ("note", "a remark")):
-        if column in done.column_names:
-            counts[f"with {text}: see the column {column}"] = pc.count(done[column]).as_py()
+    if "warnings" in done.column_names:
+        counts["with a damaged part: see the column warnings"] = pc.count(done["warnings"]).as_py()
     if "note" in done.column_names:
-        held = pc.sum(pc.match_substring(done["note"], "the edge's value held"), min_count=0)
-        counts["with the edge's value held, to reach the recipe's grid: see the column note"] = (
-            held.as_py()
+        counts.update(
+            {f"for which {text}": n for text, n in _count_notes(done, _OTHER_SETUP).items()}
         )
+        counts["with a remark: see the column note"] = sum(
+            count
+            for note, count in count_values(done["note"]).items()
+            if not all(map(_HAS_ITS_LINE.search, note.split("; ")))
+        )
+        held = f"with {_HELD}, to reach the recipe's grid: see the column note"
+        counts[held] = _count_notes(done, _HELD).total()
     counts["flagged for a look: see the column flag_reasons"] = flagged
     remarks = [f"{n} {text}" for text, n in counts.items() if n]
     if options and "origin" in done.column_names and done.num_rows:

@@ -99,8 +99,9 @@ def _adopt_strays(
     A stranger in a folder often comes from another instrument, or in another format.
     """
     sizes = np.bincount(groups[rows])
-    main, strays = sizes.argmax(), rows[sizes[groups[rows]] < SMALLEST_SET]
-    is_clear = sizes[main] >= max(SMALLEST_SET, (1 - MOST_STRANGERS) * len(rows))
+    main = sizes.argmax()
+    strays = rows[(sizes[groups[rows]] < SMALLEST_SET) & (groups[rows] != main)]
+    is_clear = len(rows) >= SMALLEST_SET and sizes[main] >= (1 - MOST_STRANGERS) * len(rows)
     if not (is_clear and 0 < len(strays) <= _MOST_STRAYS):
         return
     from ftirflow.preprocess.resampling import resample

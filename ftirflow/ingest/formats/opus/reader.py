@@ -24,7 +24,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.history import RESULTS, processing_states
+from ftirflow.fourier.methods.opus.history import RESULTS, processing_states
 from ftirflow.ingest.formats.opus import block_types as bt
 from ftirflow.ingest.formats.opus.arrays import make_block, read_values
 from ftirflow.ingest.formats.opus.clocks import scan_times
