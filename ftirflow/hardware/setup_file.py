@@ -60,7 +60,7 @@ _RANGE = re.compile(r"(\d{1,9})(?:\s*(?:-|\u2013|\.\.|to)\s*(\d{1,9}))?")
 
 
 def load_setup(path: PathLike) -> Setup:
-    """Read a setup file, the lab's analog input configuration, or its hwconfig zip.
+    """Read a setup file, a channel file (analog input configuration), or a hwconfig zip.
 
     Files that the setup names are sought beside it.
 

@@ -269,6 +269,8 @@ def _shots_section(store: Store) -> Section:
     names, log = ultrafast.available(result), {"log_delay": views.wants_log_delay(result)}
     delays = views.delays_to_show(result, _MOST_DELAYS) if "plot_spectrum_2d" in names else ()
     maps = [ultrafast.plot_spectrum_2d(result, delay) for delay in delays]
+    if len(maps) == 3:  # side by side they are narrower, and should stay square
+        maps = [one.opts(height=320) for one in maps]
     layout: list[dict[str, Any]] = [
         {"plot_pump_probe_map": log},
         {"plot_spectrum_cut": {}, "plot_delay_cut": log},

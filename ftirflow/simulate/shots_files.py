@@ -71,7 +71,7 @@ def plan_run(kind: str, format: str = "npy", **changes: Any) -> Experiment:
     if format == "stream" and (experiment.delays > 1 or experiment.pump_pixels or interleaved):
         raise FtirflowError("a stream has one delay, and no pump pixels or interleaves.")
     if format == "means" and (experiment.wobbler or (interleaved and not experiment.pump_pixels)):
-        raise FtirflowError("the lab's state means have no wobbler, and interleaves only for FP.")
+        raise FtirflowError("state means have no wobbler, and interleaves only for FP.")
     return experiment
 
 

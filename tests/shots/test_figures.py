@@ -2,9 +2,11 @@ import holoviews as hv
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 
 from ftirflow.plots.figures import ultrafast as figures
 from ftirflow.plots.figures.maps import contour_lines, heat_map, live_map
+from ftirflow.plots.print.shots import save_picture
 from ftirflow.plots.shots.summary import read_shots
 from ftirflow.store.root import Store
 from ftirflow.ultrafast import ft2dir
@@ -101,6 +103,16 @@ def test_what_the_files_do_not_hold_is_explained(simulate, shots, tmp_path):
     summary = read_shots(Store.open(tmp_path / "out" / "shots.zarr")).summary
     assert "<b>0</b><span>shots" not in summary
     assert "do not say of how many shots" in summary
+
+
+def test_the_axes_of_a_picture_rise_though_the_pixels_fall(simulate, shots, monkeypatch):
+    result, drawn = shots(simulate("ft-2dir").folder), []
+    assert result["probe_wavenumber"][0] > result["probe_wavenumber"][-1]
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: drawn.extend(figure.axes))
+    save_picture(None, result, "signal", None)
+    titles = {axes.get_title().partition(" at ")[0] for axes in drawn}
+    assert {"2D spectrum", "Interferogram", "Pump spectrum", "Pump phase"} <= titles
+    assert not any(axes.xaxis_inverted() or axes.yaxis_inverted() for axes in drawn)
 
 
 def test_a_heat_map_keeps_uneven_axes_and_centres_its_colours():

@@ -83,7 +83,9 @@ def find_setup(request: Request) -> tuple[Setup, list[str]]:
     setup = load_setup(path) if path else Setup()
     if not (request.stream or setup.stream) or request.more_sources:
         refuse_unnamed(request.sources, setup)
-    return setup, [] if request.setup or not path else [f"the setup is {path}"]
+    return setup, [] if request.setup or not path else [
+        f"the setup is the run's own {Path(path).name}"
+    ]
 
 
 def make_plan(request: Request, setup: Setup, processing: Processing, remarks: list[str]) -> Plan:

@@ -193,8 +193,8 @@ def _draw(view: View, height: int = HEIGHT, levels: int = 10, **options: Any) ->
         options[f"{axis}ticks"] = view.scale.ticks(places)
         options["hooks"] = [partial(_hover_in_delays, view.scale, view.labels[at])]
     if isinstance(view, Curve):
-        limits = {"xlim": view.limits} if view.limits else {}
-        return styled(_curve(view), view.title, height, **limits, **options)
+        options |= {k: v for k, v in {"xlim": view.limits, "ylim": view.heights}.items() if v}
+        return styled(_curve(view), view.title, height, **options)
     figure = contour_map(view.x, view.y, view.values, view.labels, levels)
     if view.diagonal:
         diagonal = hv.Path([np.column_stack([view.diagonal] * 2)], list(view.labels[:2]))
@@ -210,7 +210,8 @@ def _curve(view: Curve) -> hv.Overlay:
         layers.append(line(x, view.fit[order], axes, label="used", color=RED, line_dash="dashed"))
     if view.zero is not None:
         ends = np.array([np.nanmin(y), np.nanmax(y)])
-        layers.append(line(np.full(2, view.zero), ends, axes, color=RED, line_dash="dashed"))
+        look = {"label": f"zero delay: bin {view.zero:.1f}", "color": RED, "line_dash": "dashed"}
+        layers.append(line(np.full(2, view.zero), ends, axes, **look))
     if view.error is not None:
         known = np.isfinite(y + view.error[order])
         band = hv.Spread(

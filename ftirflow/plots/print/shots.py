@@ -82,8 +82,8 @@ def _draw(figure: Figure, axes: Axes, view: View) -> None:
 
 def _draw_map(figure: Figure, axes: Axes, view: Map) -> None:
     array = xr.DataArray(view.values, {"y": view.y, "x": view.x}, ("y", "x"))
-    for dim in ("x", "y"):  # sorts the axis, and averages what was measured twice
-        array = array.groupby(dim).mean() if (np.diff(array[dim]) <= 0).any() else array
+    for dim in ("x", "y"):  # what was measured twice is averaged
+        array = (array if array.indexes[dim].is_unique else array.groupby(dim).mean()).sortby(dim)
     x, y, values = array["x"].values, array["y"].values, array.transpose("y", "x").values
     limit = float(np.nanmax(np.abs(values))) or 1.0
     colours = {"cmap": palette.DIVERGING, "vmin": -limit, "vmax": limit}
@@ -118,5 +118,7 @@ def _draw_curve(axes: Axes, view: Curve) -> None:
         axes.plot(x, view.fit[order], "--", color=palette.RED, lw=1, label="used")
         axes.legend(frameon=False)
     if view.zero is not None:
-        axes.axvline(view.zero, ls="--", color=palette.RED, lw=1)
+        line = axes.axvline(view.zero, ls="--", color=palette.RED, lw=1)
+        axes.legend([line], [f"zero delay:\nbin {view.zero:.1f}"], frameon=False, loc="upper right")
+    axes.set_ylim(view.heights)
     axes.grid(color=palette.GRID)

@@ -62,8 +62,9 @@ class Curve(NamedTuple):
     y: np.ndarray
     error: np.ndarray | None = None  # with it, the points are marked
     fit: np.ndarray | None = None
-    zero: float | None = None  # a place on x, to be marked
+    zero: float | None = None  # the bin of zero delay
     limits: tuple[float, float] | None = None  # of x, at first
+    heights: tuple[float, float] | None = None  # the same of y
     scale: LogScale | None = None  # by which x has been placed
 
 
@@ -208,7 +209,7 @@ def interferogram(result: xr.Dataset, delay: float | None, select: Choice) -> Vi
     # A burst is about as long as the inverse of its bandwidth.
     reach = max(4e7 / HENE_NM / max(np.ptp(_pump_band(result)), 1), 40)
     limits = (max(zero - reach, 0), min(zero + reach, pyro.size - 1))
-    return curve._replace(title=f"{title}: zero at bin {zero:.1f}", zero=zero, limits=limits)
+    return curve._replace(zero=zero, limits=limits)
 
 
 def pump_spectrum(result: xr.Dataset, delay: float | None, select: Choice) -> View:
@@ -239,7 +240,9 @@ def pump_phase(result: xr.Dataset, delay: float | None, select: Choice) -> View:
     at_peak = fit[amplitude.argmax()]
     fit = np.degrees(fit - at_peak + np.angle(np.exp(1j * at_peak)))
     axis, measured = band["pump_wavenumber"].values, fit + np.degrees(residual)
-    return Curve(title, (PUMP_LABEL, "Phase (degrees)"), axis, measured, fit=fit)
+    # Stretched to fill the frame, a harmless ripple of a degree would look like a fault.
+    heights = float(min(measured.min(), fit.min() - 30)), float(max(measured.max(), fit.max() + 30))
+    return Curve(title, (PUMP_LABEL, "Phase (degrees)"), axis, measured, fit=fit, heights=heights)
 
 
 def _or_blank(view: Curve | Map) -> View:
