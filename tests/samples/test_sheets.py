@@ -46,6 +46,7 @@ def values(samples, column="C"):
         (["p/A.0", "p/B.0", "C.0"], {"by": "folder"}, ["p", "p", "C.0"]),
         (["A.0", "A.1"], {"by": "file"}, ["A.0", "A.1"]),
         (["d_1/x_r1.0", "x_r2.0", "y.0"], {"pattern": "(.+)_r"}, ["x", "x", "y.0"]),
+        (["all_1.csv#x_1", "y_1.spc#2"], {"pattern": "(.+)_"}, ["x", "y"]),
         (["p/x_1.0", "q/x_1.0"], {"pattern": "(.)/(.)_"}, ["p_x", "q_x"]),
     ],
 )
@@ -173,3 +174,48 @@ def test_any_order_of_rows_and_columns_gives_each_sample_its_own_value():
         frame = frame.sample(50, random_state=rng).sample(frac=1, axis=1, random_state=rng)
         paths = [f"{name}.{n}" for name in rng.permutation(list(truth)) for n in range(2)]
         assert values(group_samples(store_of(paths), frame)) == {n: truth[n] for n in frame["id"]}
+
+
+@pytest.mark.parametrize(
+    ("top", "column"),
+    [
+        ("Customer,Uni Bonn,Order,A-17\nSample ID,C,N", "C"),
+        ("Customer:,Uni Bonn,Soils\nPlot,C,N", "C"),
+        ("Project,Heath\nid,2020,2021", "2020"),
+        ("id,Chemistry,\n,C,N", "C"),
+        ("id,C,N\nunit,g/kg,g/kg", "C"),
+        ("id,C,N\nSample Z,lost,lost", "C"),
+    ],
+)
+def test_a_title_is_not_taken_for_the_headings(joined, top, column):
+    assert values(joined(f"{top}\nA,1.5,3\nB,2,4\n"), column) == {"A": 1.5, "B": 2}
+
+
+def test_a_sheet_with_blanks_between_its_cells(joined):
+    assert values(joined("id  C\nA   1.5\nB   2\n")) == {"A": 1.5, "B": 2}
+
+
+def test_a_code_for_no_value_is_no_value(joined):
+    samples = joined("id,C,height\nA,-999,-999\nB,2,-20\n")
+    assert (values(samples), values(samples, "height")) == ({"B": 2}, {"A": -999, "B": -20})
+    assert "-999 in C_text" in repr(samples)
+
+
+def test_a_sheet_with_a_column_a_sample_is_refused(joined):
+    with pytest.raises(FtirflowError, match="Transpose"):
+        joined("id,A,B,C\ncarbon,1,2,3\n")
+
+
+@pytest.mark.parametrize(
+    "name", ["s_{}_rep{}.spa", "s_{}-{}.0", "s_{}.{}.dpt", "s_{} ({}).sp", "t.csv#s_{}.{}"]
+)
+def test_the_pattern_that_is_advised_works(joined, name):
+    paths, text = [name.format(a, b) for a in (1, 2) for b in (1, 2)], "id,C\ns_1,5\ns_2,6\n"
+    with pytest.raises(FtirflowError, match="add --sample-pattern") as caught:
+        joined(text, paths)
+    samples = joined(text, paths, pattern=str(caught.value).split('"')[1])
+    assert values(samples) == {"s_1": 5, "s_2": 6}
+
+
+def test_an_export_beside_its_file_is_pointed_out(joined):
+    assert "only exports" in repr(joined("id,C\nA,1\n", ["A.spa", "A.CSV"]))

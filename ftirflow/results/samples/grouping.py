@@ -28,6 +28,7 @@ _RESERVED = (
     *("sample", "replicates", "spread", "left_out", "paths", "variable", "scan", "time_s"),
     *("spectrum", "point", "wavenumber", "file", "absorbance", "steps"),
 )
+_TABLE_NAME = r"\.(?:csv|dpt|txt|tsv|prn|xy)$"
 _MOST_UNMATCHED = 20  # that are named, since each may be a slip to correct
 _BY = {
     "name": "name without its extension",
@@ -167,7 +168,7 @@ def group_samples(
         if by or pattern:  # then a sheet with a row a sample is the likeliest
             tiers.insert(0, [way])
         tried = [[cache(partial(_known_as, named, each)) for each in tier] for tier in tiers]
-        match = find_match(read_grids(sheet, worksheet), tried, key)
+        match = find_match(read_grids(sheet, worksheet), tried, key, named("file"))
         joined = join(match, taken | set(renamed.values()))
         if not (by or pattern) and match.names.way in ("path", "header", "folder"):
             way = match.names.way
@@ -188,11 +189,13 @@ def group_samples(
             values = values.drop(columns=joined.key)
         added = added.join(values)
     catalog = catalog.rename(columns=renamed).join(added)
-    columns = (*added.columns[1:], *(renamed.get(name, name) for name in own))
     chosen = matching_rows(catalog, paths).index.intersection(rows.index)
     files = catalog.loc[chosen]
+    of_tables = (renamed.get(name, name) for name in own)
+    columns = (*added.columns[1:], *(name for name in of_tables if files[name].notna().any()))
     if way == "name" and not column and not by:
         notes += _folder_notes(files)
+    notes += _copy_notes(files)
 
     without_row: list[str] = []
     if match and joined:
@@ -250,14 +253,14 @@ def column_called(wanted: str, names: Sequence[str]) -> str:
 def _in_column(column: str, own: pd.DataFrame, joined: Joined | None) -> list[str]:
     texts = joined.texts if joined else {}
     name = column_called(column, [*texts, *(each for each in own if each not in texts)])
-    if name in texts:
-        return texts[name]
+    if joined and name in texts:
+        return np.array([*texts[name], ""], object)[joined.of_file].tolist()
     cells = own[name].astype(object).where(own[name].notna(), "")
     return [np.format_float_positional(c, trim="-") if type(c) is float else str(c) for c in cells]
 
 
 def _sheet_notes(match: Match, joined: Joined, count: int, without_row: list[str]) -> list[str]:
-    key = match.grid.headings(match.grid.header_row(match.first_row))[match.key]
+    key = match.grid.headings(match.header)[match.key]
     notes = [
         f"Samples found in {match.grid.name}: {count - len(without_row)} of {count}. "
         f"Its column {key} holds each file's {_BY[match.names.way]}."
@@ -275,7 +278,19 @@ def _folder_notes(files: pd.DataFrame) -> list[str]:
         return []
     return [
         f"Names that occur in several folders, each taken as one sample: {listed(shared)}. "
-        "If they are different samples, add --sample-by path."
+        "If they are different samples, add --sample-by path. If they are replicates, "
+        "--sample-by name also flags those that disagree."
+    ]
+
+
+def _copy_notes(files: pd.DataFrame) -> list[str]:
+    """A folder often holds a text export beside each of the instrument's own files."""
+    is_table = files["source"].str.contains(_TABLE_NAME, case=False)
+    if not (shared := sorted(set(files["sample"][is_table]) & set(files["sample"][~is_table]))):
+        return []
+    return [
+        f"Samples with both a table and an instrument's file, taken as replicates: {listed(shared)}"
+        ". If the tables are only exports, choose the others with --paths."
     ]
 
 

@@ -9,12 +9,13 @@ import pandas as pd
 from ftirflow.ingest.text.numerals import is_number
 from ftirflow.results.samples.matching import NO_ROW, Match
 from ftirflow.results.samples.names import listed
-from ftirflow.results.samples.sheets import notation_of, typed
+from ftirflow.results.samples.sheets import as_text, notation_of, typed
 
 
 class Joined(NamedTuple):
     values: pd.DataFrame  # a row a file, typed
-    texts: dict[str, list[str]]  # the same as they were written, by the sheet's own headings
+    texts: dict[str, tuple[str, ...]]  # the used rows as written, by the sheet's own headings
+    of_file: np.ndarray  # each file's place in `texts`, or -1
     key: str  # the key's name in `values`
     without_spectra: list[str]
     notes: list[str]
@@ -22,8 +23,7 @@ class Joined(NamedTuple):
 
 def join(match: Match, taken: Collection[str]) -> Joined:
     """Return each file's row of the sheet. No column gets a name that is `taken`."""
-    grid = match.grid
-    header = grid.header_row(match.first_row)
+    grid, header = match.grid, match.header
     headings = grid.headings(header)
     used, of_file = np.unique(match.rows, return_inverse=True)
     if used[0] == NO_ROW:
@@ -44,23 +44,25 @@ def join(match: Match, taken: Collection[str]) -> Joined:
         columns[name] = values
         return name
 
-    for index, heading in enumerate(headings):
-        cells = [grid.rows[at][index] for at in rows]
+    by_column = zip(*(grid.rows[at] for at in rows), strict=True)
+    for index, (heading, cells) in enumerate(zip(headings, by_column, strict=True)):
         if not grid.rows[header][index] and not any(cells):
             continue
-        texts[heading] = np.array([*cells, ""], object)[of_file].tolist()
-        values, odd = np.array([cell or None for cell in cells], object), list[str | None]()
+        texts[heading] = cells
         if index == match.key:
-            key = add(heading, values)
+            key = add(heading, as_text(cells))
             continue
         try:
             values, odd = typed(cells, notation)
         except ValueError as error:
+            values, odd = as_text(cells), []
             notes.append(f"The column {heading} is kept as text, because {error}.")
         if (name := add(heading, values)) != heading:
             renamed.append(f"{heading} as {name}")
         if odd:
             with_text.append(f"{next(filter(None, odd))} in {add(f'{name}_text', np.array(odd))}")
+    if header:
+        notes.append(f"The sheet's headings are taken from line {grid.lines[header]}.")
     if renamed:
         notes.append(f"Columns renamed, since their names are in use: {listed(renamed)}.")
     if with_text:
@@ -75,7 +77,7 @@ def join(match: Match, taken: Collection[str]) -> Joined:
     if grid.remark:
         notes.append(f"Of the workbook, {grid.remark}. Choose with --sample-worksheet.")
     values_of_files = pd.DataFrame(columns).reindex(of_file).reset_index(drop=True)
-    return Joined(values_of_files, texts, key, _unused(match, header, rows), notes)
+    return Joined(values_of_files, texts, of_file, key, _unused(match, header, rows), notes)
 
 
 def _refuse_repeats(match: Match) -> None:

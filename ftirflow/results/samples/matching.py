@@ -1,16 +1,27 @@
 """Finding which column of a sheet names the files, and so which row belongs to each file."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ftirflow.results.samples.names import loosely
-from ftirflow.results.samples.sheets import Grid
+from ftirflow.errors import FtirflowError
+from ftirflow.ingest.text.numerals import is_number
+from ftirflow.results.samples.names import loosely, names_by_pattern
+from ftirflow.results.samples.sheets import TITLE_ROWS, Grid
 
 NO_ROW = -1
 _ROWS_TRIED = 2000  # enough to see that a column holds no names
-_TITLE_ROWS = 100
+# For names such as soil7_rep2, soil7-2 and soil7b, and OPUS's exports such as soil7.0.dpt.
+_REPLICATE_PATTERNS = (
+    *(rf"(.+){mark}" for mark in ("_", "-", " ")),
+    r"(.+)\.\d+\.",
+    r"(.+)\.\d+$",
+    r"(.+)[a-zA-Z]\.",
+    *(rf"(.+?){mark}" for mark in ("_", "-", " ")),
+)
 
 
 class Names:
@@ -46,6 +57,10 @@ class Match(NamedTuple):
         return int(self.rows[self.rows != NO_ROW].min())
 
     @property
+    def header(self) -> int:
+        return self.grid.header_row(self.first_row, self.key)
+
+    @property
     def merit(self) -> tuple[int, int]:
         """How many files have one row only, and how many have any."""
         doubtful = sum(name in self.repeats for name in self.names.names) if self.repeats else 0
@@ -54,7 +69,10 @@ class Match(NamedTuple):
 
 
 def find_match(
-    grids: Iterable[Grid], tiers: Sequence[Sequence[Callable[[], Names]]], key: str | None
+    grids: Iterable[Grid],
+    tiers: Sequence[Sequence[Callable[[], Names]]],
+    key: str | None,
+    paths: Sequence[str],
 ) -> Match:
     """Return the best match in the first worksheet that has one.
 
@@ -75,11 +93,35 @@ def find_match(
             if matches:
                 best = max(matches, key=lambda match: match.merit)
                 if key is None:
+                    _refuse_sideways(grid, best.names, len(np.unique(best.rows)))
                     _refuse_doubt(best, matches)
                 return best
     if not seen:
         raise grid.error("it is empty. Check that it is the right file.")
-    raise _no_match(seen, tiers[0][0](), key)
+    _refuse_sideways(seen[0], tiers[0][0](), 1)
+    raise _no_match(seen, tiers[0][0](), key, paths)
+
+
+def _refuse_sideways(grid: Grid, names: Names, in_a_column: int) -> None:
+    """Refuse a sheet whose names run along a row."""
+    for line, row in zip(grid.lines, grid.rows[:TITLE_ROWS], strict=False):
+        found = set(map(names.meant_by, row)) - {None}
+        if len(found) > max(in_a_column, len(row) / 2) and not is_number(row[0]):
+            raise grid.error(
+                f"the samples' names run along line {line}. Transpose it, so that each sample "
+                "has a row."
+            )
+
+
+def _suggested_pattern(paths: Sequence[str], cells: set[str]) -> str | None:
+    """Return the usual pattern for replicates that turns the most files into names in `cells`."""
+    known, counts = set(map(loosely, cells)), {}
+    for pattern in _REPLICATE_PATTERNS:
+        with suppress(FtirflowError):
+            names = set(names_by_pattern(paths[:_ROWS_TRIED], pattern)) - {""}
+            counts[pattern] = len(known.intersection(map(loosely, names)))
+    best = max(counts, key=counts.__getitem__, default=None)
+    return best if best and counts[best] else None
 
 
 def _columns(grid: Grid, key: str | None) -> tuple[int, list[int]]:
@@ -87,7 +129,7 @@ def _columns(grid: Grid, key: str | None) -> tuple[int, list[int]]:
     if key is None:
         return NO_ROW, list(range(len(grid.rows[0])))
     for spelling in (str.strip, loosely):
-        for at, row in enumerate(grid.rows[:_TITLE_ROWS]):
+        for at, row in enumerate(grid.rows[:TITLE_ROWS]):
             if found := [i for i, cell in enumerate(row) if spelling(cell) == spelling(key)]:
                 return at, found
     number = key.removeprefix("column_")  # what a column without a heading is called
@@ -99,10 +141,11 @@ def _matches(grid: Grid, names: Names, header: int, columns: Sequence[int]) -> l
     # A long sheet may serve a few files, so only many files allow a look at part of it.
     step = 1 + min(len(grid.rows), len(names.names) // 20) // _ROWS_TRIED
     tried = grid.rows[header + 1 :: step]
-    likely = [i for i in columns if any(map(names.meant_by, {row[i] for row in tried}))]
+    meant_by = cache(names.meant_by)  # columns of numbers have many cells in common
+    likely = [i for i in columns if any(map(meant_by, {row[i] for row in tried}))]
     matches = [_match(grid, names, header, column) for column in likely]
     # A file may be called like a column, as C is.
-    top = grid.header_row(min(len(grid.rows), _TITLE_ROWS)) if matches else NO_ROW
+    top = grid.header_row(min(len(grid.rows), TITLE_ROWS)) if matches else NO_ROW
     return [match for match in matches if not np.isin(match.rows, (NO_ROW, top)).all()]
 
 
@@ -128,7 +171,7 @@ def _refuse_doubt(best: Match, matches: Sequence[Match]) -> None:
         both = (best.rows != NO_ROW) & (other.rows != NO_ROW)
         is_rival = other.key != best.key and 2 * other.merit[0] >= best.merit[0] > 0
         if is_rival and (best.rows != other.rows)[both].any():
-            headings = grid.headings(grid.header_row(min(best.first_row, other.first_row)))
+            headings = grid.headings(min(best.header, other.header))
             raise grid.error(
                 f"both {headings[best.key]} and {headings[other.key]} hold the files' names, but "
                 "in different rows. Say which is right with --sample-key."
@@ -142,10 +185,12 @@ def _refuse_doubt(best: Match, matches: Sequence[Match]) -> None:
         )
 
 
-def _no_match(grids: Sequence[Grid], names: Names, key: str | None) -> Exception:
+def _no_match(
+    grids: Sequence[Grid], names: Names, key: str | None, paths: Sequence[str]
+) -> Exception:
     grid = next((each for each in grids if _columns(each, key)[1]), None)
     if grid is None:
-        top = grids[0].headings(grids[0].header_row(min(len(grids[0].rows), _TITLE_ROWS)))
+        top = grids[0].headings(grids[0].header_row(min(len(grids[0].rows), TITLE_ROWS)))
         return grids[0].error(f"no column is called {key}. It has: {', '.join(top[:30])}.")
     columns = _columns(grid, key)[1]
     likeliest = max(
@@ -153,8 +198,10 @@ def _no_match(grids: Sequence[Grid], names: Names, key: str | None) -> Exception
     )
     theirs = ", ".join(list(filter(None, grid.column(likeliest)))[-3:])
     ours = ", ".join(list(dict.fromkeys(filter(None, names.names)))[:3])
+    cure = "If a sample's name is only part of a file's, pick it out with --sample-pattern."
+    if pattern := _suggested_pattern(paths, {c for i in columns[:8] for c in grid.column(i)}):
+        cure = f'To take the start of each file\'s name, add --sample-pattern "{pattern}".'
     return grid.error(
         f"{f'its column {key} holds none of' if key else 'no column holds'} the samples' names. "
-        f"They are such as {ours}; the sheet has such as {theirs}. If a sample's name is only "
-        "part of a file's, pick it out with --sample-pattern."
+        f"They are such as {ours}; the sheet has such as {theirs}. {cure}"
     )

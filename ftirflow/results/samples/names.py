@@ -20,6 +20,7 @@ REPEATED = r" \(\d+\)$"  # what a file's second spectrum of the same name is giv
 
 _EXTENSION = re.compile(EXTENSION, re.IGNORECASE)
 _REPEATED = re.compile(REPEATED)
+_UP_TO_MEMBER = re.compile(r"^.*?\.[0-9a-z_]{1,8}#", re.IGNORECASE)
 _NUMBER = re.compile(r"\d{1,30}(?:[.,]\d{1,30})?")
 
 
@@ -60,7 +61,7 @@ def names_by_pattern(paths: Sequence[str], pattern: str) -> list[str]:
     texts = paths if "/" in pattern else [_file_name(path) for path in paths]
     names = [
         "_".join(filter(None, found.groups() or [found[0]])) if found else ""
-        for found in map(compiled.search, texts)
+        for found in (compiled.search(_own_part(text, compiled)) for text in texts)
     ]
     if paths and not any(names):
         raise FtirflowError(
@@ -68,6 +69,14 @@ def names_by_pattern(paths: Sequence[str], pattern: str) -> list[str]:
             "Put brackets round the sample's part, as in '(.+)_'."
         )
     return names
+
+
+def _own_part(name: str, pattern: re.Pattern[str]) -> str:
+    """Return a spectrum's own name within a table or group, if the pattern is meant for that."""
+    if "#" not in name or "#" in pattern.pattern or "/" in pattern.pattern:
+        return name
+    member = _UP_TO_MEMBER.sub("", name, count=1)
+    return member if not member.isdecimal() and pattern.search(member) else name
 
 
 def _file_name(path: str) -> str:

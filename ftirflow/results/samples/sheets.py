@@ -7,6 +7,7 @@ titles by their numbers, as those of a table of spectra are, but by the names th
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,10 +25,18 @@ from ftirflow.ingest.text.tables import table_texts
 MAX_SHEET_BYTES = 256 * 2**20
 MAX_SHEET_CELLS = 30_000_000
 MAX_SHEET_COLUMNS = 5000
+TITLE_ROWS = 200  # in which the headings are looked for
 
 _STATED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 # What a laboratory writes for a value that it could not measure.
 _LIMIT = re.compile(r"[<>≤≥].*|n\.? ?[dn]\.?|b\.?[dq]\.?l\.?|lo[dq]", re.IGNORECASE)
+_PLAIN = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:\.\d*)?", re.ASCII)
+_NO_VALUE = re.compile(r"-9{3,}(?:[.,]0*)?")  # as databases write it
+_KEY_HEADING = re.compile(
+    r"(?:[\W_]{0,3}(?:id|code|key|label|n[or°]|num(?:ber|mer)|name|nom|file|lab|well|spectrum"
+    r"|samples?|specimen|proben?|[eé]chantillon|muestra|amostra|campione|ssn)){1,4}\W?",
+    re.IGNORECASE,
+)
 _CODE = re.compile(r"0\d+|\d{16,}")  # as a number it would lose digits
 
 
@@ -48,13 +57,27 @@ class Grid:
     def error(self, message: str) -> InputError:
         return InputError(f"{self.name}: {message}", "bad sample sheet")
 
-    def header_row(self, first_data_row: int) -> int:
-        """Return the row above the data that has the most words, which a title has not."""
+    def header_row(self, first_data_row: int, key: int | None = None) -> int:
+        """Return the row above the data that has the most words over them, which a title has not.
+
+        Of rows that are equally wordy, one that calls the `key` column "ID" or the like is taken.
+        """
         if not first_data_row:
             raise self.error("its first row is a sample. Add a row of headings above it.")
-        counts = [sum(map(_is_word, row)) for row in self.rows[:first_data_row]]
-        most = max(counts)
-        best = [at for at, count in enumerate(counts) if count == most]
+        above = self.rows[: min(first_data_row, TITLE_ROWS)]
+        data = above if key is None else self.rows[first_data_row : first_data_row + TITLE_ROWS]
+        filled = {i for row in data for i, cell in enumerate(row) if cell}
+        filled = filled - {key} or filled
+
+        def merit(row: list[str]) -> tuple[int, bool, bool]:
+            own = "" if key is None else row[key]
+            is_named = bool(_KEY_HEADING.fullmatch(own))  # then a number may be a heading too
+            count = sum(map(bool if is_named else _is_word, (row[i] for i in filled)))
+            return count, not own.endswith(":"), is_named
+
+        merits = list(map(merit, above))
+        most = max(merits)
+        best = [at for at, each in enumerate(merits) if each == most]
         # A row of samples may be as wordy, but a blank line more often ends a title.
         after_a_gap = [at for at in best[1:2] if self.lines[at] > self.lines[at - 1] + 1]
         return (after_a_gap or best)[0]
@@ -106,6 +129,14 @@ def read_grids(sheet: "PathLike | pd.DataFrame", worksheet: str | None) -> Itera
             ) from None
 
 
+class _Stripped(dict[str, str]):
+    """Each cell without its blanks. A long sheet repeats its values, which then share memory."""
+
+    def __missing__(self, cell: str) -> str:
+        self[cell] = stripped = cell.strip()
+        return stripped
+
+
 def _grid(name: str, text: str, separator: str | None, remark: str) -> Grid:
     first, _, rest = text.partition("\n")
     if stated := _STATED_SEPARATOR.fullmatch(first):
@@ -114,9 +145,12 @@ def _grid(name: str, text: str, separator: str | None, remark: str) -> Grid:
     text = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', text, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
     rows, lines, widths, line, width = [], [], [], 1, 0
+    shared = _Stripped()
     try:
         for written in reader:
-            cells = [" ".join(cell.strip().splitlines()) for cell in written]
+            cells = list(map(shared.__getitem__, written))
+            if reader.line_num > line:
+                cells = [" ".join(cell.splitlines()) for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
@@ -134,7 +168,8 @@ def _grid(name: str, text: str, separator: str | None, remark: str) -> Grid:
     except csv.Error:
         message = f"line {line} opens a quote that is not closed, or is not text. Correct it."
         raise InputError(message, "bad sample sheet") from None
-    rows = [row + [""] * (width - len(row)) for row in rows]
+    for row in rows:
+        row += [""] * (width - len(row))
     return Grid(name, rows, lines, widths, separator, remark)
 
 
@@ -149,7 +184,12 @@ def _separator(text: str) -> str:
 
     scores = {mark: evenness(mark) for mark in "\t;|,"}
     best = max(scores, key=lambda mark: scores[mark] * (1 if mark == "," else 1.3))
-    return best if scores[best] else SINGLE_COLUMN
+    if scores[best]:
+        return best
+    # Blanks part cells only in a regular table with values: a list of names may have them too.
+    rows = [line.split() for line in lines]
+    is_table = len(set(map(len, rows))) == 1 and any(row[1:] and "." in row[-1] for row in rows)
+    return " " if is_table else SINGLE_COLUMN
 
 
 def typed(cells: Sequence[str], notation: Notation) -> tuple[np.ndarray, list[str | None]]:
@@ -157,19 +197,36 @@ def typed(cells: Sequence[str], notation: Notation) -> tuple[np.ndarray, list[st
 
     A ValueError says that a number could be read in two ways.
     """
-    filled = [cell for cell in cells if not is_missing(cell)]
-    words = [cell for cell in filled if not is_number(cell)]
-    others = sum(not _LIMIT.fullmatch(word) for word in words)
-    if (others and 2 * others >= len(filled)) or any(map(_CODE.fullmatch, filled)):
-        return np.array([cell or None for cell in cells], object), []
-    odd = set(words)
-    numbers = np.full(len(cells), np.nan)
-    for at, cell in enumerate(cells):
+    uses = Counter(cells)
+    numbers, odd, others = {}, set(), 0
+    plain = _PLAIN.fullmatch if notation.decimal == "." else None  # far sooner than the rest
+    for cell, count in uses.items():
+        if plain and plain(cell):
+            numbers[cell] = float(cell)
+        elif is_missing(cell):
+            uses[cell] = 0
+        elif _CODE.fullmatch(cell):
+            return as_text(cells), []
+        elif not is_number(cell):
+            odd.add(cell)
+            others += 0 if _LIMIT.fullmatch(cell) else count
+    if others and 2 * others >= uses.total():
+        return as_text(cells), []
+    for cell in [cell for cell in uses if cell not in numbers and cell not in odd]:
         try:
-            numbers[at] = np.nan if cell in odd else to_number(cell, notation)
+            numbers[cell] = to_number(cell, notation)
         except ValueError as error:
             raise ValueError(f"{cell!r} {error}") from None
-    return numbers, [cell if cell in odd else None for cell in cells] if odd else []
+    negative = {cell for cell, number in numbers.items() if number < 0}
+    if all(map(_NO_VALUE.fullmatch, negative)):
+        odd |= negative
+    numbers |= dict.fromkeys(odd, np.nan)
+    values = np.fromiter(map(numbers.__getitem__, cells), float, len(cells))
+    return values, [cell if cell in odd else None for cell in cells] if odd else []
+
+
+def as_text(cells: Sequence[str]) -> np.ndarray:
+    return np.array([cell or None for cell in cells], object)
 
 
 def notation_of(grid: Grid, rows: Sequence[int], key: int) -> Notation:
