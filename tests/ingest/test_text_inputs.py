@@ -230,3 +230,21 @@ def test_settings_listed_after_the_data_are_notes(read):
     [measurement] = read(lines(X, Y, separator="\t") + footer, "a.txt")
     np.testing.assert_allclose(measurement.blocks["stored_absorbance"].values, Y)
     assert "Scans\t32" in measurement.extras["notes"]
+
+
+@pytest.mark.parametrize(
+    ("label", "block", "unit", "first"),
+    [
+        ("scan_mir.{}_abs", "stored_absorbance", "cm-1", 1350),
+        ("scan_nir.{}_ref", "stored_reflectance", "nm", 1350),
+        ("x{}_5", "stored_absorbance", "cm-1", 1350.5),
+    ],
+)
+def test_headings_of_soil_libraries(read, label, block, unit, first):
+    one, _ = read(wide([label.format(x) for x in range(1350, 1450, 2)]))
+    assert (one.blocks[block].first, one.blocks[block].x_units) == (first, unit)
+
+
+def test_headings_that_are_worded_like_settings(read):
+    [one] = read("x_Axis:Wavenumber (cm-1)\ty_Axis:%Reflectance\n" + lines(X, Y, separator="\t"))
+    assert one.blocks["stored_reflectance"].units == "%"

@@ -106,6 +106,7 @@ def with_true_header(table: Table, assumed: list[str]) -> Table:
         (key, value), line = pair, "\t".join(pair)
         valued = is_number(value) and not is_number(key) and not headings.axis_named(key)
         keyed = is_setting(line) and (len(table.above) > 1 or not headings.names_samples(key))
+        keyed = keyed and not headings.is_only_axis(key)  # "x_Axis:Wavenumber" heads its column
         if (valued and key == table.header[0]) or keyed or key.endswith(":"):
             table = replace(table, header=[], notes=[*table.notes, line], above=[])
     if len(table) > 3 and table.width > 1:

@@ -60,7 +60,9 @@ def row_curves(table: Table, along: AxisRow) -> list[Curve]:
     said = [along.words, *filter(headings.is_only_axis, reversed(corners))]
     axis = Axis(along.x, next(filter(headings.is_spectral, said), ""))
     shared = [
-        text for text in (along.words, *corners) if headings.values_named(text).trust >= Trust.PLAIN
+        text
+        for text in (*along.words.split(" ", 1)[1:], along.words, *corners)
+        if headings.values_named(text).trust >= Trust.PLAIN
     ]
     kinds = [at for at, c in enumerate(others) if _says_kinds(table.header[c])]
     return [

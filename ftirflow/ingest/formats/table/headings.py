@@ -131,6 +131,11 @@ _IDENTIFIER = re.compile(r"path|file(?:.?name)?|(?:sample|spectrum)?.?(?:name|id
 _LABEL = re.compile(
     r"(\D{0,12}?)[ ._-]?(\d+(?:[., ']\d{3})?(?:[.,]\d+)?(?:e[+-]?\d+)?) ?(\D{0,12}|.?cm.{0,3}1.?)"
 )
+# As the Open Soil Spectral Library heads its columns: scan_mir.600_abs, scan_visnir.350_ref.
+_REGION_LABEL = re.compile(r"(?:scan[_.])?(mir|(?:vis[_.]?|v)?nir)[_.](\d{3,5})(?:_(abs|ref))?")
+_REGION_KINDS = {"abs": "absorbance", "ref": "reflectance"}
+_LONGEST_NIR = 2700  # nm; as wavenumbers, the near infrared lies above this
+_CLEANED_LABEL = re.compile(r"(?<=^x)(\d{3,5})_(?=\d+$)")  # R's clean names: x3997_4
 _BAND = _words(r"peak|band|area|height")
 
 
@@ -255,7 +260,12 @@ class AxisLabel(NamedTuple):
 
 def axis_label(heading: str) -> AxisLabel | None:
     """Split a heading that could be a point of an axis, as "15 min" and "25 C" could not."""
-    found = _LABEL.fullmatch(plain(heading))
+    text = plain(heading)
+    if found := _REGION_LABEL.fullmatch(text):
+        region, number, kind = found.groups()
+        unit = "nm" if region != "mir" and int(number) <= _LONGEST_NIR else "cm-1"
+        return AxisLabel(number, f"{unit} {_REGION_KINDS.get(kind, '')}".strip())
+    found = _LABEL.fullmatch(_CLEANED_LABEL.sub(r"\1.", text) if "_" in text else text)
     if not found:
         return None
     before, number, after = found.groups()
