@@ -20,6 +20,7 @@ SHAPE_COLUMNS: dict[str, type] = {
 }
 
 BLANK = 0.1  # of the set's usual band strength
+OWN_BANDS = 0.04  # of that strength: more than an empty holder shows
 SMALLEST_SET = 5  # fewer spectra have no usual shape
 LEAST_COVER = 0.75  # of the set's range; a spectrum with less is not judged
 ALIKE = 0.9  # a correlation above this is never unlike
@@ -148,13 +149,21 @@ def _judge_set(own: _Set, found: Shapes) -> None:
     found.shape_correlation[rows] = correlation.astype(float).round(4)
     usual = float(np.median(_dot(known, usual_shape)))
     is_inverted = ~is_weak & (correlation < -UPSIDE_DOWN) & (usual > UPSIDE_DOWN)
-    is_strange = ~is_weak & ~is_inverted & (correlation < min(ALIKE, 1 - STRANGE * (1 - usual)))
+    limit = min(ALIKE, 1 - STRANGE * (1 - usual))
+    is_strange = ~is_weak & ~is_inverted & (correlation < limit)
     is_strange[is_strange] = ~_in_a_family(own, rows[is_strange], known)
     if is_strange.sum() > MOST_STRANGERS * len(rows):
         is_strange[:] = False
     for at in _abrupt(own, rows, is_strange | is_inverted, own.median):
         reason = "upside down" if is_inverted[at] else "unlike the other spectra"
         reasons[rows[at]] = f"{reason} (correlation {correlation[at]:.2f}, usually {usual:.3f})"
+    # A thin film among soils is weak too, but it has bands of its own.
+    is_thin = (reasons[rows] != "") & is_weak & (strength > OWN_BANDS) & (correlation < limit)
+    for at in np.flatnonzero(is_thin):
+        reasons[rows[at]] = (
+            f"unlike the other spectra (correlation {correlation[at]:.2f}, usually {usual:.3f}, "
+            f"and nearly blank, with {strength[at]:.1%} of the usual strength)"
+        )
 
 
 def _in_a_family(own: _Set, rows: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -179,3 +179,9 @@ def test_a_varied_library(real_data):
     library = np.load(real_data / "chemotion" / "chemotion_ir.npz")
     values = library["absorbance"].astype(np.float32)
     assert len(reasons(values, axis=library["wavenumber"])) <= 0.03 * len(values)
+
+
+def test_a_thin_film_is_another_material_and_no_blank():
+    values = soils(20)
+    values[7], values[12] = 0.2 * PLASTIC, 0.07 * values[12]
+    assert reasons(values) == {7: UNLIKE, 12: BLANK}
