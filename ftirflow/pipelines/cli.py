@@ -5,6 +5,7 @@ import gc
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -64,6 +65,8 @@ def program() -> int:
     gc.set_threshold(100_000)
     # Arrow's own allocator takes huge pages, which cost more to clear than our tables to fill.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    # Python would add a file and a line of source, which make a remark look like a crash.
+    warnings.formatwarning = lambda message, *_, **__: f"ftirflow: warning: {message}\n"
     interrupts = Interrupts()
     try:
         interrupts.take_over()

@@ -106,6 +106,8 @@ def _why_idle(name: str, outcomes: Collection[Outcome], options: Options) -> str
         # A stored sample beam may still have been divided by a given interferogram.
         if any(outcome.reference in ("given file", "interferogram") for outcome in outcomes):
             return None
+        if any(outcome.vendor == "OMNIC" for outcome in outcomes):
+            return "no file has both a sample interferogram and its background"
         return "no file has a sample interferogram"
     known = [o.overrides.split() for o in recomputed if o.overrides]
     if name != "method" and len(known) == len(recomputed) and not any(name in k for k in known):

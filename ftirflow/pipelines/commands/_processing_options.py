@@ -26,7 +26,7 @@ def add_processing_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="|".join(METHODS),
         help="opus (default) computes as OPUS does; pw is the plain power spectrum of two "
         "double-sided sweeps, with window b3 and zero fill 2; stored recomputes nothing, and "
-        "gives every file's result as OPUS shows it",
+        "gives every file's result as its own software shows it",
     )
     group.add_argument(
         "--stored",

@@ -22,6 +22,7 @@ from ftirflow.results.spectra.variables import RATIOS, Variable, family_of, rows
 from ftirflow.store.data import schema
 
 _SPREADSHEET_COLUMNS = 16_384
+_OF_LABELS = r"(?:title|text|date) taken as"  # assumptions that change no value
 _MOST_ASSUMPTIONS = 5
 
 
@@ -161,6 +162,7 @@ def _grid_remarks(selections: Sequence[Selection]) -> Iterator[str]:
 
 def _value_remarks(store: SpectraStore, source: Variable, rows: pd.DataFrame) -> Iterator[str]:
     assumed = rows["assumed"].dropna().str.split("; ").explode()
+    assumed = assumed[~assumed.str.match(_OF_LABELS)]
     for text, count in assumed[assumed != ""].value_counts()[:_MOST_ASSUMPTIONS].items():
         yield f"Inputs that the batch read with {text}: {count}."
     if source.name == "preprocessed" and (held := rows["note"].str.contains(HELD_EDGE).sum()):
@@ -180,7 +182,13 @@ def _wrote(count: int, selections: Sequence[Selection], out: Path) -> str:
     if isinstance(selections[0], Averages):
         spectra = sum(each.source.rows.num_rows for each in selections)
         what = f"mean {what} of {spectra} {'spectrum' if spectra == 1 else 'spectra'}"
-        return f"Wrote {count} {'sample' if count == 1 else 'samples'} ({what}) to {out}"
+        line = f"Wrote {count} {'sample' if count == 1 else 'samples'} ({what}) to {out}"
+        if spectra == count > 1:
+            line += (
+                "\nNo sample has replicates, so nothing was averaged. Say which files are one "
+                "sample with --sample-pattern, --sample-by or --sample-column."
+            )
+        return line
     return f"Wrote {count} {'spectrum' if count == 1 else 'spectra'} ({what}) to {out}"
 
 

@@ -83,7 +83,7 @@ def computed_series(
         notes.append(f"Stray light: {text}.")
     if text := first.metrics.get("edits_left_out"):
         vendor = vendor_of(scans[0].load())
-        notes.append(f"The spectra lack {vendor}'s edits ({text}); method stored has them.")
+        notes.append(f"The spectra lack {vendor}'s edits ({text}); --method stored has them.")
     return layout.series_array(values, name, units_of(name), axis, paths, when, notes)
 
 
