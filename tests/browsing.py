@@ -143,9 +143,10 @@ class Visit:
     def click(self, title, x, y):
         self.page.mouse.click(*self.place(title, x, y))
 
-    def drag(self, title, start, end):
+    def drag(self, title, start, end, pause=0):
         self.page.mouse.move(*self.place(title, *start))
         self.page.mouse.down()
+        self.page.wait_for_timeout(pause)
         self.page.mouse.move(*self.place(title, *end), steps=4)
         self.page.mouse.up()
 

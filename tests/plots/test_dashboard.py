@@ -50,7 +50,7 @@ def test_it_opens_on_lines_that_are_linked_with_the_table_and_the_scores(server,
     visit.page.mouse.move(*visit.place("1 chosen", 2600, float(stored.interp(wavenumber=2600))))
     visit.page.locator(".bk-tooltip-content", has_text="plate1/A03.0").wait_for()
 
-    visit.drag("1 chosen", (1900, 0.1), (1500, 0.5))
+    visit.drag("1 chosen", (1900, 0.1), (1500, 0.5), pause=400)
     visit.row("plate1/A06.0").click(modifiers=["Shift"])
     assert column(visit, "3 chosen", LINES, "name") == [f"plate1/A0{n}.0" for n in (3, 5, 6)]
     assert visit.ask("3 chosen", X_RANGE) == pytest.approx([1900, 1500], abs=10)

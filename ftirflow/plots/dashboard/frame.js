@@ -58,6 +58,11 @@
   })
   window.addEventListener("popstate", () => send("back", location.search))
 
+  // Bokeh ignores a drag that starts 0.3 s after the button is pressed, as a careful one does.
+  try {
+    Bokeh.require("core/ui_gestures").UIGestures.press_threshold = 60000
+  } catch {} // the module is not public, so another version may lack it
+
   const watch = setInterval(() => {
     const model = window.Bokeh?.documents[0]
     if (!model) return

@@ -10,7 +10,7 @@ import pandas as pd
 from bokeh.models import BasicTicker, HoverTool
 
 from ftirflow.errors import unknown_choice
-from ftirflow.history import AXIS_EDITS
+from ftirflow.fourier.methods.opus.history import AXIS_EDITS
 from ftirflow.plots.figures.style import HEIGHT, empty_figure, styled
 from ftirflow.plots.palette import BLUE, GREY, ORANGE, RED
 from ftirflow.quality.flags import reason_names
