@@ -70,6 +70,7 @@ def described_groups(location: Location, rows: pa.Table) -> Iterator[tuple[str, 
     for group, members in groups(rows):
         others.discard(group)
         yield group, _state(members), _group_objects(location, group, members)
+        del members  # before the next family's labels are made
     for group in sorted(others):
         yield group, _EMPTY, _empty_objects(location, group)
 
@@ -93,6 +94,7 @@ def groups(rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
         placed = rows.select([column, slot, *_LABELS])
         if placed[column].null_count:
             placed = placed.filter(pc.is_valid(placed[column]))
+        release_memory()
         pointers = placed[column].unique()
         parts = list(map(keys.split, pointers.to_pylist()))
         names, group_of_key = np.unique([part[0] for part in parts], return_inverse=True)
@@ -109,6 +111,7 @@ def groups(rows: pa.Table) -> Iterator[tuple[str, pa.Table]]:
         release_memory()
         for index, name in enumerate(names):
             yield str(name), table[edges[index] : edges[index + 1]]
+        del table
 
 
 def _group_objects(location: Location, group: str, members: pa.Table) -> Objects:
