@@ -9,6 +9,8 @@ from functools import cache
 
 import numpy as np
 import pytest
+from support.inline import run_tasks_inline
+from support.stores import assert_same_results, batch, run, small_files
 
 from ftirflow.fourier.methods.options import Options
 from ftirflow.fourier.stacks.spectra import compute_stacks
@@ -225,3 +227,24 @@ def test_a_write_that_fails_in_the_background_fails_its_task(tmp_path, monkeypat
     monkeypatch.setattr(uncached, "write", full)
     with pytest.raises(OSError, match="full"), locate(tmp_path).in_bulk() as bulk:
         bulk.write("a", [bytes(2**21)])
+
+
+def test_results_that_are_written_in_pieces_are_the_same(tmp_path, monkeypatch):
+    run_tasks_inline(monkeypatch)
+    data = tmp_path / "data"
+    files = small_files(data, 11)
+    files[4].write_bytes(files[4].read_bytes()[:3000])  # fails, and is a task of its own size
+    (data / "a note.md").write_text("skipped")
+    assert batch(data, tmp_path / "whole") == 1
+    for name in (
+        "store.ledger.commits._ROWS_AT_ONCE",
+        "store.ledger.commits._MOST_LOOSE_COMMITS",
+        "store.publish._LABELS_AT_ONCE",
+        "pipelines.csv_tables._ROWS_AT_ONCE",
+    ):
+        monkeypatch.setattr(f"ftirflow.{name}", 1 if "LOOSE" in name else 3)
+    assert batch(data, tmp_path / "pieces") == 1
+    assert_same_results(tmp_path / "pieces", tmp_path / "whole")
+    for name in ("batch_metrics.csv", "batch_failures.csv"):
+        assert (tmp_path / "pieces" / name).read_bytes() == (tmp_path / "whole" / name).read_bytes()
+    assert run("verify", tmp_path / "pieces") == 0

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import asdict
 from functools import cache
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -23,6 +24,7 @@ from ftirflow.pipelines.runs.run import Run
 from ftirflow.pipelines.runs.tasks import ByName, Packed, cut_into_tasks
 from ftirflow.quality.measures import INTERFEROGRAM_COLUMNS
 from ftirflow.store.data import schema
+from ftirflow.store.data.chunks import MOST_ROWS
 from ftirflow.store.ledger.rows import BASE_COLUMNS, FAIL, IMAGE, OK
 from ftirflow.store.location import Location, locate
 from ftirflow.store.root import METADATA, Store, find_store
@@ -74,13 +76,13 @@ class Files:
                 "Mount or download the files."
             )
         self._names, self._outputs, self._text = names, outputs, text
-        self._sources = self.search()
+        self._sources = Packed.all_of(Source, _in_parts(self.search()))
         if not (self._sources or may_be_empty):
             raise FtirflowError(f"{data} holds no files. Give the folder that has the data.")
         self._as_found: dict[Source, Source] = {}
         self.images: list[Source] = []  # those that `tasks` last met, and left to their own stage
         self.text_settings = _text_settings(text)
-        self.must_see = _spread([s.location for s in self._sources if s.size])
+        self.must_see = _spread(self._sources)
 
     def search(self) -> list[Source]:
         return [s for s in find_inputs(self._names) if s.location not in self._outputs]
@@ -94,8 +96,7 @@ class Files:
     def _left(
         self, run: Run, found: list[Source] | None, only: Collection[Source] | None
     ) -> list[Source]:
-        if found is None:  # the list is let go, as it may be long
-            found, self._sources = self._sources, []
+        found = list(chain.from_iterable(self._sources)) if found is None else found
         hashed = cache(hash_of_input)
 
         def hash_of(source: Source) -> str | None:
@@ -192,5 +193,12 @@ def _text_settings(text: TextOptions) -> dict[str, Any] | None:
     return {name: value for name, value in asdict(text).items() if value is not None} or None
 
 
-def _spread(locations: list[str]) -> list[str]:
-    return locations[:: max(1, len(locations) // _FILES_WORKERS_MUST_SEE)]
+def _in_parts(sources: list[Source]) -> list[list[Source]]:
+    size = min(max(1, len(sources) // _FILES_WORKERS_MUST_SEE), MOST_ROWS)
+    return [sources[start : start + size] for start in range(0, len(sources), size)]
+
+
+def _spread(parts: Sequence[Sequence[Source]]) -> list[str]:
+    """Return files from all over the list, which workers must see."""
+    some = parts[:: max(1, len(parts) // _FILES_WORKERS_MUST_SEE)]
+    return [one.location for part in some for one in islice((s for s in part if s.size), 1)]
