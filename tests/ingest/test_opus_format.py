@@ -6,11 +6,11 @@ import tracemalloc
 import brukeropus
 import numpy as np
 import pytest
+from support.vendor_files import read_opus
 
 from ftirflow.errors import InputError
 from ftirflow.ingest.formats.opus.clocks import scan_times
 from ftirflow.ingest.formats.opus.parameters import iso_time
-from ftirflow.ingest.formats.registry import read_opus
 from ftirflow.measurement import Block
 from ftirflow.simulate.opus_file import opus_bytes
 

@@ -9,9 +9,10 @@ import brukeropus
 import numpy as np
 import pytest
 import xarray as xr
+from support.vendor_files import read_opus
 
 from ftirflow.errors import InputError
-from ftirflow.ingest.formats.registry import read_file, read_opus
+from ftirflow.ingest.formats.registry import read_file
 from ftirflow.ingest.summary import describe_file
 from ftirflow.simulate.opus_file import opus_bytes
 

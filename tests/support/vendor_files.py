@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ftirflow.ingest import InputFile
+from ftirflow.ingest.formats import opus
 from ftirflow.ingest.sources.finding import file_source
 
 
@@ -163,3 +164,8 @@ def compound_file(**streams):
 def jasco_compound():
     info = struct.pack("<12xI4xI3d2I", 1, 3, 100, 400, 0, 0x10000101, 14)
     return compound_file(DataInfo=info, X_Data=floats(100, 200, 400), Y_Data=floats(1, 2, 3))
+
+
+def read_opus(data):
+    """Return the measurement in the bytes of an OPUS file."""
+    return opus.read(InputFile.of_bytes(data, "a.0"))[0]

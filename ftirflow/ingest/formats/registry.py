@@ -111,12 +111,6 @@ def read_headers(source: Source, options: TextOptions, tables: bool = True) -> L
         raise named(error, source.path) from None
 
 
-def read_opus(data: bytes) -> Measurement:
-    """Return the measurement in bytes that should be a binary OPUS file."""
-    opus.check_start(data)
-    return opus.read_named(data, "")
-
-
 def load(file: InputFile, hashed: bool = True) -> Loaded:
     """Read a file with its sisters. Errors name the file."""
     try:
