@@ -9,7 +9,14 @@ from numpy.typing import ArrayLike
 
 from ftirflow.errors import FtirflowError, InputError, unknown_choice
 from ftirflow.preprocess import parameters as check
-from ftirflow.preprocess.arrays import AXIS_TOLERANCE, as_floats, ascending, checked_axis, gaps
+from ftirflow.preprocess.arrays import (
+    AXIS_TOLERANCE,
+    as_floats,
+    ascending,
+    checked_axis,
+    gaps,
+    nanometre_hint,
+)
 from ftirflow.preprocess.resampling import resample
 
 METHODS = {
@@ -40,7 +47,8 @@ def band_points(axis: np.ndarray, low: float, high: float) -> np.ndarray:
     if low < axis.min() - slack or high > axis.max() + slack:
         raise InputError(
             f"the band runs from {low:g} to {high:g}, but the spectra were measured from "
-            f"{axis.min():.8g} to {axis.max():.8g}. Give limits in that range.",
+            f"{axis.min():.8g} to {axis.max():.8g}. Give limits in that range."
+            + nanometre_hint(axis, low, high),
             "range not measured",
         )
     for start, end in gaps(axis):

@@ -119,3 +119,10 @@ def on_finite_rows(
     if finite.any():
         result[finite] = function(rows[finite])
     return result.reshape(*values.shape[:-1], points)
+
+
+def nanometre_hint(axis: np.ndarray, low: float, high: float) -> str:
+    """Return advice, to end a message with, if limits off the axis would fit it as wavelengths."""
+    if low <= 0 or not within(1e7 / np.array([low, high]), (axis.min(), axis.max())).all():
+        return ""
+    return f" Limits are in cm-1: {low:g} to {high:g} nm is {1e7 / low:.0f} to {1e7 / high:.0f}."

@@ -127,6 +127,7 @@ def test_files_need_no_batch_and_a_bad_one_is_named(run, tmp_path_factory):
         ("process Results --paths a* --variable transmittance --atr", "works on absorbance"),
         ("process Results --paths a* --kubelka-munk --atr", "not on kubelka_munk"),
         ("peaks Results --trim 10 20", "no point lies between"),
+        ("bands Results --paths a* --band 5000 6250", "6250 nm is 2000 to 1600"),
         ("bands Results --band 10 20", "Give limits in that range"),
         ("bands Results --band 1600,5 1700", "with a point"),
         ("bands Results --paths a* --cut-out 1650 1660 --band 1600 1700", "gap"),

@@ -87,6 +87,11 @@ def write_bands(
         f"Wrote {plural(len(bands), 'band')} of {_spectra(selection, job)} to {out}",
         f"Areas (in {units}) and heights are measured from {above}.",
     ]
+    if selection.source.kind in WITH_DIPS:
+        said.append(
+            f"A {selection.source.kind} has dips, so areas may be negative and the highest point "
+            "is not the band's. For amounts, use --variable absorbance."
+        )
     for reasons in empty.values():
         said += reasons.lines("Rows with empty cells: {which}, as {text}", selection)
     return job.finish(Outcome([*said, *remarks], not any(empty.values())))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ftirflow.errors import FtirflowError, InputError
 from ftirflow.preprocess import parameters as check
 from ftirflow.preprocess import resampling
-from ftirflow.preprocess.arrays import within
+from ftirflow.preprocess.arrays import nanometre_hint, within
 from ftirflow.preprocess.step import DIM, Spectra, Step, Transformer, parameter
 
 
@@ -99,7 +99,8 @@ class Trim(Step):
         if not inside.size:
             raise InputError(
                 f"no point lies between {low:g} and {high:g}: the spectrum was measured from "
-                f"{axis.min():.8g} to {axis.max():.8g}. Give limits in that range.",
+                f"{axis.min():.8g} to {axis.max():.8g}. Give limits in that range."
+                + nanometre_hint(axis, low, high),
                 "range not measured",
             )
         return slice(inside[0], inside[-1] + 1)

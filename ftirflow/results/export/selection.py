@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
+from ftirflow.preprocess.arrays import nanometre_hint
 from ftirflow.preprocess.resampling import edge_remark, resample, unmeasured
 from ftirflow.results.samples.grouping import Samples
 from ftirflow.results.spectra import arrays
@@ -106,6 +107,7 @@ class Selection:
             raise FtirflowError(
                 f"no spectrum reaches the grid: the first runs from {first[0]:g} to {first[-1]:g} "
                 "cm-1. Give --grid START STOP STEP in that range."
+                + nanometre_hint(first, grid.min(), grid.max())
             )
         if must_share and not is_shared:
             typical = _typical_grid(self.source)

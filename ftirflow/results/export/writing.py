@@ -78,7 +78,7 @@ def choose(
 
     `samples` holds arguments of `SpectraStore.samples`. `prepare` comes before any average.
     """
-    rows, left_out = _exportable(store, variable, patterns)
+    rows, left_out = _exportable(store, variable, patterns, name_images=prepare is None)
     grouped, lines = None, []
     if samples or average:
         grouped = store.samples(**samples or {}, paths=patterns)
@@ -115,7 +115,7 @@ def choose(
 
 
 def _exportable(
-    store: SpectraStore, variable: str | None, patterns: Sequence[str] | None
+    store: SpectraStore, variable: str | None, patterns: Sequence[str] | None, name_images: bool
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the chosen inputs that have data, and remarks on the others."""
     chosen = matching_rows(store.catalog, patterns)
@@ -131,9 +131,10 @@ def _exportable(
             + (f" For the files' own data give --variable: {', '.join(blocks)}." if blocks else "")
         )
     lines = []
-    if images := int((chosen["kind"] == "image").sum()):
-        lines.append(f"Images left out: {images}. Export each alone, with --paths.")
-    if failed := len(chosen) - len(rows) - images:
+    images = chosen["path"][chosen["kind"] == "image"]
+    if name_images and len(images):
+        lines.append(f"Images left out: {listed(images)}. Export each alone, with --paths.")
+    if failed := len(chosen) - len(rows) - len(images):
         lines.append(f"Inputs left out because they failed in the batch: {failed}.")
     return rows, lines
 
