@@ -14,7 +14,7 @@ def test_the_delay_of_a_shots_run_follows_the_slider_and_the_map(server, visit):
     for title in ("Interferogram at 3000", "Pump spectrum at 3000", "Pump phase at 3000"):
         visit.wait_for_plot(title)
     before = visit.fingerprint("Kinetics")
-    visit.page.get_by_text("Logarithmic delay").click()
+    visit.page.get_by_label("Delay axis").select_option(label="Logarithmic")
     visit.wait_for_change("Kinetics", before)
     visit.click("Pump-probe", 2060, 2.85)  # asinh(646 fs / 75 fs)
     visit.wait_for_plot("Spectrum at 646 fs")

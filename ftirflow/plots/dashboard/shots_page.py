@@ -31,7 +31,9 @@ class ShotsPage:
         self._probe = pn.widgets.DiscreteSlider(label="Probe", options=[0], width=300)
         self._variable = pn.widgets.Select(label="Signal", width=170)
         self._pump = pn.widgets.Select(label="Pump of the map and cuts", width=190)
-        self._log = pn.widgets.Checkbox(label="Logarithmic delay")
+        self._log = pn.widgets.Select(
+            label="Delay axis", options={"Linear": False, "Logarithmic": True}, width=130
+        )
         self._others = controls()
         self._phasing = {name: Slot() for name in ultrafast.PHASING}
         self._cut_lines: dict[Any, Span] = {}
@@ -51,7 +53,7 @@ class ShotsPage:
         }
         cards = list(self._cards.values())
         self._controls = controls(
-            self._delay, self._probe, self._variable, self._pump, self._others, self._log
+            self._delay, self._probe, self._variable, self._pump, self._log, self._others
         )
         rows = (row(*some) for some in (cards[:2], cards[2:4], cards[4:7], cards[7:]))
         self.view = column(self._summary, self._controls, *rows)

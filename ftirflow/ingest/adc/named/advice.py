@@ -3,10 +3,11 @@
 import json
 import math
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
-from ftirflow.ingest.adc.named.containers import ArrayFile
+from ftirflow.ingest.adc.named.containers import MOST_VALUES, ArrayFile
 
 RAW_EXAMPLE = (
     "probe: 0-31  # the channels of the pixels, counted from 0",
@@ -24,6 +25,8 @@ _PYRO = re.compile(r".*(gram|pyro|ifg|interf).*", re.I)
 
 def proposed_setup(file: ArrayFile) -> str:
     """Return the text of a setup file. It is shown to the user, and never used unseen."""
+    if file.kind == "npy" and math.prod(file.shapes.get("array", ())) > MOST_VALUES:
+        return _indented(RAW_EXAMPLE)  # as (channel, shot), it is read in parts
     lists = {
         name: file.read(name).ravel().astype(float)
         for name, shape in file.shapes.items()
@@ -39,6 +42,10 @@ def proposed_setup(file: ArrayFile) -> str:
         entries["shots"] += "  # raw readings; for a change of absorbance, write signal:"
         others = RAW_EXAMPLE  # type: ignore[assignment]
     lines = ["arrays:", *(f"  {key}: {value}" for key, value in entries.items()), *others]
+    return _indented(lines)
+
+
+def _indented(lines: Iterable[str]) -> str:
     return "\n".join(f"    {line}" for line in lines)
 
 
