@@ -1,7 +1,7 @@
 """The fused path from interferograms to single beams: many sweeps a transform, in reused buffers.
 
 A result never depends on its neighbours: every transform has the same number of rows, and all
-other arithmetic is done on one sweep at a time.
+other arithmetic is done along a row.
 """
 
 import math
@@ -230,15 +230,18 @@ def _transform(
 ) -> None:
     """Transform and empty the block, and finish each job whose last sweep was in it."""
     transform.fft(filled, out=spectra)
-    for sweep, spectrum in zip(block, spectra, strict=False):
+    dark_bins, darks = None, []
+    for row, sweep in enumerate(block):
         owner = sweep.owner
         plan = owner.job.plan
-        kept = plan.settings.rules.bins(spectrum, owner.bins, sweep.shape.backward)
-        real = phase.correct_phase(kept, plan.settings.phase, sweep.phase)
-        owner.spectra.append(real)
+        kept = plan.settings.rules.bins(spectra[row], owner.bins, sweep.shape.backward)
+        owner.spectra.append(phase.correct_phase(kept, plan.settings.phase, sweep.phase))
         if owner.dark_bins:
-            dark = np.abs(spectrum[owner.dark_bins])
-            owner.dark += float(np.add.reduce(dark)) / dark.size
+            if owner.dark_bins != dark_bins:
+                dark_bins = owner.dark_bins
+                dark = np.abs(spectra[:, dark_bins])
+                darks = (np.add.reduce(dark, axis=1).astype(float) / dark.shape[1]).tolist()
+            owner.dark += darks[row]
         if len(owner.spectra) == plan.sweeps:
             results[owner.index] = _finish(owner)
     block.clear()

@@ -101,10 +101,13 @@ class _Feeder:
     def _feed(self) -> None:
         roster = self._roster
         if self._waiting:
-            room = _TASKS_A_THREAD * sum(roster.workers[one].threads for one in roster.ready)
-            count = min(len(self._waiting), room - len(self._running))
+            threads = sum(roster.workers[one].threads for one in roster.ready)
+            count = min(len(self._waiting), _TASKS_A_THREAD * threads - len(self._running))
             some = [self._waiting.popleft() for _ in range(count)]
-            self._submit(some, frozenset() if roster.trusted else roster.fit)
+            # Idle workers can begin while the other tasks are being packed.
+            first = 0 if self._running else threads
+            for part in (some[:first], some[first:]):
+                self._submit(part, frozenset() if roster.trusted else roster.fit)
         elif self._suspects and not self._running:
             # Dask blames every task that was on a dying worker, so each suspect gets a run alone.
             roster.refresh()
