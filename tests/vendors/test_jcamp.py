@@ -9,6 +9,7 @@ from support.vendor_files import jcamp_file, only_block
 
 from ftirflow.errors import InputError
 from ftirflow.ingest.formats.jcamp import read_jcamp_bytes, recognise
+from ftirflow.ingest.formats.shared.labels import kind_named
 from ftirflow.results.export.jcamp import jcamp_bytes
 
 RAMP = [1, 2, 3, 3, 2, 1, 0, -1, -2, -3]
@@ -220,3 +221,16 @@ def test_real_twins(real_data):
     clear = percent > 10
     np.testing.assert_allclose(absorbance[clear], 2 - np.log10(percent[clear]), atol=1e-3)
     assert not recognise((real_data / "vendors/shimadzu/IRTracer_020.txt").read_bytes())
+
+
+@pytest.mark.parametrize(
+    ("label", "kind"),
+    [
+        ("-log10(Transmittance)", "absorbance"),
+        ("-LOG(REFLECTANCE)", "log_reflectance"),
+        ("% Transmittance", "transmittance"),
+        ("ATR Units", "atr"),
+    ],
+)
+def test_the_kind_that_a_unit_names(label, kind):
+    assert kind_named(label) == kind

@@ -12,11 +12,14 @@ _X_UNITS = {
 }
 _KINDS = {  # the first that matches
     "interferogram": re.compile(r"INTERFEROGRAM"),
-    "log_reflectance": re.compile(r"LOG.{0,6}1 ?/ ?R"),
-    "absorbance": re.compile(r"ABSORBANCE|^ABS\b|^A$|OPTICAL DENSITY|LOG.{0,6}1 ?/ ?T"),
+    "log_reflectance": re.compile(r"LOG.{0,6}1 ?/ ?R|^- ?LOG\W?(?:10)?\W{0,2}R"),
+    "absorbance": re.compile(
+        r"ABSORBANCE|^ABS\b|^A$|OPTICAL DENSITY|LOG.{0,6}1 ?/ ?T|^- ?LOG\W?(?:10)?\W{0,2}T"
+    ),
     "transmittance": re.compile(r"TRANSMI|^%? ?T ?%?$"),
     "reflectance": re.compile(r"REFLECT|^%? ?R ?%?$"),
     "kubelka_munk": re.compile(r"KUBELKA|^K-?M$"),
+    "atr": re.compile(r"^ATR(?: UNITS)?$"),
     "single_beam": re.compile(r"SINGLE.?(?:BEAM|CHANNEL)|^EGY$|^ENERGY$"),
 }
 _HIGH_AS_X = b" " * 128 + b"x" * 128
