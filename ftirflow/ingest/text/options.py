@@ -37,7 +37,7 @@ class TextOptions:
     hfl: float | None = None  # cm-1; an interferogram's points are 1 / (2 hfl) cm apart
     sweeps: str | None = None  # Double- or Single-sided; forward and backward (D), or one (N)
     resolution: float | None = None  # cm-1
-    scan_interval: float | None = None  # seconds between the scans of an XML series
+    scan_interval: float | None = None  # seconds between scans that have no times
     encoding: str | None = None
     decimal: str | None = None
     y_units: str | None = None  # of a transmittance or reflectance; mOD of an absorbance

@@ -48,7 +48,7 @@ def add_text_arguments(parser: argparse.ArgumentParser) -> None:
         "--scan-interval",
         type=float,
         metavar="SECONDS",
-        help="time between the scans of an XML series",
+        help="time between the scans of a series that has no times",
     )
     group.add_argument("--encoding", help="of files with no byte-order mark, such as cp1251")
     group.add_argument("--decimal", metavar="MARK", help="'.' or ',', where a file leaves it open")

@@ -133,6 +133,9 @@ def _pair(measurement: Measurement, spectrum: Spectrum) -> _Pair | None:
 def _how_made(measurement: Measurement, spectrum: Spectrum) -> str:
     metrics, vendor = spectrum.metrics, vendor_of(measurement)
     parts = ["As stored in the file"]
+    kind = str(metrics.get("stored_block", "")).removeprefix("stored_")
+    if "absorbance" in spectrum.variables and kind.startswith(("transmittance", "reflectance")):
+        parts = [f"From the {kind.partition('_')[0]} stored in the file"]
     if spectrum.origin == "recomputed":
         parts = [f"Window {metrics['apod']}, zero fill {metrics['zf']}, phase {metrics['phase']}"]
     if "reference_single_beam" in spectrum.variables and "absorbance" in spectrum.variables:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -158,7 +159,7 @@ def _match(grid: Grid, names: Names, header: int, key: int) -> Match:
         # Where a sheet has both "007" and "7", the file 007 has only the first.
         if (name := meanings[cell]) and (name == cell or name not in meanings):
             rows.setdefault(name, []).append(at)
-            respelt += [f"{cell} for {name}"] if name != cell else []
+            respelt += [f"{cell} for {name}"] if cell not in (name, normalize("NFC", name)) else []
     own = np.array([rows[name][0] if name in rows else NO_ROW for name in names.names])
     repeats = {name: found for name, found in rows.items() if len(found) > 1}
     return Match(grid, names, key, own, repeats, respelt)

@@ -35,7 +35,7 @@ def by_number(count: int, interval: float | None) -> tuple[np.ndarray, str, list
     """Return times, their units and notes for scans that have no times of their own."""
     if interval:
         return interval * np.arange(count, dtype=float), "s", []
-    note = "The scans have no times, so they are counted. Give the scan interval to get seconds."
+    note = "The scans have no times, so they are counted. Give --scan-interval to get seconds."
     return np.arange(count, dtype=float), SCAN_UNITS, [note]
 
 
@@ -75,7 +75,10 @@ def across_inputs(
     if len(set(times.values())) < 2:
         numbers, units, notes = by_number(len(paths), interval)
         if _names_hold_times(paths):
-            notes.append("The names seem to hold times. To use them, give --time-pattern.")
+            notes.append(
+                "The names seem to hold times. To use them, give --time-pattern with the text round the "
+                'number and its unit in braces, as in "t_{min}min".'
+            )
         ordered = [] if in_order else ["The scans are in order of their names."]
         return Timing(listed, numbers, units, [*ordered, *notes])
     for index in listed:
