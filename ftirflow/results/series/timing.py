@@ -76,8 +76,8 @@ def across_inputs(
         numbers, units, notes = by_number(len(paths), interval)
         if _names_hold_times(paths):
             notes.append(
-                "The names seem to hold times. To use them, give --time-pattern with the text round the "
-                'number and its unit in braces, as in "t_{min}min".'
+                "The names seem to hold times. To use them, give --time-pattern with the text "
+                'round the number and its unit in braces, as in "t_{min}min".'
             )
         ordered = [] if in_order else ["The scans are in order of their names."]
         return Timing(listed, numbers, units, [*ordered, *notes])
