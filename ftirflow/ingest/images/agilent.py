@@ -105,7 +105,7 @@ def read_image(head: InputFile) -> Image:
     image = Image(layout, head.read_bytes())
     for y, x in np.ndindex(down, across):
         name = f"{x:04d}_{y:04d}" if is_mosaic else "image"
-        # The stage counts upwards, and rows downwards.
+        # Tiles are numbered from the top, and rows of pixels from the bottom.
         place = Tile(name, (down - 1 - y) * frame.rows, x * frame.columns, *frame[:2])
         for tile in strips(place, 4 * max(depth.values())):
             layout.tiles.append(tile)

@@ -2,11 +2,14 @@
 
 import argparse
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ftirflow.pipelines.commands._sample_options import add_sample_arguments, sample_options
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from ftirflow.pipelines.everyday.processing import Job
     from ftirflow.results.export.writing import Outcome
 
@@ -75,19 +78,37 @@ def add_job_arguments(parser: argparse.ArgumentParser, out: str, what: str) -> N
     add_sample_arguments(parser)
 
 
-def run_job(arguments: argparse.Namespace, work: "Callable[[Job], Outcome]") -> int:
-    """Open the spectra, do the work, say what came of it, and return the exit status."""
+def run_job(
+    arguments: argparse.Namespace,
+    out: Path,
+    work: "Callable[[Job, Path], Outcome]",
+    measure: "Callable[[xr.DataArray], xr.Dataset] | None" = None,
+) -> int:
+    """Open the spectra, do the work, say what came of it, and return the exit status.
+
+    `measure` makes the maps of an image. Without one, its whole spectra are written.
+    """
     from ftirflow.pipelines.answers.files import failures, spectra_in
     from ftirflow.pipelines.everyday.processing import Job
+    from ftirflow.pipelines.images.maps import MAP_SUFFIXES, Maps
+    from ftirflow.pipelines.images.measures import processed
     from ftirflow.preprocess.resampling import even_grid
+    from ftirflow.results.export.formats import ENVI_HEADER
     from ftirflow.store.data.schema import STORE_NAME
     from ftirflow.store.root import find_store
 
     grid = even_grid(*arguments.grid) if arguments.grid else None
     chosen = arguments.variable, arguments.paths, grid, sample_options(arguments)
     with spectra_in(arguments.sources) as store:
-        outcome = work(Job(store, arguments.steps, *chosen, arguments.average))
+        job = Job(store, arguments.steps, *chosen, arguments.average)
+        # No table could hold the whole spectra of an image.
+        suits = measure or out.suffix.lower() in MAP_SUFFIXES
+        place = out if suits else (out if out.name else out.absolute()).with_suffix(".nc")
+        table = None if measure or out.suffix.lower() == ENVI_HEADER else out
+        maps = Maps(store, job.patterns, place, arguments.overwrite, table)
+        outcomes = [work(job, maps.table)] if maps.table else []
+        outcomes.append(maps.write(lambda image: processed(image, job, measure)))
         # A batch has told of its own failures. Of files that were read just now, nobody has.
         failed = [] if find_store(arguments.sources[0], STORE_NAME) else failures(store.catalog)
-    print(*outcome.lines, *failed, sep="\n")
-    return 0 if outcome.is_complete and not failed else 1
+    print(*(line for each in outcomes for line in each.lines), *failed, sep="\n")
+    return 0 if all(each.is_complete for each in outcomes) and not failed else 1

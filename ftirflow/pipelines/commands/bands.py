@@ -23,13 +23,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="measure from the straight line between the limits (default; OPUS's methods B and "
         "K), or from zero (A and J)",
     )
-    add_job_arguments(parser, "bands.csv", "a CSV file")
+    add_job_arguments(parser, "bands.csv", "a CSV file; for images also .nc or .hdr")
 
 
 def run(arguments: argparse.Namespace) -> int:
     from ftirflow.kinetics.bands import band_name
-    from ftirflow.pipelines.answers.files import table_path
     from ftirflow.pipelines.everyday.tables import write_bands
+    from ftirflow.pipelines.images.maps import table_or_maps
+    from ftirflow.pipelines.images.measures import banded
     from ftirflow.preprocess.parameters import limits
 
     bands = {}
@@ -41,5 +42,10 @@ def run(arguments: argparse.Namespace) -> int:
         if (name := words[2] if words[2:] else band_name(pair)) in bands:
             raise FtirflowError(f"two bands are called {name}. Give each its own name.")
         bands[name] = pair
-    out = table_path(arguments.out, arguments.sources[0], "bands.csv", arguments.overwrite)
-    return run_job(arguments, lambda job: write_bands(job, out, bands, arguments.baseline))
+    out = table_or_maps(arguments.out, arguments.sources[0], "bands.csv", arguments.overwrite)
+    return run_job(
+        arguments,
+        out,
+        lambda job, table: write_bands(job, table, bands, arguments.baseline),
+        lambda spectra: banded(spectra, bands, arguments.baseline),
+    )

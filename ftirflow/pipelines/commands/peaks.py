@@ -21,13 +21,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="find minima, as is done anyway in a transmittance or reflectance",
     )
-    add_job_arguments(parser, "peaks.csv", "a CSV file, with a row a peak")
+    add_job_arguments(
+        parser, "peaks.csv", "a CSV file, with a row a peak; for images also .nc or .hdr"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ftirflow.pipelines.answers.files import table_path
     from ftirflow.pipelines.everyday.tables import write_peaks
+    from ftirflow.pipelines.images.maps import table_or_maps
+    from ftirflow.pipelines.images.measures import peaked
 
     how = arguments.prominence, arguments.limit, arguments.dips
-    out = table_path(arguments.out, arguments.sources[0], "peaks.csv", arguments.overwrite)
-    return run_job(arguments, lambda job: write_peaks(job, out, *how))
+    out = table_or_maps(arguments.out, arguments.sources[0], "peaks.csv", arguments.overwrite)
+    return run_job(
+        arguments,
+        out,
+        lambda job, table: write_peaks(job, table, *how),
+        lambda spectra: peaked(spectra, *how),
+    )

@@ -12,7 +12,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--model", required=True, metavar="MODEL", help="the folder that `calibrate` wrote"
     )
-    parser.add_argument("--out", metavar="FILE.csv", help="(default: RESULTS/predictions.csv)")
+    parser.add_argument(
+        "--out",
+        metavar="FILE",
+        help="a .csv; for images also .nc or .hdr (default: RESULTS/predictions.csv)",
+    )
     add_results_argument(parser)
     add_sample_arguments(parser, skipping=True)
     running = parser.add_argument_group("running")
@@ -25,24 +29,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ftirflow.pipelines.answers.files import failures, spectra_in, table_path, write_table
+    from ftirflow.pipelines.answers.files import failures, spectra_in, write_table
     from ftirflow.pipelines.cluster.starting import ClusterOptions, connect
+    from ftirflow.pipelines.images.maps import Maps, table_or_maps
+    from ftirflow.pipelines.images.measures import predicted
     from ftirflow.results.answers.predicting import predict_samples
     from ftirflow.results.export.staging import staged
     from ftirflow.results.models import open_model
 
     model = open_model(arguments.model)
-    out = table_path(arguments.out, arguments.results, "predictions.csv", arguments.overwrite)
+    out = table_or_maps(arguments.out, arguments.results, "predictions.csv", arguments.overwrite)
     cluster = ClusterOptions(scheduler=arguments.scheduler)
     with (
         spectra_in([arguments.results], arguments.stored) as store,
         connect(cluster, 1) if cluster.scheduler else nullcontext() as client,
     ):
-        samples = store.samples(**sample_options(arguments))
-        found = predict_samples(samples, model, arguments.workers, client)
-    with staged(out.parent) as folder:
-        write_table(folder / out.name, [found.table])
-    failed = failures(store.catalog)
-    print(*found.lines, *failed, sep="\n  ")
-    print(f"The predictions are in {out}")
-    return 0 if found.is_complete and not failed else 1
+        maps, is_complete = Maps(store, None, out, arguments.overwrite), True
+        failed = failures(store.catalog)
+        if table := maps.table:
+            samples = store.samples(**sample_options(arguments))
+            found = predict_samples(samples, model, arguments.workers, client)
+            with staged(table.parent) as folder:
+                write_table(folder / table.name, [found.table])
+            print(*found.lines, sep="\n  ")
+            is_complete = found.is_complete
+        mapped = maps.write(lambda image: predicted(image, model, maps.rows), client)
+    said = [f"The predictions are in {table}"] if table else []
+    print(*failed, *said, *mapped.lines, sep="\n")
+    return 0 if is_complete and mapped.is_complete and not failed else 1

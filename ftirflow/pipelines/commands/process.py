@@ -5,11 +5,11 @@ from pathlib import Path
 
 from ftirflow.errors import FtirflowError
 from ftirflow.pipelines.commands._step_options import add_job_arguments, run_job
-from ftirflow.results.export.formats import SUFFIXES, choose_format
+from ftirflow.results.export.formats import ENVI_HEADER, SUFFIXES, choose_format
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    what = "a .csv, .parquet or .nc file; or, for dpt and jcamp, a folder"
+    what = "a .csv, .parquet or .nc file; a folder for dpt and jcamp; for images, .nc or .hdr"
     add_job_arguments(parser, "processed.csv", what)
     parser.add_argument(
         "--format", metavar="|".join(SUFFIXES), help="default: as the end of --out says"
@@ -30,5 +30,6 @@ def run(arguments: argparse.Namespace) -> int:
 
     overwrite = arguments.overwrite
     out = Path(arguments.out or table_path(None, arguments.sources[0], "processed.csv", overwrite))
-    form = choose_format(out, arguments.format)
-    return run_job(arguments, lambda job: job.export(out, form, overwrite))
+    table = out.with_suffix(".csv") if out.suffix.lower() == ENVI_HEADER else out
+    form = choose_format(table, arguments.format)
+    return run_job(arguments, out, lambda job, table: job.export(table, form, overwrite))

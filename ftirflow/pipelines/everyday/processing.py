@@ -148,7 +148,7 @@ class Job:
             raise FtirflowError(f"{source.name} does not lie along wavenumbers. Choose a spectrum.")
         if not self.steps:
             return selection
-        recipe, name, lines = plan(self.steps, self.store, source)
+        recipe, name, lines = plan(self.steps, self.store, source.name, source.units)
         self._lines = [f"Steps: {as_typed(self.steps)}.", *lines]
         resamples = recipe.steps[0].name == "resample"
         if selection.grid is None and not resamples and (self._must_share or recipe.needs_fitting):

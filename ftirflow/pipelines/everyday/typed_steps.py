@@ -23,7 +23,6 @@ from ftirflow.preprocess.steps import (
 )
 from ftirflow.preprocess.steps.sampling import require_plain_absorbance, source_of
 from ftirflow.results.spectra.reader import MissingPathError, SpectraStore
-from ftirflow.results.spectra.variables import Variable
 
 Typed = Sequence[tuple[str, Any]]  # options with their values, in order
 
@@ -46,14 +45,15 @@ def as_typed(typed: Typed) -> str:
     )
 
 
-def plan(typed: Typed, store: SpectraStore, source: Variable) -> Plan:
+def plan(typed: Typed, store: SpectraStore, name: str, units: str) -> Plan:
+    """Return the recipe for the variable `name`."""
     steps: list[Step] = []
-    lines, variable = [], source.name
+    lines, variable = [], name
     for option, value, details in _grouped(typed):
         if option == "--subtract":
-            if variable != source.name:
+            if variable != name:
                 raise FtirflowError(f"the spectra are {variable} by then. Put --subtract first.")
-            other, axis, where = _other_spectrum(value, store, source.name)
+            other, axis, where = _other_spectrum(value, store, name)
             fit_range = details.get("--fit-range")
             factor = details.get("--factor", "fit" if fit_range else 1)
             steps.append(SubtractSpectrum(other, axis, factor, fit_range))
@@ -67,7 +67,7 @@ def plan(typed: Typed, store: SpectraStore, source: Variable) -> Plan:
         elif option == "--kubelka-munk":
             if variable == "kubelka_munk":
                 raise FtirflowError("the spectra are in Kubelka-Munk units already.")
-            steps.append(KubelkaMunk(source_of(variable, source.units)))
+            steps.append(KubelkaMunk(source_of(variable, units)))
             variable = "kubelka_munk"
             lines.append("Kubelka-Munk is negative where the reflectance is above 1.")
         elif option == "--atr":

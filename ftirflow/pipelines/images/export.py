@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ftirflow.errors import FtirflowError, unknown_choice
+from ftirflow.errors import FtirflowError
 from ftirflow.results.spectra.patterns import matching_rows
 from ftirflow.results.spectra.reader import SpectraStore
 
@@ -28,6 +28,7 @@ def export_image(
     overwrite: bool,
 ) -> list[str]:
     """Write one variable of a store's image, or of an image's own file. Return what to say."""
+    from ftirflow.pipelines.images.measures import variable_of
     from ftirflow.results.images.dataset import INTERFEROGRAMS
     from ftirflow.results.images.opening import open_image
     from ftirflow.results.images.saving import save_image
@@ -35,18 +36,9 @@ def export_image(
     with warnings.catch_warnings(action="ignore"):  # its notes say the same
         path = _chosen(src, patterns) if patterns else None
         image = open_image(src, path=path, interferograms=variable == INTERFEROGRAMS)
-    name = variable or str(next(iter(image.data_vars)))
-    if name in ("transmittance", "reflectance") and "absorbance" in image:
-        image[name] = (10**-image.absorbance).assign_attrs(units="1")
-    if name not in image.data_vars:
-        raise unknown_choice("variable", name, map(str, image.data_vars))
-    chosen = image[[name]]
-    if "preprocessed_wavenumber" in chosen.dims:
-        chosen = chosen.rename(preprocessed_wavenumber="wavenumber")
-    if grid is not None:
-        chosen = chosen.ftir.resample(grid)
-    save_image(chosen, out, overwrite=overwrite)
-    shape = " by ".join(map(str, chosen[name].shape))
+    chosen = variable_of(image, variable, grid)
+    save_image(chosen.to_dataset().assign_attrs(image.attrs), out, overwrite=overwrite)
+    name, shape = chosen.name, " by ".join(map(str, chosen.shape))
     notes = [f"  {note}" for note in image.attrs["notes"]]
     return [f"Wrote the {name} of {image.attrs['path']} ({shape}) to {out}", *notes]
 

@@ -19,7 +19,7 @@ HEIGHT = 520
 _SHOWN_PIXELS, _SENT_PIXELS = 2**21, 2**17  # in the dashboard, and in a report
 _MOST_POINTS = 6000
 _TAIL = 0.5  # per cent at each end, so that a few bad pixels do not take all the colours
-_ROWS_RUN_DOWN = ("Agilent", "ENVI")  # the others give the stage's positions
+_ROWS_RUN_DOWN = ("ENVI",)  # Agilent's first row is the lowest, and the others give positions
 
 
 def _figure(**options: Any) -> Any:

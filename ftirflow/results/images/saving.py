@@ -64,8 +64,9 @@ def _write_envi(image: xr.Dataset, header: Path, data: Path) -> None:
     values = values if len(places) == 2 else values[:, None]
     with data.open("wb") as file:
         _store([values], [_PixelWriter(file, *values.shape[1:])])
+    said = f"{cube.name} of {image.attrs.get('path', 'an image')}", image.attrs.get("description")
     keys = {
-        "description": _list([f"{cube.name} of {image.attrs.get('path', 'an image')}"]),
+        "description": _list(list(filter(None, said))),
         **dict(zip(("lines", "samples", "bands"), values.shape, strict=True)),
         "header offset": 0,
         "file type": "ENVI Standard",
@@ -151,7 +152,10 @@ def _write_netcdf(image: xr.Dataset, path: Path) -> None:
         for name, variable in image.variables.items():
             kind, values = variable.dtype.kind, variable.data
             dtype: Any = {"b": "i1", "O": str, "U": str, "T": str}.get(kind, variable.dtype)
-            target = file.createVariable(name, dtype, variable.dims, fill_value=False)
+            # A slash would make a group, which xarray does not show.
+            target = file.createVariable(
+                str(name).replace("/", "_"), dtype, variable.dims, fill_value=False
+            )
             own = [str(c) for c in image[name].coords if c not in image.dims]
             said = {"coordinates": " ".join(own)} if own and name in image.data_vars else {}
             target.setncatts(
