@@ -155,7 +155,10 @@ def _judge_set(own: _Set, found: Shapes) -> None:
     if is_strange.sum() > MOST_STRANGERS * len(rows):
         is_strange[:] = False
     for at in _abrupt(own, rows, is_strange | is_inverted, own.median):
-        reason = "upside down" if is_inverted[at] else "unlike the other spectra"
+        reason = "unlike the other spectra"
+        # A baseline that slopes the other way turns the correlation too, but not the bands.
+        if is_inverted[at] and np.diff(own.shapes(rows[at]), 2) @ np.diff(usual_shape, 2) < 0:
+            reason = "upside down"
         reasons[rows[at]] = f"{reason} (correlation {correlation[at]:.2f}, usually {usual:.3f})"
     # A thin film among soils is weak too, but it has bands of its own.
     is_thin = (reasons[rows] != "") & is_weak & (strength > OWN_BANDS) & (correlation < limit)

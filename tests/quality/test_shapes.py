@@ -185,3 +185,9 @@ def test_a_thin_film_is_another_material_and_no_blank():
     values = soils(20)
     values[7], values[12] = 0.2 * PLASTIC, 0.07 * values[12]
     assert reasons(values) == {7: UNLIKE, 12: BLANK}
+
+
+def test_a_baseline_that_slopes_the_other_way_is_not_upside_down():
+    values = soils(20) + (4000 - X) / 2000
+    values[7] += X / 500
+    assert reasons(values) == {7: UNLIKE}
