@@ -13,6 +13,7 @@ from ftirflow.models.library import Library
 from ftirflow.models.model import Model
 from ftirflow.preprocess import parameters as check
 from ftirflow.preprocess.labelled import axis_of, whole_spectra
+from ftirflow.preprocess.second_pass import read_again
 from ftirflow.preprocess.step import DIM
 
 __all__ = ["pca", "predict", "search"]
@@ -114,6 +115,7 @@ def pca(spectra: xr.DataArray | xr.Dataset, components: int = 3, *, dim: str = D
         parts = principal.from_scatter(principal.scatter_of(data), count)
     else:
         parts = _lazy_components(data, count, smaller < points)
+        array = array if smaller < points else read_again(array, after=parts[0])
     units = {"units": array.attrs["units"]} if "units" in array.attrs else {}
     result = xr.Dataset(
         {

@@ -15,6 +15,7 @@ from ftirflow.errors import FtirflowError
 from ftirflow.preprocess import atmosphere, peaks
 from ftirflow.preprocess.arrays import as_floats, checked_axis, is_informative
 from ftirflow.preprocess.recipe import Recipe
+from ftirflow.preprocess.second_pass import read_again
 from ftirflow.preprocess.step import DIM, STEPS, Spectra, Step
 from ftirflow.preprocess.steps import *  # noqa: F403
 from ftirflow.preprocess.steps.scaling import Msc
@@ -240,7 +241,8 @@ def apply_step(array: xr.DataArray, step: Step, dim: str) -> xr.DataArray:
     new_axis = recipe.axis_after(axis)
     inputs = [whole_spectra(array, dim)]
     if recipe.needs_fitting:
-        inputs.append(whole_spectra(msc_reference(array, dim=dim), dim))
+        mean = whole_spectra(msc_reference(array, dim=dim), dim)
+        inputs = [read_again(inputs[0], after=mean.data), mean]
 
     def kernel(values: np.ndarray, reference: np.ndarray | None = None) -> np.ndarray:
         if reference is not None and isinstance(step, Msc):

@@ -1,10 +1,12 @@
 """Writing an image, or maps that were made of one, as ENVI or netCDF, a tile at a time."""
 
+import sys
 import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import IO, Any
 
+import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -194,5 +196,12 @@ def _plain(attributes: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def _store(sources: list[Any], targets: list[Any]) -> None:
-    if sources:  # on this computer's threads, since a cluster cannot reach the open file
+    """Write from this process, since a cluster cannot reach the open file."""
+    distributed = sys.modules.get("distributed")
+    if distributed and distributed.futures_of(sources):  # only the cluster has these values
+        for source, target in zip(dask.persist(*sources), targets, strict=True):
+            places = da.core.slices_from_chunks(source.chunks)
+            for place, block in zip(places, source.blocks.ravel(), strict=True):
+                target[place] = block.compute()
+    elif sources:
         da.store(sources, targets, lock=threading.Lock(), scheduler="threads")
