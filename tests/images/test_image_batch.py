@@ -88,6 +88,31 @@ def test_plain_xarray_reads_the_tiles(mosaic, out):
         assert_array_equal(tile.transpose(*image.dims), own)
 
 
+def test_the_archive_gives_back_agilents_files_byte_for_byte(mosaic, out, tmp_path):
+    files = [*mosaic.parent.glob("*.drd"), mosaic.with_name("background.seq")]
+    for file in files:  # real headers hold the tile's number and the measurement's
+        data = file.read_bytes()
+        file.write_bytes(data[:500] + file.name.encode().ljust(40) + data[540:])
+    assert run("ingest", mosaic, tmp_path / "raw.zarr") == 0
+    assert batch(tmp_path / "raw.zarr", out) == 0
+    tree = xr.open_datatree(out / "spectra.zarr", engine="zarr", consolidated=False)
+    kept = {
+        header.tobytes() + frames.tobytes()
+        for group in tree["raw_tiles"].children.values()
+        if "sample_interferogram" in group
+        for header, frames in zip(
+            group.file_header.values, group.sample_interferogram.values, strict=True
+        )
+    }
+    assert kept == {file.read_bytes() for file in files}
+
+
+def test_options_that_do_not_reach_tiles_are_named(mosaic, out, capsys):
+    assert batch(mosaic, out, "--nonlinearity", "estimate", "--compensate-atmosphere") == 0
+    for said in (capsys.readouterr().out, open_store(out).catalog.note.item()):
+        assert "not corrected for nonlinearity" in said and "not compensated for the atm" in said
+
+
 def test_a_run_resumes_by_tile(mosaic, out, computed, monkeypatch):
     with monkeypatch.context() as patch:
         real = worker._process_tile

@@ -183,6 +183,16 @@ def test_zero_filling_keeps_the_instruments_points(mosaic):
     xr.testing.assert_allclose(filled.absorbance[..., ::2], plain.absorbance, atol=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("units", "value"),
+    [("Nanometers", 5e3), ("Millimeters", 5e-3), ("Angstroms", 5e4), ("m", 5e-6), ("GHz", 59958.5)],
+)
+def test_an_envi_axis_may_have_any_of_its_units(tmp_path, units, value):
+    cube = np.ones((1, 2, 1), "f4")
+    header = write_envi(tmp_path / "a.img", cube, axis=[value], wavelength_units=units)
+    assert open_image(header).wavenumber.item() == pytest.approx(2000)
+
+
 def test_a_map_that_is_not_square_has_x_changing_fastest(tmp_path):
     (tmp_path / "a.fsm").write_bytes(pe_image(3, 2))
     image = open_image(tmp_path / "a.fsm")

@@ -37,6 +37,15 @@ _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "
 _ENTRY = re.compile(r"^[ \t]*([^=;\n{}]{1,80})=(\s*\{[^{}]*\}|[^\n]*)", re.MULTILINE)
 _IN_MICROMETRES = {"m": 1e6, "um": 1.0, "µm": 1.0, "mm": 1e3, "cm": 1e4, "nm": 1e-3}
 _UNIT_NAMES = {"met": "m", "mic": "um", "mil": "mm", "cen": "cm", "nan": "nm"}
+# ENVI's other units of an axis, as multiples of a usual one.
+_RARE_AXES = {
+    "angstrom": ("nm", 0.1),
+    **dict.fromkeys(("millimeter", "mm"), ("um", 1e3)),
+    "centimeter": ("um", 1e4),  # a bare "cm" is more often a lost exponent
+    **dict.fromkeys(("meter", "m"), ("um", 1e6)),
+    "ghz": ("cm-1", 1 / 29.9792458),
+    "mhz": ("cm-1", 1 / 29979.2458),
+}
 _HIGHEST_ABSORBANCE = 10
 _MOST_HEADER_BYTES = 2**25
 _LOWEST_TOP = 100  # no spectrum in cm-1 ends below this, and none in micrometres above it
@@ -133,15 +142,17 @@ def _numbers(keys: dict[str, str], name: str, *counts: int) -> list[float]:
 
 def _read_axis(layout: Layout, keys: dict[str, str], bands: int, options: TextOptions) -> None:
     axis = np.array(_numbers(keys, "wavelength", bands))
-    if not axis.size:
+    stated = keys.get("wavelength units", "").strip("{} \n").lower()
+    if not axis.size or stated == "index":
         layout.axis, layout.axis_name = list(range(1, bands + 1)), "band"
         layout.assumed.append("bands only numbered, having no wavenumbers")
         return
     steps = np.diff(axis)
     if not ((steps > 0).all() or (steps < 0).all()):
         raise corrupt("its `wavelength` neither rises nor falls throughout")
-    titles = _words(keys.get("z plot titles", ""))[:1]
-    labels = [keys.get("wavelength units", ""), *titles]
+    if rare := _RARE_AXES.get(stated.removesuffix("s").replace("metre", "meter")):
+        stated, axis = rare[0], axis * rare[1]
+    labels = [stated, *_words(keys.get("z plot titles", ""))[:1]]
     units = next(filter(None, map(x_units_named, labels)), None)
     if units is None and options.x_units in ("cm-1", "nm", "um"):
         units = options.x_units

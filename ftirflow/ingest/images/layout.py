@@ -21,6 +21,7 @@ ALL = slice(None)
 
 MOST_SIDE = 2**17  # pixels
 MOST_TILES = 2**14
+_MOST_HEADER_BYTES = 2**20
 _TILE_BYTES = 80 * 2**20  # a worker holds about six arrays of this size
 
 
@@ -131,6 +132,10 @@ class Cube(NamedTuple):
             return ""
         whole = self.offset + points * rows * line
         return f"{InputFile(self.source).name} is cut short, at byte {size} of {whole}"
+
+    def file_header(self) -> bytes:
+        """Return what the file has before its values."""
+        return InputFile(self.source).read_at(0, min(self.offset, _MOST_HEADER_BYTES))
 
     def read(self, rows: slice = ALL, columns: slice = ALL, points: slice = ALL) -> np.ndarray:
         """Return (points, rows, columns) of the tile, in the file's type."""

@@ -206,6 +206,8 @@ class ImageStage:
         settings, notes = self._run.writer.store.settings, []
         if settings.get("atmosphere"):
             notes.append("not compensated for the atmosphere, being a tiled image")
+        if settings.get("nonlinearity") == "estimate":
+            notes.append("not corrected for nonlinearity, being a tiled image")
         if not (settings.get("reference") or OF_AN_IMAGE).startswith(OF_AN_IMAGE):
             notes.append("the given reference was not used: it is not an image")
         return notes

@@ -27,6 +27,7 @@ def image_remarks(store: Store) -> Iterator[str]:
         ("measured after it", "divided by a background that is newer than the image: check it"),
         ("it is not an image", "not divided by the given reference, which is not an image"),
         ("not compensated for", "not compensated for the atmosphere, being made of tiles"),
+        ("for nonlinearity, being", "not corrected for nonlinearity, being made of tiles"),
     ):
         if count := sum(words in note for note in notes):
             yield f"{plural(count, 'image')} {remark}"

@@ -14,6 +14,7 @@ from ftirflow.ingest.formats.registry import files_of, load
 from ftirflow.ingest.images.layout import (
     INTERFEROGRAM,
     STORED,
+    Cube,
     Layout,
     Tile,
     Values,
@@ -78,12 +79,13 @@ def _process_tile(store: Location, task: TileTask) -> list[Row]:
     hashes = {role: cube.identity for role, cube in task.cubes.items()}
     for role, known in task.to_archive.items():
         try:
-            sources[role] = held = Held(task.cubes[role].read())
+            sources[role] = held = Held((cube := task.cubes[role]).read())
+            header = cube.file_header() if isinstance(cube, Cube) else b""
         except (InputError, DamagedChunkError) as error:
             rows.append(_fault(task, role, error))
             del sources[role]
             continue
-        rows.append(_archive(store, task, role, held.values, known))
+        rows.append(_archive(store, task, role, held.values, header, known))
         hashes[role] = rows[-1]["source_hash"]
     if route and route.role in sources:
         wanted = result_hash(hashes[route.role], route)
@@ -98,7 +100,9 @@ def _process_tile(store: Location, task: TileTask) -> list[Row]:
     return rows
 
 
-def _archive(store: Location, task: TileTask, role: str, values: np.ndarray, known: Row) -> Row:
+def _archive(
+    store: Location, task: TileTask, role: str, values: np.ndarray, header: bytes, known: Row
+) -> Row:
     cube, layout = task.cubes[role], task.layout
     content = cube.identity if isinstance(cube, ArchivedCube) else hash_of_values(values)
     row = _part(task.owner, task.tile, role, task.header, content)
@@ -114,7 +118,7 @@ def _archive(store: Location, task: TileTask, role: str, values: np.ndarray, kno
     else:
         name = f"{_RAW_NAMES[role]}_{layout.kind}"
         record = images.spectra_record(name, values, layout.units, np.array(layout.axis), places)
-    return _written(store, images.RAW_TILES, record, row)
+    return _written(store, images.RAW_TILES, record | images.file_header_record(header), row)
 
 
 def _compute(

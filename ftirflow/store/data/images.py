@@ -40,6 +40,12 @@ def frames_record(name: str, values: np.ndarray, places: Mapping[str, np.ndarray
     return {name: Field(values, ("point", "y", "x"), "arbitrary"), **_coordinates(places)}
 
 
+def file_header_record(header: bytes) -> Record:
+    """Return the field for what a tile's file has before its values, if it has anything."""
+    field = Field(np.frombuffer(header, np.uint8), ("header_byte",))
+    return {"file_header": field} if header else {}
+
+
 def spectra_record(
     name: str, values: np.ndarray, units: str, axis: np.ndarray, places: Mapping[str, np.ndarray]
 ) -> Record:
