@@ -3,7 +3,8 @@
     python benchmarks/calibration.py [components] [memory] [predict] [lazy] [search] [--shrink N]
 
 Times within this process are CPU seconds on one thread. `memory` and `predict` run the commands,
-and at full size take some ten minutes and 3 GB of disk, so they run only when named.
+and take some minutes at full size, so they run only when named. `predict` stores 10,000 spectra,
+and lists them again under new names: each row is read and predicted, but from a warm cache.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 from harness import FTIRFLOW, batch, timed
 from sklearn.cross_decomposition import PLSRegression
@@ -22,6 +24,7 @@ from threadpoolctl import threadpool_limits
 
 from ftirflow import save_model
 from ftirflow.models import Library, PLSRegressorCV, calibrate
+from ftirflow.store.root import Store
 
 CONSTITUENTS = 30
 ROWS_A_TABLE = 5000
@@ -61,10 +64,10 @@ def cpu_seconds(work, repeats=3):
     return min(times), result
 
 
-def write_tables(folder, count, points, first=0):
+def write_tables(folder, count, points):
     """Write wide tables with a row a sample, and its value in the column `amount`."""
     folder.mkdir(exist_ok=True)
-    for start in range(first, count, ROWS_A_TABLE):
+    for start in range(0, count, ROWS_A_TABLE):
         spectra, values = mixtures(min(ROWS_A_TABLE, count - start), points, start)
         names = [f"s{start + row}" for row in range(len(values))]
         columns = dict(zip(map("{:g}".format, axis_of(points)), spectra.T.round(4), strict=True))
@@ -72,11 +75,24 @@ def write_tables(folder, count, points, first=0):
         pyarrow.csv.write_csv(table, folder / f"{start}.csv")
 
 
-def stored(folder, count, points, first=0):
-    write_tables(folder / "data", count, points, first)
-    options = ["--text-kind", "absorbance", "--x-units", "cm-1", "--resume"]
-    batch(folder / "data", folder / "results", *options)
+def stored(folder, count, points):
+    write_tables(folder / "data", count, points)
+    batch(folder / "data", folder / "results", "--text-kind", "absorbance", "--x-units", "cm-1")
     return folder / "results"
+
+
+def list_again(results, rows, count):
+    """Commit the rows under new names until the store has this many."""
+    ledger = Store.open(results / "spectra.zarr").ledger
+    for copy in range(len(ledger.rows) // len(rows), count // len(rows)):
+        # Turned round, so that no column repeats the last commit's and is held only once.
+        new = rows.take(np.roll(np.arange(len(rows)), 100 * copy))
+        for name in ("path", "source", "source_location", "source_hash", "sample_name"):
+            marked = pc.binary_join_element_wise(str(copy), new[name], "_")
+            marked = pc.replace_substring(marked, "#", f"#{copy}_")
+            new = new.set_column(new.column_names.index(name), name, marked)
+        ledger.commit(new)
+    ledger.merge()
 
 
 def run_calibrate(results, model, *options):
@@ -108,11 +124,13 @@ def memory(scratch, shrink):
 
 
 def predict(scratch, shrink):
-    points, made = 200, 0
+    points = 200
     (scratch / "training").mkdir()
     run_calibrate(stored(scratch / "training", 500, points), scratch / "model", "--method", "pls")
+    results = stored(scratch, min(10_000, 100_000 // shrink), points)
+    rows = Store.open(results / "spectra.zarr").ledger.rows
     for count in (100_000 // shrink, 1_000_000 // shrink):
-        results, made = stored(scratch, count, points, made), count
+        list_again(results, rows, count)
         words = ["predict", results, "--model", scratch / "model", "--overwrite", "--workers", 2]
         timing = timed(*FTIRFLOW, *words, watch_memory=True)
         print(

@@ -1,6 +1,7 @@
 """A store's root: its format version, what it holds and the settings that made it."""
 
 import os
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -42,6 +43,7 @@ class Store:
 
     location: Location
     attributes: dict[str, Any]
+    columns: Collection[str] | None = None  # those of the ledger that a reader needs; None for all
 
     @classmethod
     def open(cls, address: "str | os.PathLike[str] | Location") -> "Store":
@@ -74,7 +76,7 @@ class Store:
 
         if self.attributes.get("clearing"):
             return Ledger(self.location)
-        ledger = Ledger.read(self.location, self.attributes["published"])
+        ledger = Ledger.read(self.location, self.attributes["published"], self.columns)
         if ledger.problems:
             ledger.recover(self.attributes)
         return ledger

@@ -11,10 +11,13 @@ import pyarrow as pa
 
 from ftirflow.errors import FtirflowError
 from ftirflow.pipelines.csv_tables import csv_bytes
+from ftirflow.results.answers.conditions import CONDITION_COLUMNS
 from ftirflow.results.export.staging import refuse_to_replace
+from ftirflow.results.images.opening import image_paths
 from ftirflow.results.samples.names import listed
+from ftirflow.results.spectra.lean import LeanStore
 from ftirflow.results.spectra.reader import SpectraStore, open_store
-from ftirflow.store.data.schema import STORE_NAME
+from ftirflow.store.data.schema import KIND, STORE_NAME
 from ftirflow.store.root import find_store
 
 _ROWS_AT_ONCE = 50_000
@@ -22,15 +25,21 @@ _REMARKS_SHOWN = 5
 
 
 @contextmanager
-def spectra_in(sources: Sequence[str], stored: str | None = None) -> Iterator[SpectraStore]:
-    """Open results. Files go through `batch` first, into a store that lasts for the block."""
-    if len(sources) == 1 and find_store(sources[0], STORE_NAME):
+def spectra_in(
+    sources: Sequence[str], stored: str | None = None, lean: bool = False
+) -> Iterator[SpectraStore]:
+    """Open results. Files go through `batch` first, into a store that lasts for the block.
+
+    With `lean`, results that hold no image are opened with only what `predict` needs.
+    """
+    if len(sources) == 1 and (found := find_store(sources[0], STORE_NAME)):
         if stored:
             raise FtirflowError(
                 f"{sources[0]} holds results already, which --stored cannot change. Give the "
                 "folder of files, or run `ftirflow batch --stored` on them."
             )
-        yield open_store(sources[0])
+        slim = LeanStore(found, CONDITION_COLUMNS) if lean and found.kind == KIND else None
+        yield slim if slim and not image_paths(slim) else open_store(sources[0])
         return
     from ftirflow.pipelines.cli import COULD_NOT_RUN, INTERRUPTED, main
 
@@ -52,6 +61,8 @@ def spectra_in(sources: Sequence[str], stored: str | None = None) -> Iterator[Sp
             for remark, count in catalog[column].value_counts().head(_REMARKS_SHOWN).items():
                 if remark:
                     print(f"  {column.capitalize()}, for {count:,}: {remark}")
+        if catalog["assumed"].fillna("").any():
+            print("  If that is wrong, run `ftirflow batch` with the option named first.")
         yield store
 
 

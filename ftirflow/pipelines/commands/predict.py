@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     out = table_or_maps(arguments.out, arguments.results, "predictions.csv", arguments.overwrite)
     cluster = ClusterOptions(scheduler=arguments.scheduler)
     with (
-        spectra_in([arguments.results], arguments.stored) as store,
+        spectra_in([arguments.results], arguments.stored, lean=True) as store,
         connect(cluster, 1) if cluster.scheduler else nullcontext() as client,
     ):
         maps, is_complete = Maps(store, None, out, arguments.overwrite), True

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from ftirflow.fourier.stacks.metrics import EDIT_SEPARATOR
+from ftirflow.results.spectra.catalog import COLUMNS
 
 # Saved models hold these names and the values below, so neither may be reworded.
 _STATED = {
@@ -22,7 +23,13 @@ _APPLIED = {
     "atmospheric compensation": ("atmosphere", "compensated"),
     "stray-light correction": ("stray_light", "corrected"),
 }
+_EDITS = ["opus_edits", "edits_left_out"]
 _NONE = "none"
+CONDITION_COLUMNS = [
+    name
+    for name in (*_STATED.values(), *_EDITS, *(column for column, _ in _APPLIED.values()))
+    if name in COLUMNS
+]
 
 
 def conditions_of(files: pd.DataFrame) -> pd.DataFrame:
@@ -32,7 +39,7 @@ def conditions_of(files: pd.DataFrame) -> pd.DataFrame:
         for name, column in _STATED.items()
         if column in files
     }
-    edits = files[["opus_edits", "edits_left_out"]].fillna("")
+    edits = files[_EDITS].fillna("")
     kept = {pair: _kept_edits(*pair) for pair in edits.drop_duplicates().itertuples(False, None)}
     found["OPUS edits"] = pd.Series([kept[p] for p in edits.itertuples(False, None)], files.index)
     for name, (column, start) in _APPLIED.items():

@@ -1,5 +1,6 @@
 """A model's values for the samples of a store."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -14,11 +15,13 @@ import pyarrow.compute as pc
 from ftirflow.errors import FtirflowError
 from ftirflow.models.model import SHORT_CURE, UNLIKE, Model, shortfall
 from ftirflow.models.validation import rmse
-from ftirflow.results.answers.conditions import conditions_of, differences
+from ftirflow.results.answers.conditions import CONDITION_COLUMNS, conditions_of, differences
 from ftirflow.results.answers.replicates import UNUSABLE, Means, Replicates, having
 from ftirflow.results.samples.grouping import Samples
 from ftirflow.results.samples.names import listed
+from ftirflow.results.spectra.catalog import ledger_columns
 from ftirflow.results.spectra.reader import SpectraStore
+from ftirflow.store.ledger.commits import release_memory
 
 PATH_SEPARATOR = "|"  # no file's name on Windows holds it
 _MOST_WARNINGS = 10
@@ -36,7 +39,7 @@ class Predictions(NamedTuple):
 
 class _Round(NamedTuple):
     table: pd.DataFrame
-    warnings: pd.Series  # a remark on each file that was measured or processed in another way
+    warnings: Counter[str]  # of files that were measured or processed in another way
     unusable: list[str]
     notes: list[str]
 
@@ -47,34 +50,46 @@ def predict_samples(
     """Predict on a Dask client's cluster, or else in this many threads."""
     files, store = samples.files, samples.store
     has_kind = having(files, model.kind) & (files["kind"] != "reference_single_beam")
-    others = files[~has_kind & (files["kind"] != "reference_single_beam")]
+    others = files[~has_kind & (files["kind"] != "reference_single_beam")].astype({"kind": str})
     if not has_kind.any():
         raise FtirflowError(
             f"the model takes {model.kind}, but the results hold "
             f"{', '.join(others['kind'].unique()) or 'only backgrounds'}. "
             "Give spectra of the kind that it was calibrated on."
         )
-    too_short = _short_axes(store, model, files.loc[has_kind, ["path", "axis"]])
+    too_short = _short_axes(store, model, files["axis"][has_kind].drop_duplicates())
     size = _SAMPLES_A_ROUND * (_CLUSTER_FACTOR if client else 1)
     turns = np.where(has_kind, pd.factorize(files["sample"])[0] // size, -1)
     numbers, rounds = np.unique(turns[turns >= 0]), []
     for count, number in enumerate(numbers, 1):
+        release_memory()
         title = f"Predict, part {count} of {len(numbers)}"
         compute = partial(_compute, workers=workers, client=client, title=title)
-        rounds.append(_round(store, files[turns == number], model, too_short, compute))
-    table = _with_other_kinds(pd.concat([each.table for each in rounds]), others, model)
-    table = table.sort_values("sample", kind="stable", ignore_index=True)
-    lines = _summary(table, model) + _warning_lines(pd.concat([each.warnings for each in rounds]))
+        own = files[turns == number]
+        rounds.append(_round(store._part(own.index.to_numpy()), own, model, too_short, compute))
+    tables, warnings, left_out, notes = zip(*rounds, strict=True)
+    table = _with_other_kinds(pd.concat(tables, ignore_index=True), others, model)
+    del rounds, tables
+    _sort_by_sample(table)
+    lines = _summary(table, model)
+    for text, count in sum(warnings, Counter()).most_common(_MOST_WARNINGS):
+        lines.append(f"Warning, for {count:,} files: {text}.")
     if flagged := int(files["flagged"][has_kind].sum()):
         lines.append(f"{flagged:,} flagged files take part. --skip-flagged leaves them out.")
-    lines += [*_checks(table, model, samples), *samples.notes, *rounds[0].notes]
-    if unusable := [path for each in rounds for path in each.unusable]:
+    lines += [*_checks(table, model, samples), *samples.notes_on_files, *notes[0]]
+    if unusable := [path for each in left_out for path in each]:
         lines.append(f"Left out, as {UNUSABLE}: {listed(unusable)}.")
     if len(others):
         lines.append(f"Left out, having no {model.kind}: {listed(others['path'])}.")
-    if len(images := samples.catalog["path"][samples.catalog["kind"] == "image"]):
-        lines.append(f"Images are left out; use .ftir.predict in Python: {listed(images)}.")
     return Predictions(table, lines, not unusable and others.empty)
+
+
+def _sort_by_sample(table: pd.DataFrame) -> None:
+    """It goes a column at a time, since a sorted copy of all would double the memory."""
+    order = table["sample"].argsort(kind="stable").to_numpy()
+    for name in table:
+        release_memory()
+        table[name] = table[name].array.take(order)
 
 
 def _round(
@@ -95,7 +110,9 @@ def _round(
     table["replicates"] = np.bincount(used["row"], minlength=len(table))
     table["paths"] = _joined(used["path"], used["row"], PATH_SEPARATOR)
     files = files.set_index("path", drop=False)
-    warnings = differences(conditions_of(files[files.index.isin(used["path"])]), model.conditions)
+    stated = pa.table(ledger_columns(store._rows, CONDITION_COLUMNS)).to_pandas()
+    stated = stated.set_axis(files.index)[files.index.isin(used["path"])]
+    warnings = differences(conditions_of(stated), model.conditions)
     flagged = files[files["flagged"]]
     flags = flagged["path"] + " is flagged: " + flagged["flag_reasons"]
     reasons = [too_short.get(axis, f"it is {UNUSABLE}") for axis in files["axis"][unused["path"]]]
@@ -107,13 +124,16 @@ def _round(
     ).drop_duplicates(["row", "note"])
     table["note"] = _joined(remarks["note"], remarks["row"], "; ")
     table = table.join(labels.filter(["scan", "time_s"]))
-    return _Round(table, warnings, unused["path"].unique().tolist(), replicates.notes)
+    return _Round(table, Counter(warnings), unused["path"].unique().tolist(), replicates.notes)
 
 
-def _short_axes(store: SpectraStore, model: Model, files: pd.DataFrame) -> dict[str, str]:
-    """Say why each axis that falls short of the model's does, and refuse if all of them do."""
-    examples, found = files.drop_duplicates("axis"), dict[str, str]()
-    for at, (path, name) in enumerate(zip(examples["path"], examples["axis"], strict=True)):
+def _short_axes(store: SpectraStore, model: Model, examples: pd.Series) -> dict[str, str]:
+    """Say why each axis that falls short of the model's does, and refuse if all of them do.
+
+    `examples` has the name of each axis, under the position of an input that lies on it.
+    """
+    store, found = store._part(examples.index.to_numpy()), dict[str, str]()
+    for at, (path, name) in enumerate(zip(store._rows["path"].to_pylist(), examples, strict=True)):
         if at >= _MOST_AXES and len(found) < at:
             break
         if reason := shortfall(store.spectrum(path)["wavenumber"].values, model.wavenumber):
@@ -152,7 +172,8 @@ def _joined(texts: pd.Series, rows: pd.Series, separator: str) -> pd.Series:
 
 def _with_other_kinds(table: pd.DataFrame, others: pd.DataFrame, model: Model) -> pd.DataFrame:
     """Give a row with no value to each sample that has only spectra of another kind."""
-    others = others[~others["sample"].isin(table["sample"])].drop_duplicates("sample")
+    have_a_row = table["sample"][table["sample"].isin(others["sample"])]
+    others = others[~others["sample"].isin(have_a_row)].drop_duplicates("sample")
     if others.empty:
         return table
     nothing = np.full((len(others), model.wavenumber.size), np.nan, np.float32)
@@ -165,21 +186,21 @@ def _with_other_kinds(table: pd.DataFrame, others: pd.DataFrame, model: Model) -
 
 
 def _summary(table: pd.DataFrame, model: Model) -> list[str]:
-    done = table[table["replicates"] > 0]
-    scans = int(done["scan"].notna().sum()) if "scan" in done else 0
-    counts = (len(done) - scans, "samples"), (scans, "scans of a series")
+    is_done = table["replicates"] > 0
+    scans = int((is_done & table["scan"].notna()).sum()) if "scan" in table else 0
+    counts = (is_done.sum() - scans, "samples"), (scans, "scans of a series")
     counted = " and ".join(f"{count:,} {what}" for count, what in counts if count) or "nothing"
     lines = [f"Predicted {', '.join(model.targets)} for {counted}"]
-    if len(unlike := done[done[UNLIKE]]):
+    if len(unlike := table[is_done & table[UNLIKE]]):
         lines.append(
             f"Warning: unlike the calibration set, so not to be trusted: {_named(unlike)}."
         )
     for name in model.targets:
-        if len(impossible := done[done[f"{name}_impossible"]]):
+        if len(impossible := table[table[f"{name}_impossible"]]):
             lines.append(
                 f"Warning: {name} is impossible, and marked but not clipped: {_named(impossible)}."
             )
-    if seen := int(done["sample"].isin(_fitted_on(model, model.targets)).sum()):
+    if seen := int((is_done & table["sample"].isin(_fitted_on(model, model.targets))).sum()):
         lines.append(
             f"{seen:,} have the name of a sample in the calibration. If they are those samples, "
             "their values are closer than new ones will be."
@@ -191,11 +212,12 @@ def _checks(table: pd.DataFrame, model: Model, samples: Samples) -> list[str]:
     """Compare with the sheet's values, for the samples that the model has not seen."""
     if not samples.columns:
         return []
-    whole, lines = table[table["scan"].isna()] if "scan" in table else table, []
+    is_whole, lines = table["scan"].isna() if "scan" in table else True, []
     for name, target in model.targets.items():
-        new = whole.loc[~whole["sample"].isin(_fitted_on(model, [name])), ["sample", name]]
+        is_new = is_whole & ~table["sample"].isin(_fitted_on(model, [name]))
         with suppress(FtirflowError):  # the sheet has no such numbers
-            errors = (new[name] - new["sample"].map(samples.numbers(name))).dropna()
+            known = samples.numbers(name).reindex(table["sample"]).to_numpy()
+            errors = (table[name] - known)[is_new].dropna()
             if len(errors):
                 lines.append(
                     f"Against the known {name} of {len(errors):,} new samples: RMSE "
@@ -216,8 +238,3 @@ def _named(rows: pd.DataFrame) -> str:
     if "scan" in rows:
         names = names + (" scan " + rows["scan"].astype("string")).fillna("")
     return listed(names)
-
-
-def _warning_lines(warnings: pd.Series) -> list[str]:
-    counts = warnings.value_counts().head(_MOST_WARNINGS)
-    return [f"Warning, for {count:,} files: {text}." for text, count in counts.items()]

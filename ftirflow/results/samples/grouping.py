@@ -181,6 +181,8 @@ def group_samples(
         notes.append(f"Files with no {lacking}, each taken as a sample: {listed(nameless)}.")
 
     added = pd.DataFrame({"sample": names}, index=rows.index)
+    del names
+    named.cache_clear()
     if by or column or way not in ("name", "path"):  # then other files are replicates
         catalog = store._catalog(added["sample"].reindex(catalog.index, fill_value="").tolist())
     if joined:
@@ -190,7 +192,7 @@ def group_samples(
         added = added.join(values)
     catalog = catalog.rename(columns=renamed).join(added)
     chosen = matching_rows(catalog, paths).index.intersection(rows.index)
-    files = catalog.loc[chosen]
+    files = catalog if len(chosen) == len(catalog) else catalog.loc[chosen]
     of_tables = (renamed.get(name, name) for name in own)
     columns = (*added.columns[1:], *(name for name in of_tables if files[name].notna().any()))
     if way == "name" and not column and not by:
@@ -273,6 +275,7 @@ def _sheet_notes(match: Match, joined: Joined, count: int, without_row: list[str
 
 
 def _folder_notes(files: pd.DataFrame) -> list[str]:
+    files = files.loc[files["sample"].duplicated(keep=False), ["sample", "source"]]
     folders = pd.Series(names_of(files, "folder"), files.index).groupby(files["sample"]).nunique()
     if not (shared := folders.index[folders > 1].tolist()):
         return []
@@ -286,6 +289,8 @@ def _folder_notes(files: pd.DataFrame) -> list[str]:
 def _copy_notes(files: pd.DataFrame) -> list[str]:
     """A folder often holds a text export beside each of the instrument's own files."""
     is_table = files["source"].str.contains(_TABLE_NAME, case=False)
+    if is_table.all() or not is_table.any():
+        return []
     if not (shared := sorted(set(files["sample"][is_table]) & set(files["sample"][~is_table]))):
         return []
     return [

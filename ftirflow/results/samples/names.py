@@ -1,9 +1,10 @@
 """The names by which a spectrum may be known, and when two spellings are one name."""
 
 import re
+import sys
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
@@ -21,6 +22,7 @@ REPEATED = r" \(\d+\)$"  # what a file's second spectrum of the same name is giv
 _EXTENSION = re.compile(EXTENSION, re.IGNORECASE)
 _REPEATED = re.compile(REPEATED)
 _UP_TO_MEMBER = re.compile(r"^.*?\.[0-9a-z_]{1,8}#", re.IGNORECASE)
+_ROWS_AT_ONCE = 20_000
 _NUMBER = re.compile(r"\d{1,30}(?:[.,]\d{1,30})?")
 
 
@@ -28,22 +30,34 @@ def names_of(rows: "pd.DataFrame", way: str) -> list[str]:
     """Return a name for each row of a catalog, in one of the `WAYS`; "" where it has none."""
     if way == "header":
         return rows["sample_name"].fillna("").str.strip().tolist()
-    paths, sources = rows["path"].tolist(), rows["source"].tolist()
     if way == "file":
-        return paths
+        return rows["path"].tolist()
     if way == "folder":
-        return [source.rpartition("/")[0] for source in sources]
-    names = [_EXTENSION.sub("", source) for source in sources]
-    members = {at: path[len(sources[at]) + 1 :] for at, path in enumerate(paths) if "#" in path}
-    members = {at: member for at, member in members.items() if member}
-    known, uses = set(paths) if members else (), Counter(members.values())
-    stems = names if way == "path" else [name.rpartition("/")[2] for name in names]
-    for at, member in members.items():
-        if _REPEATED.sub("", paths[at]) in known:
+        return [sys.intern(source.rpartition("/")[0]) for source in _each(rows["source"])]
+
+    def pairs() -> Iterator[tuple[str, str]]:
+        return zip(_each(rows["path"]), _each(rows["source"]), strict=True)
+
+    names = [path[len(source) + 1 :] if "#" in path else "" for path, source in pairs()]
+    uses = Counter(filter(str.isdecimal, names))
+    firsts = {_REPEATED.sub("", path) for path in _each(rows["path"]) if path.endswith(")")}
+    firsts = firsts.intersection(_each(rows["path"]))
+    for at, (path, source) in enumerate(pairs()):
+        stem, member = _EXTENSION.sub("", source), names[at]
+        if not member:
+            names[at] = stem if way == "path" else stem.rpartition("/")[2]
+            continue
+        if firsts and _REPEATED.sub("", path) in firsts:
             member = _REPEATED.sub("", member)
-        is_a_count = member.isdecimal() and uses[member] > 1  # as unnamed spectra are given
-        stems[at] = f"{names[at]}#{member}" if way == "path" or is_a_count else member
-    return stems
+        is_a_count = uses[member] > 1  # as unnamed spectra are given
+        names[at] = f"{stem}#{member}" if way == "path" or is_a_count else member
+    return names
+
+
+def _each(texts: "pd.Series") -> Iterator[str]:
+    """Yield the cells, without making a million Python strings at once."""
+    for start in range(0, len(texts), _ROWS_AT_ONCE):
+        yield from texts.iloc[start : start + _ROWS_AT_ONCE].tolist()
 
 
 def names_by_pattern(paths: Sequence[str], pattern: str) -> list[str]:

@@ -1,6 +1,6 @@
 """The catalog: the ledger's rows as users see them, in a fixed order of columns."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 import orjson
@@ -70,20 +70,29 @@ def input_rows(rows: pa.Table) -> pa.Table:
     return rows.sort_by("source")  # the sort is stable
 
 
+def ledger_columns(inputs: pa.Table, names: Iterable[str]) -> dict[str, pa.Array]:
+    """Return these of the `COLUMNS` as the ledger has them; one that no row has is empty."""
+    present = set(inputs.column_names)
+    empty = {kind: pa.nulls(inputs.num_rows, arrow) for kind, arrow in ARROW_TYPES.items()}
+    kinds = {name: COLUMNS[name] for name in names}
+    return {
+        name: inputs[name].cast(ARROW_TYPES[kind]) if name in present else empty[kind]
+        for name, kind in kinds.items()
+    }
+
+
 def catalog_table(
-    inputs: pa.Table, location: Location | None = None, samples: Sequence[str] | None = None
+    inputs: pa.Table,
+    location: Location | None = None,
+    samples: Sequence[str] | None = None,
+    wanted: Collection[str] = COLUMNS,
 ) -> pa.Table:
-    """Return every column of the catalog; one that no row has is empty.
+    """Return the wanted columns of the catalog, and those that wide tables had.
 
     Flags compare a spectrum with its group, so they are worked out here and not stored.
     `location` and `samples` are for `shape_columns`.
     """
-    present = set(inputs.column_names)
-    empty = {kind: pa.nulls(inputs.num_rows, arrow) for kind, arrow in ARROW_TYPES.items()}
-    columns = {
-        name: inputs[name].cast(ARROW_TYPES[kind]) if name in present else empty[kind]
-        for name, kind in COLUMNS.items()
-    }
+    present, columns = set(inputs.column_names), ledger_columns(inputs, COLUMNS)
     shapes = shape_columns(inputs, location, samples)
     release_memory()
     measured = {
@@ -95,11 +104,11 @@ def catalog_table(
         kind = ARROW_TYPES[COLUMNS[name]]
         columns[name] = pa.array(values, kind, from_pandas=True)
     if OWN_COLUMNS in present:
-        for heading, column in _own_columns(inputs[OWN_COLUMNS].to_pylist()).items():
+        for heading, column in _own_columns(inputs[OWN_COLUMNS]).items():
             while heading in columns:
                 heading = f"table_{heading}"
             columns[heading] = column
-    return pa.table(columns)
+    return pa.table({n: c for n, c in columns.items() if n in wanted or n not in COLUMNS})
 
 
 def _comparable(groups: pa.Array, versions: pa.Array) -> np.ndarray:
@@ -111,12 +120,16 @@ def _comparable(groups: pa.Array, versions: pa.Array) -> np.ndarray:
     return np.array(names.to_pylist(), object)[codes]
 
 
-def _own_columns(texts: list[str | None]) -> dict[str, pa.Array]:
+def _own_columns(texts: pa.ChunkedArray) -> dict[str, pa.Array]:
     """Return the columns that wide tables had beside their spectra: numbers, or else text."""
-    rows: list[dict[str, object]] = [orjson.loads(text) if text else {} for text in texts]
+    found: dict[str, list[object]] = {}
+    for at, text in enumerate(text for chunk in texts.chunks for text in chunk.to_pylist()):
+        for heading, cell in orjson.loads(text).items() if text else ():
+            if heading not in found:
+                found[heading] = [None] * len(texts)
+            found[heading][at] = cell
     columns = {}
-    for heading in dict.fromkeys(heading for row in rows for heading in row):
-        cells = [row.get(heading) for row in rows]
+    for heading, cells in found.items():
         try:
             columns[heading] = pa.array(cells, None if any(cells) else pa.float64())
         except (pa.ArrowException, OverflowError):

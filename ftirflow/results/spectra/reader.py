@@ -1,5 +1,6 @@
 """`open_store`, and the object that it returns."""
 
+import copy
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
@@ -58,8 +59,12 @@ class SpectraStore:
     def __init__(self, store: Store, earlier: bool = False) -> None:
         self._store = store
         self._location = store.location
-        versions = store.whole_ledger().versions
-        self._rows = input_rows(versions.numbered() if earlier else versions.with_warnings())
+        ledger = store.whole_ledger()
+        if earlier:
+            self._rows = input_rows(ledger.versions.numbered())
+        else:
+            count = ledger.inputs_first()
+            self._rows = ledger.versions.with_warnings()[:count]
 
     def __repr__(self) -> str:
         return f"<ftirflow store {self._location}: {self._rows.num_rows} inputs>"
@@ -266,6 +271,14 @@ class SpectraStore:
         advice = "" if "method" in self._store.settings else f" {self._advice()}"
         choices = f" Choose from: {', '.join(self.variables)}." if self.variables else ""
         return StoreError(f"{self._location} has no {name}.{choices}{advice}")
+
+    def _part(self, positions: np.ndarray) -> "SpectraStore":
+        """Return the store with only these rows, whose paths take little memory to look up."""
+        part, first = copy.copy(self), int(positions.min())
+        part._rows = self._rows[first : int(positions.max()) + 1].take(positions - first)
+        for cached in ("catalog", "variables", "_positions"):
+            vars(part).pop(cached, None)
+        return part
 
     @cached_property
     def _positions(self) -> dict[str, int]:

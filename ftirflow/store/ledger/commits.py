@@ -6,7 +6,7 @@ source count. A snapshot stands for every commit up to its number.
 
 import io
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ _ROWS_WORTH_A_COMMIT = 500  # reading these costs as much as opening one more fi
 _ATTEMPTS = 5
 _ROWS_AT_ONCE = 10_000
 _STAMP = ["source", "source_hash", "commit"]
+_VERSIONING = (*_STAMP, "path", "status", "cause")
 ARROW_TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
 
 
@@ -48,12 +49,17 @@ class Ledger:
         self.problems: list[str] = []  # commits that are missing or altered
 
     @classmethod
-    def read(cls, location: Location, at_least: int = 0) -> "Ledger":
-        """Read the ledger, which is known to have reached commit `at_least`."""
+    def read(
+        cls, location: Location, at_least: int = 0, columns: Collection[str] | None = None
+    ) -> "Ledger":
+        """Read the ledger, which is known to have reached commit `at_least`.
+
+        With `columns`, it has only those and what tells versions apart, and must not be written.
+        """
         for _ in range(_ATTEMPTS):  # a writer may merge commits while they are being read
             ledger = cls(location)
             names = sorted(location.names(COMMITS))
-            ledger._load(names, at_least)
+            ledger._load(names, at_least, columns)
             if not ledger.problems or names == sorted(location.names(COMMITS)):
                 break
         return ledger
@@ -184,7 +190,7 @@ class Ledger:
             taken.append(key)
         return taken, unfinished
 
-    def _load(self, names: list[str], at_least: int) -> None:
+    def _load(self, names: list[str], at_least: int, columns: Collection[str] | None) -> None:
         found = [match for name in names if (match := _NAME.fullmatch(name))]
         base = max((int(match[1]) for match in found if match[2]), default=0)
         self.last = max([at_least, *(int(match[1]) for match in found)])
@@ -198,9 +204,18 @@ class Ledger:
                 self.problems.append(f"{COMMITS}/{name} is missing")
                 continue
             if _is_intact(data):
-                self._tables.append(pq.ParquetFile(pa.BufferReader(data)).read())
+                self._tables += self._parts(pq.ParquetFile(pa.BufferReader(data)), columns)
             else:
                 self.problems.append(f"{COMMITS}/{name} is altered")
+
+    def _parts(self, file: pq.ParquetFile, columns: Collection[str] | None) -> Iterator[pa.Table]:
+        names = file.schema_arrow.names
+        if columns is not None:
+            wanted = {*columns, *_VERSIONING}
+            names = [name for name in names if name in wanted or name.endswith(("_chunk", "_slot"))]
+        for group in range(file.num_row_groups):
+            part = file.read_row_group(group, names, use_threads=False)
+            yield pa.table({n: self._shared(n, part[n].combine_chunks()) for n in names})
 
 
 def release_memory() -> None:
@@ -261,5 +276,8 @@ def _with_digest(data: bytes, digest: bytes) -> bytes:
 
 
 def _is_intact(data: bytes) -> bool:
-    blank = _with_digest(data, _BLANK_DIGEST)
-    return data == _with_digest(blank, xxhash.xxh3_64_hexdigest(blank).encode())
+    start = data.rfind(_DIGEST_KEY) + len(_DIGEST_KEY)
+    end, view, state = start + len(_BLANK_DIGEST), memoryview(data), xxhash.xxh3_64()
+    for part in (view[:start], _BLANK_DIGEST, view[end:]):
+        state.update(part)
+    return data[start:end] == state.hexdigest().encode()
