@@ -90,5 +90,5 @@ def candidates(
         if len(components) > 1:
             averaged = range(min(LEAST_LOCAL_COMPONENTS, components[-1]), components.stop)
         tried = recipes if method == "local" else recipes[-2:]
-        found += [Candidate(recipe, True, averaged, neighbours) for recipe in tried]
+        found += [Candidate(recipe, True, averaged, min(neighbours, samples)) for recipe in tried]
     return found

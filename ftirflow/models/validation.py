@@ -13,7 +13,7 @@ import numpy as np
 
 from ftirflow.errors import FtirflowError
 from ftirflow.models.candidates import Candidate, describe_recipe
-from ftirflow.models.local import LocalPls
+from ftirflow.models.local import LocalPls, unit_shapes
 from ftirflow.models.pls import Pls, fit_pls
 from ftirflow.preprocess.recipe import Recipe
 
@@ -22,6 +22,7 @@ MOST_OUTER_FOLDS = 10
 MOST_COMPARED = 1000
 _SETS_AT_ONCE = 64
 _ROWS_AT_ONCE = 1024
+_MOST_SEARCHED_FOR_TWINS = 2000
 
 
 class Choice(NamedTuple):
@@ -135,6 +136,25 @@ def choose(training: TrainingSet, candidates: Sequence[Candidate]) -> Choice:
     components = best.components[-1 if best.neighbours else variants[winners[-1], -1]]
     errors = np.sqrt(squares[:, -1] / compared.sum()).tolist()
     return Choice(best, components, errors, predicted, rmsecv)
+
+
+def split_twins(spectra: np.ndarray, values: np.ndarray, folds: np.ndarray) -> np.ndarray:
+    """Return pairs of rows (pairs, 2) that seem to be replicates, but lie in different folds.
+
+    Such a row has the very value of the spectrum most like it. Rounded values do that to a few
+    rows by chance, so none is returned unless it holds for a third of them.
+    """
+    rows = np.flatnonzero(np.isfinite(values))[:_MOST_SEARCHED_FOR_TWINS]
+    shapes = unit_shapes(spectra[rows].astype(np.float64))
+    likeness = shapes @ shapes.T
+    np.fill_diagonal(likeness, -np.inf)
+    nearest = rows[likeness.argmax(axis=1)]
+    is_split = (values[rows] == values[nearest]) & (folds[rows] != folds[nearest])
+    # Where many samples share one value, such as 0, any two of them may meet.
+    _, which, counts = np.unique(values[rows], return_inverse=True, return_counts=True)
+    is_split &= counts[which] <= len(rows) / 4
+    pairs = np.stack([rows, nearest], axis=1)[is_split]
+    return pairs if 3 * len(pairs) > len(rows) else pairs[:0]
 
 
 def rmse(errors: np.ndarray) -> float:

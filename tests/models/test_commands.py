@@ -7,6 +7,7 @@ from support.inline import run_tasks_inline
 from support.mixtures import AXIS, band, mixtures
 
 from ftirflow import open_store
+from ftirflow.pipelines.answers.files import spectra_in
 from ftirflow.pipelines.cli import main
 from ftirflow.results.answers import predictions
 from ftirflow.results.models import open_model
@@ -238,3 +239,74 @@ def test_a_library_of_files_of_every_sort(tmp_path, capsys):
     assert run("search", data, "--library", library, "--out", out) == 2
     assert run("search", data, "--library", tmp_path / "none", "--out", out, "--overwrite") == 2
     assert "no such file" in capsys.readouterr().err
+
+
+def write_wide(path, names, values, spectra):
+    table = pd.DataFrame(spectra, columns=[f"{x:g}" for x in AXIS])
+    pd.concat([pd.DataFrame({"id": names, "fat": values}), table], axis=1).to_csv(path, index=False)
+    return [path, "--target", "fat", "--out", path.with_suffix(""), "--max-components", 5]
+
+
+def test_a_wide_table_with_a_limit_calibrates_and_predicts_itself(tmp_path, capsys, no_figures):
+    table, model = tmp_path / "wide.csv", tmp_path / "wide"
+    names, values = [f"{row:03}" for row in range(14)], ["<0.1", *VALUES[1:14].round(3)]
+    words = write_wide(table, names, values, SPECTRA[:14])
+    assert run("calibrate", *words, "--possible", "FAT", 0, 100) == 0
+    said, rows = (
+        capsys.readouterr().out,
+        pd.read_csv(model / "validation.csv", dtype={"sample": str}),
+    )
+    assert "no number for 1 of the 14" in said and "replicates" not in said
+    assert dict(zip(rows["sample"], rows.measured, strict=True)) == dict(
+        zip(names[1:], values[1:], strict=True)
+    )
+    assert open_model(model).targets["fat"].possible == (0, 100)
+    write_wide(table, names[1:], values[1:], SPECTRA[1:14])  # no sample is new
+    assert run("predict", table, "--model", model, "--out", tmp_path / "out.csv") == 0
+    assert pd.read_csv(tmp_path / "out.csv", dtype=str)["sample"].tolist() == names[1:]
+
+
+def test_replicates_under_different_names_are_warned_of(tmp_path, capsys, no_figures):
+    noise = np.random.default_rng(0).normal(0, 0.005, (24, AXIS.size))
+    names = [f"s{row // 2}_{row % 2}" for row in range(24)]
+    twice = VALUES[:12].repeat(2), SPECTRA[:12].repeat(2, axis=0) + noise
+    words = write_wide(tmp_path / "wide.csv", names, *twice)
+    assert run("calibrate", *words) == 0
+    assert "as s0_0 and s0_1 do. If these are replicates" in capsys.readouterr().out
+    assert run("calibrate", *words, "--overwrite", "--sample-pattern", "(.+)_") == 0
+    assert "If these are replicates" not in capsys.readouterr().out
+
+
+def test_a_range_that_is_short_by_its_gaps_is_refused(lab, tmp_path, capsys):
+    write(tmp_path / "data/gaps.csv", np.where(AXIS < 1100, np.nan, SPECTRA[30]))
+    out = tmp_path / "out.csv"
+    assert run("predict", tmp_path / "data", "--model", lab / "model", "--out", out) == 2
+    assert "gaps.csv" in capsys.readouterr().err and not out.exists()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_predictions_saved_by_a_spreadsheet_read_alike(lab, tmp_path, encoding):
+    store, out = open_store(lab / "results"), tmp_path / "predictions.csv"
+    assert run("predict", lab / "results", "--model", lab / "model", "--out", out) == 0
+    table = pd.read_csv(out).assign(unlike_calibration=np.arange(30) % 4 == 0)
+    table.to_csv(out, index=False)
+    expected = predictions.read_predictions(store, tmp_path)
+    text = table.to_csv(sep=";", decimal=",", index=False, lineterminator="\n")
+    text = text.replace("True", "WAHR").replace("False", "FALSCH")
+    out.write_text(f"Plate 1;;\n\n{text};;\n", encoding=encoding)
+    assert len(expected) == 60
+    pd.testing.assert_frame_equal(predictions.read_predictions(store, tmp_path), expected)
+
+
+def test_the_lean_store_agrees_with_the_whole_one(tmp_path):
+    for row in range(9):
+        write(tmp_path / f"data/{9 - row}.csv", SPECTRA[row] * (0.001 if row == 4 else 1))
+    assert run("batch", "--data", tmp_path / "data", "--out", tmp_path / "results") == 0
+    write(tmp_path / "data/7.csv", SPECTRA[20])
+    (tmp_path / "data/3.csv").write_text("Wavenumber (cm-1),Absorbance\n1000,1\n1002,oops\n")
+    run("batch", "--data", tmp_path / "data", "--out", tmp_path / "results", "--resume")
+    whole = open_store(tmp_path / "results")
+    with spectra_in([str(tmp_path / "results")], lean=True) as lean:
+        assert lean.catalog.shape[1] < 15 and lean.catalog["flagged"].any()
+        assert lean.catalog.to_csv() == whole.catalog[list(lean.catalog)].to_csv()
+        np.testing.assert_array_equal(lean.spectra().absorbance, whole.spectra().absorbance)

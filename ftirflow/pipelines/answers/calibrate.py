@@ -14,6 +14,7 @@ from ftirflow.errors import FtirflowError, unknown_choice
 from ftirflow.models.calibration import calibrate
 from ftirflow.models.candidates import standard_recipes
 from ftirflow.models.model import Model
+from ftirflow.models.validation import split_twins
 from ftirflow.pipelines.answers.files import failures, write_table
 from ftirflow.preprocess.recipe import Recipe
 from ftirflow.preprocess.steps.axes import Resample, Trim
@@ -21,7 +22,7 @@ from ftirflow.results.answers.conditions import conditions_of, summarised
 from ftirflow.results.answers.replicates import UNUSABLE, Replicates, having, on_grid
 from ftirflow.results.export.staging import staged
 from ftirflow.results.models import ARRAYS, DESCRIPTION, write_model
-from ftirflow.results.samples.grouping import Samples
+from ftirflow.results.samples.grouping import Samples, column_called
 from ftirflow.results.samples.names import listed
 from ftirflow.results.spectra.reader import SpectraStore
 
@@ -45,6 +46,13 @@ def fit_model(store: SpectraStore, samples: Samples, request: Request) -> tuple[
     """Return the model, and what the user must be told of how it was made."""
     notes = [*samples.notes, *failures(store.catalog)]
     values = pd.DataFrame({name: samples.numbers(name) for name in request.targets})
+    for name in request.targets:
+        column = column_called(name, samples.columns)
+        if f"sheet_{column}" in samples.columns:
+            notes.append(
+                f"{name} is taken from the table of spectra. For the sheet's values, "
+                f"give --target sheet_{column}."
+            )
     variable = request.variable or _usual_kind(samples.files)
     files = _files(samples, variable, notes)
     grid = request.grid
@@ -66,15 +74,34 @@ def fit_model(store: SpectraStore, samples: Samples, request: Request) -> tuple[
         recipe=request.recipes or _default_recipes(store, grid, notes),
         groups=_groups(samples, request.group, names, notes) if request.group else None,
         samples=names,
-        possible=request.possible,
+        possible={_target_called(n, request.targets): span for n, span in request.possible.items()},
         kind=variable,
         **request.options,
     )
+    notes += _twin_warning(model, spectra)
     conditions = summarised(conditions_of(files))
     for name, kinds in conditions.items():
         if len(kinds) > 1:
             notes.append(f"The spectra differ in their {name}: {', '.join(kinds[:5])}.")
     return replace(model, conditions=conditions), notes
+
+
+def _target_called(name: str, targets: Sequence[str]) -> str:
+    with suppress(FtirflowError):  # `calibrate` refuses it, and lists the targets
+        return column_called(name, targets)
+    return name
+
+
+def _twin_warning(model: Model, spectra: np.ndarray) -> list[str]:
+    for name, target in model.targets.items():
+        if len(pairs := split_twins(spectra, target.validation.measured, model.folds)):
+            one, other = (model.samples[row] for row in pairs[0])
+            return [
+                f"Warning: many samples have the same {name} as the one whose spectrum is most "
+                f"like theirs, as {one} and {other} do. If these are replicates, the errors are "
+                "too small: say so with --sample-pattern, --sample-column or --group."
+            ]
+    return []
 
 
 def _usual_kind(files: pd.DataFrame) -> str:
@@ -204,7 +231,7 @@ def summary(model: Model) -> list[str]:
     for name, row in model.metrics.iterrows():
         lines.append(
             f"{name:<{width}}{row.samples:>9,}{row.rmse:>#9.4g}{row.r2:>9.3f}{row.bias:>9.2g}"
-            f"{row.rpiq:>#9.3g}{row.rmsecv:>#9.4g}  {model.targets[str(name)].description}"
+            f"{row.rpiq:>9.3g}{row.rmsecv:>#9.4g}  {model.targets[str(name)].description}"
         )
     lines.append(
         f"RMSE is the error to expect: each of {model.folds.max() + 1} folds was predicted by a "

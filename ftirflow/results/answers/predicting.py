@@ -68,6 +68,12 @@ def predict_samples(
         own = files[turns == number]
         rounds.append(_round(store._part(own.index.to_numpy()), own, model, too_short, compute))
     tables, warnings, left_out, notes = zip(*rounds, strict=True)
+    unusable = [path for each in left_out for path in each]
+    if not any(each["replicates"].any() for each in tables):
+        raise FtirflowError(
+            f"no spectrum has values all the way from {model.wavenumber.min():g} to "
+            f"{model.wavenumber.max():g} cm-1, or they are flat: {listed(unusable)}. {SHORT_CURE}"
+        )
     table = _with_other_kinds(pd.concat(tables, ignore_index=True), others, model)
     del rounds, tables
     _sort_by_sample(table)
@@ -77,7 +83,7 @@ def predict_samples(
     if flagged := int(files["flagged"][has_kind].sum()):
         lines.append(f"{flagged:,} flagged files take part. --skip-flagged leaves them out.")
     lines += [*_checks(table, model, samples), *samples.notes_on_files, *notes[0]]
-    if unusable := [path for each in left_out for path in each]:
+    if unusable:
         lines.append(f"Left out, as {UNUSABLE}: {listed(unusable)}.")
     if len(others):
         lines.append(f"Left out, having no {model.kind}: {listed(others['path'])}.")
@@ -189,7 +195,7 @@ def _summary(table: pd.DataFrame, model: Model) -> list[str]:
     is_done = table["replicates"] > 0
     scans = int((is_done & table["scan"].notna()).sum()) if "scan" in table else 0
     counts = (is_done.sum() - scans, "samples"), (scans, "scans of a series")
-    counted = " and ".join(f"{count:,} {what}" for count, what in counts if count) or "nothing"
+    counted = " and ".join(f"{count:,} {what}" for count, what in counts if count)
     lines = [f"Predicted {', '.join(model.targets)} for {counted}"]
     if len(unlike := table[is_done & table[UNLIKE]]):
         lines.append(

@@ -9,16 +9,22 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ftirflow.errors import FtirflowError
 from ftirflow.models.model import UNLIKE
 from ftirflow.results.answers.predicting import PATH_SEPARATOR, predict_samples
 from ftirflow.results.models import open_model
+from ftirflow.results.samples.sheets import notation_of, read_grids, typed
 from ftirflow.results.spectra.reader import SpectraStore
 from ftirflow.store.location import Folder, Location
 
 _HEADER_BYTES = 2**16
+# Excel saves truth values in its own language.
+_TRUE = ("true", "1", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "sant", "prawda")
+_FALSE = ("false", "0", "falsch", "faux", "falso", "onwaar", "falskt", "fałsz")
+_TRUTHS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
 
 
 def read_predictions(
@@ -31,6 +37,9 @@ def read_predictions(
     tables = Path(str(folder)).glob("*.csv") if is_local else ()
     for path in sorted(tables, key=lambda each: each.lstat().st_mtime_ns):
         with suppress(OSError, FtirflowError):  # it is another table, or another store's
+            with path.open("rb") as file:
+                if UNLIKE.encode() not in file.read(_HEADER_BYTES).replace(b"\0", b""):
+                    continue
             table = read_prediction_table(store, path)
             for name in table.columns.drop(UNLIKE):
                 columns[name], unlike[name] = table[name], table[UNLIKE]
@@ -40,17 +49,13 @@ def read_predictions(
 
 
 def read_prediction_table(store: SpectraStore, path: str | os.PathLike[str]) -> pd.DataFrame:
-    """Read one table, as `predict` wrote it."""
+    """Read one table, as `predict` wrote it or as a spreadsheet saved it again."""
     try:
-        with Path(path).open("rb") as file:
-            header = list(pd.read_csv(io.BytesIO(file.readline(_HEADER_BYTES))))
-        types = dict.fromkeys(_targets(header), "float") | {UNLIKE: "bool", "paths": "str"}
-        types |= {"scan": "float"} if "scan" in header else {}
-        blanks = {name: [""] for name in types}
-        table = pd.read_csv(
-            path, usecols=list(types), dtype=types, na_values=blanks, keep_default_na=False
-        )
-    except ValueError:
+        try:
+            table, header = _as_written(path)
+        except ValueError:
+            table, header = _as_saved_again(path)
+    except (ValueError, KeyError):
         raise FtirflowError(
             f"{path} is not a table as `ftirflow predict` writes it. Run that again."
         ) from None
@@ -61,6 +66,36 @@ def read_prediction_table(store: SpectraStore, path: str | os.PathLike[str]) -> 
     if found.empty:
         raise FtirflowError(f"{path} predicts no input of these results. Give another table.")
     return found
+
+
+def _as_written(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, list[str]]:
+    """Return the needed columns, and all headings. This is far quicker than a sheet's reader."""
+    with Path(path).open("rb") as file:
+        header = list(pd.read_csv(io.BytesIO(file.readline(_HEADER_BYTES))))
+    types = dict.fromkeys(_targets(header), "float") | {UNLIKE: "bool", "paths": "str"}
+    types |= {"scan": "float"} if "scan" in header else {}
+    blanks = {name: [""] for name in types}
+    options = {"dtype": types, "na_values": blanks, "keep_default_na": False}
+    return pd.read_csv(path, usecols=list(types), **options), header
+
+
+def _as_saved_again(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, list[str]]:
+    for grid in read_grids(Path(path), None):
+        top = next((at for at, row in enumerate(grid.rows) if UNLIKE in row), None)
+        if top is None:
+            continue
+        header, body = grid.headings(top), range(top + 1, len(grid.rows))
+        grid.check_widths(top, body)
+        key = header.index("paths")
+        rows = [grid.rows[at] for at in body if grid.rows[at][key]]
+        cells = {name: [row[at] for row in rows] for at, name in enumerate(header)}
+        notation = notation_of(grid, body, key)
+        table = pd.DataFrame({"paths": pd.Series(cells["paths"], dtype="str")})
+        table[UNLIKE] = np.array([_TRUTHS[cell.casefold()] for cell in cells[UNLIKE]], bool)
+        for name in [*_targets(header), *{"scan"} & set(header)]:
+            table[name] = typed(cells[name], notation)[0].astype(float)
+        return table, header
+    raise ValueError("it has no headings")
 
 
 def predict_paths(store: SpectraStore, model: str | os.PathLike[str]) -> pd.DataFrame:

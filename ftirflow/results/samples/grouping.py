@@ -1,6 +1,7 @@
 """`Samples`: a store's files grouped into samples, with the values of a sheet."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING
@@ -10,10 +11,11 @@ import pandas as pd
 
 from ftirflow.errors import FtirflowError, unknown_choice
 from ftirflow.ingest.sources.finding import PathLike
+from ftirflow.ingest.text.numerals import find_notation
 from ftirflow.results.samples.joining import Joined, join
 from ftirflow.results.samples.matching import NO_ROW, Match, Names, find_match
 from ftirflow.results.samples.names import WAYS, listed, loosely, names_by_pattern, names_of
-from ftirflow.results.samples.sheets import read_grids
+from ftirflow.results.samples.sheets import read_grids, typed
 from ftirflow.results.spectra.catalog import COLUMNS
 from ftirflow.results.spectra.patterns import has_spectrum, matching_rows
 
@@ -109,6 +111,13 @@ class Samples:
         """
         name = column_called(column, self.columns)
         values = self.table.set_index("sample")[name]
+        is_of_a_table = name.removeprefix("table_") in self.store.catalog
+        if is_of_a_table and not pd.api.types.is_numeric_dtype(values):
+            # One "<0.1" has made it text, where a sheet's column would have a gap.
+            cells = values.astype("string").fillna("").str.strip().tolist()
+            with suppress(ValueError):
+                numbers, _ = typed(cells, find_notation(cells, ""))
+                values = pd.Series(numbers, values.index, name=name)
         if not pd.api.types.is_numeric_dtype(values):
             examples = ", ".join(map(str, values.dropna().unique()[:3]))
             raise FtirflowError(
