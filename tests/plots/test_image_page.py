@@ -40,6 +40,7 @@ def test_clicks_and_drags_show_the_images_own_values(imaged, visit):
         visit.page.goto(server.url)
         visit.wait_for_plot("Map")
         visit.settle()
+        assert visit.ask("Map", "figure.y_range.end > figure.y_range.start")  # as Agilent's rows
         after("Spectra", visit.click, "Map", 440, 264)
         np.testing.assert_allclose(shown("Spectra", 0, "y"), image.sel(x=440, y=264))
         after("Spectra", visit.drag, "Map", (660, 220), (1100, 750))
