@@ -310,3 +310,24 @@ def test_the_lean_store_agrees_with_the_whole_one(tmp_path):
         assert lean.catalog.shape[1] < 15 and lean.catalog["flagged"].any()
         assert lean.catalog.to_csv() == whole.catalog[list(lean.catalog)].to_csv()
         np.testing.assert_array_equal(lean.spectra().absorbance, whole.spectra().absorbance)
+
+
+def test_a_gap_that_all_spectra_have_is_left_out(tmp_path, capsys, no_figures):
+    table, is_gap = tmp_path / "wide.csv", (AXIS > 1300) & (AXIS < 1330)
+    names, spectra = [f"s{row}" for row in range(40)], np.where(is_gap, np.nan, SPECTRA)
+    assert run("calibrate", *write_wide(table, names[:30], VALUES[:30], spectra[:30])) == 0
+    assert "leaves out 7 points from 1304 to 1328" in capsys.readouterr().out
+    write_wide(table, names[30:], VALUES[30:], spectra[30:])
+    assert run("predict", table, "--model", tmp_path / "wide", "--out", tmp_path / "out.csv") == 0
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "out.csv").fat, VALUES[30:], atol=0.6)
+
+
+def test_a_library_may_be_results_and_files_together(lab, tmp_path, capsys):
+    write(tmp_path / "data/known.csv", SPECTRA[3] + 0.3 * band(1100))
+    write(tmp_path / "data/other.csv", band(1060))
+    write(tmp_path / "short.csv", band(1060)[:35], AXIS[:35])
+    words = ["--library", lab / "results", tmp_path / "short.csv", "--out", tmp_path / "hits.csv"]
+    assert run("search", tmp_path / "data", *words, "--hits", 1) == 0
+    said, matches = capsys.readouterr().out, pd.read_csv(tmp_path / "hits.csv")["match"]
+    assert matches.tolist() == [(lab / "results/b/s03.jdx").as_posix(), "short.csv"]
+    assert "against 61 references" in said and "comes easily: 1 (other.csv)" in said

@@ -30,6 +30,7 @@ ERRORS, VALIDATION, PAGE = "errors.csv", "validation.csv", "calibration.html"
 OUTPUTS = (DESCRIPTION, ARRAYS, ERRORS, VALIDATION, PAGE)
 MAX_VALUES = 2**30  # samples times points; fitting holds about 20 bytes for each
 _LEAST_COVERED = 0.8  # of the usual range; a shorter spectrum may not narrow it for all others
+_LEAST_MEASURED = 0.8  # of the spectra; with fewer at a point, the point is left out and not they
 
 
 class Request(NamedTuple):
@@ -153,15 +154,22 @@ def _common_grid(
     starts, from_end = dask.compute(measured.argmax(axis=1), measured[:, ::-1].argmax(axis=1))
     stops = grid.size - from_end
     is_long = stops - starts >= _LEAST_COVERED * np.median(stops - starts)
-    covered = grid[starts[is_long].max() : stops[is_long].min()]
-    if not covered.size:
+    common = slice(starts[is_long].max(), stops[is_long].min())
+    share = (measured & is_long[:, None]).sum(axis=0).compute() / is_long.sum()
+    covered, is_gap = grid[common], share[common] < _LEAST_MEASURED
+    if is_gap.all():
         raise FtirflowError("the spectra have no range in common. Choose one with --grid.")
     if covered.size < grid.size:
         notes.append(
             f"The model keeps to {covered.min():g} to {covered.max():g} cm-1, since some spectra "
             "have no values beyond. --grid sets another range."
         )
-    return covered
+    if is_gap.any():
+        notes.append(
+            f"The model leaves out {is_gap.sum():,} points from {covered[is_gap].min():g} to "
+            f"{covered[is_gap].max():g} cm-1, where many spectra have no value."
+        )
+    return covered[~is_gap]
 
 
 def _averaged(

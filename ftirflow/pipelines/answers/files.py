@@ -32,7 +32,10 @@ def spectra_in(
 
     With `lean`, results that hold no image are opened with only what `predict` needs.
     """
-    if len(sources) == 1 and (found := find_store(sources[0], STORE_NAME)):
+    stores = {source: found for source in sources if (found := find_store(source, STORE_NAME))}
+    for source, found in stores.items():
+        if len(sources) > 1:
+            raise FtirflowError(f"{source} holds results, so give it alone, with no other input.")
         if stored:
             raise FtirflowError(
                 f"{sources[0]} holds results already, which --stored cannot change. Give the "

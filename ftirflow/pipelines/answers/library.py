@@ -1,6 +1,7 @@
 """A user's library, from results or from files."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from ftirflow.models.library import Library
 from ftirflow.pipelines.answers.files import failures, spectra_in
 from ftirflow.results.samples.names import listed
 from ftirflow.results.spectra.reader import SpectraStore
+from ftirflow.store.data.schema import STORE_NAME
+from ftirflow.store.root import find_store
 
 
 class Block(NamedTuple):
@@ -35,11 +38,22 @@ def read_library(
 
     Each is named by its path. Its label is its sample, or else its cell in the column `label`.
     """
-    with spectra_in(sources) as store:
-        catalog = store.samples().catalog.set_index("path", drop=False)
-        failed = failures(catalog, "The library's inputs")
-        files, notes = comparable_files(catalog, family, "the library")
-        blocks = list(blocks_of(store, files))
+    results = [source for source in dict.fromkeys(sources) if find_store(source, STORE_NAME)]
+    loose = [source for source in sources if source not in results]
+    parts = [[source] for source in results] + [loose] * bool(loose)
+    catalogs, blocks, failed, notes = [], list[Block](), [], []
+    for part in parts:
+        # Two stores may hold the same path.
+        start = f"{Path(part[0]).as_posix()}/" if len(parts) > 1 and part is not loose else ""
+        with spectra_in(part) as store:
+            own = store.samples().catalog
+            failed += failures(own, "The library's inputs")
+            files, remarks = comparable_files(own, family, "the library")
+            for block in blocks_of(store, files):
+                blocks.append(block._replace(paths=[start + path for path in block.paths]))
+        catalogs.append(own.assign(path=start + own["path"]))
+        notes += remarks
+    catalog = pd.concat(catalogs).drop_duplicates("path").set_index("path", drop=False)
     paths = [path for block in blocks for path in block.paths]
     if label and label not in catalog:
         raise unknown_choice("column for --label", label, catalog.dropna(axis=1, how="all"))

@@ -25,6 +25,7 @@ from ftirflow.results.spectra.reader import SpectraStore
 
 MOST_DRAWN = 24
 _DIGITS = 6  # scores are computed in float32
+_LITTLE_SHARED = "compared over under half its range"
 _NOTHING_SHARED = "the spectrum is flat, or shares too little of its range with any reference"
 
 
@@ -73,6 +74,11 @@ def search_store(
         lacking = firsts["path"][firsts["match"].isna()].unique()
         if len(lacking):
             notes.append(f"No hit, as {_NOTHING_SHARED}: {listed(lacking)}.")
+        if len(short := firsts["path"][firsts["note"] == _LITTLE_SHARED].unique()):
+            notes.append(
+                "Warning: the best hit covers under half the spectrum's range, where a high "
+                f"score comes easily: {listed(short)}."
+            )
         if doubtful:
             notes.append(f"Warning: {upside_down(doubtful)}")
         failed = failures(catalog)
@@ -115,7 +121,7 @@ def _table(queries: _Queries, hits: Hits, references: References, series: set[st
         return pd.array([texts[at] if at >= 0 else None for at in match.tolist()], "string")
 
     note = np.full(len(rows), "", object)
-    note[hits.overlap[rows, ranks] < queries.span[rows] / 2] = "compared over under half its range"
+    note[hits.overlap[rows, ranks] < queries.span[rows] / 2] = _LITTLE_SHARED
     note[queries.is_doubtful[rows]] = "the spectrum looks like transmittance"
     note[match < 0] = _NOTHING_SHARED
     paths = pd.Series(queries.paths)
