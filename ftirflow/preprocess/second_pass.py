@@ -35,7 +35,7 @@ def read_again(array: xr.DataArray, after: Any) -> xr.DataArray:
             todo += graph[key].dependencies
     if not all(key in copies for key in blocks):  # they are in memory already
         return array
-    tasks = {}
+    tasks: dict[Any, Any] = {}
     for key, copy in copies.items():
         inputs = {each: copies[each] for each in graph[key].dependencies if each in copies}
         task = graph[key].substitute(inputs, key=copy)

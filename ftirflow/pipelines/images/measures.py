@@ -58,7 +58,7 @@ def processed(
     """Return what `measure` makes of the spectra after the job's steps, or else those spectra."""
     from ftirflow.pipelines.everyday.typed_steps import as_typed, plan
 
-    spectra, notes = variable_of(image, job.variable, job.grid), []
+    spectra, notes = variable_of(image, job.variable, job.grid), list[str]()
     if job.steps:
         recipe, name, notes = plan(job.steps, job.store, str(spectra.name), spectra.units)
         notes = [f"Steps: {as_typed(job.steps)}.", *notes]
