@@ -23,6 +23,9 @@ def heat_map(
     """Draw values (y, x) at their true places, with colours centred on zero.
 
     The axes may be uneven and in any order. `labels` name x, y and the values.
+
+    >>> heat_map([0, 1, 5], [10, 20], [[1, 0, -1], [2, 0, -2]], ("delay", "probe", "signal"))
+    :QuadMesh   [delay,probe]   (signal)
     """
     x, y, values = _on_ascending_axes(x, y, values)
     limit = _largest(values)
@@ -44,6 +47,10 @@ def contour_lines(
     """Draw about `levels` contours of values (y, x): solid if positive, dashed if negative.
 
     They are evenly spaced about zero, and none is at zero, where it would trace the noise.
+
+    >>> positive, negative = contour_lines([0, 1, 5], [10, 20], [[1, 0, -1], [2, 0, -2]], levels=4)
+    >>> len(positive.split()), len(negative.split())
+    (2, 2)
     """
     from contourpy import contour_generator
 
@@ -64,14 +71,25 @@ def contour_lines(
 def contour_map(
     x: ArrayLike, y: ArrayLike, values: ArrayLike, labels: Labels = _LABELS, levels: int = 10
 ) -> hv.Overlay:
-    """Draw a heat map under its contours."""
+    """Draw a heat map of values (y, x) under its contours.
+
+    >>> figure = contour_map([0, 1, 5], [10, 20], [[1, 0, -1], [2, 0, -2]])
+    >>> [type(layer).__name__ for layer in figure]
+    ['QuadMesh', 'Path', 'Path']
+    """
     return styled(heat_map(x, y, values, labels) * contour_lines(x, y, values, labels, levels))
 
 
 def live_map(
     x: ArrayLike, y: ArrayLike, values: ArrayLike, labels: Labels = _LABELS, levels: int = 10
 ) -> tuple[hv.DynamicMap, Callable[[ArrayLike], None]]:
-    """Return a `contour_map`, and a function that redraws it from new values."""
+    """Return a `contour_map`, and a function that redraws it from new values (y, x).
+
+    >>> figure, redraw = live_map([0, 1], [10, 20], [[0, 0], [0, 1]])
+    >>> redraw([[0, 0], [0, 5]])
+    >>> float(figure[()].range("value")[1])
+    5.0
+    """
     pipe = hv.streams.Pipe(data=values)
 
     def draw(data: ArrayLike) -> hv.Overlay:
