@@ -17,7 +17,6 @@ validation:
 
 markdown_extensions:
   - tables
-  - pycon
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: {permalink: true}

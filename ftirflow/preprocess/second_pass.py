@@ -16,10 +16,14 @@ def read_again(array: xr.DataArray, after: Any) -> xr.DataArray:
     if not array.chunks or array.nbytes <= _MOST_HELD_BYTES:
         return array
     import dask.array as da
-    from dask._task_spec import Alias, Task, TaskRef, convert_legacy_graph
     from dask.base import tokenize
     from dask.core import flatten
     from dask.highlevelgraph import HighLevelGraph
+
+    try:
+        from dask._task_spec import Alias, Task, TaskRef, convert_legacy_graph
+    except ImportError:  # the module is private; without it the values are the same, in more memory
+        return array
 
     data, (gate,) = array.data, flatten(after.__dask_keys__())
     graph = convert_legacy_graph(dict(data.dask))
@@ -35,7 +39,7 @@ def read_again(array: xr.DataArray, after: Any) -> xr.DataArray:
             todo += graph[key].dependencies
     if not all(key in copies for key in blocks):  # they are in memory already
         return array
-    tasks: dict[Any, Any] = {}
+    tasks: Any = {}
     for key, copy in copies.items():
         inputs = {each: copies[each] for each in graph[key].dependencies if each in copies}
         task = graph[key].substitute(inputs, key=copy)

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from support.stores import assert_same_measurement, batch, run, table
 
-from ftirflow import open_raw_shots, open_shots, open_store
+from ftirflow import open_image, open_raw_shots, open_shots, open_store
 from ftirflow.ingest.formats.registry import read_file
 from ftirflow.store.root import FORMAT_VERSION
 
@@ -53,3 +53,13 @@ def test_they_verify_and_can_be_processed_again(released):
     batch(released / "Results/spectra.zarr", released / "Again")
     old, new = (open_store(released / name).spectra().absorbance for name in ("Results", "Again"))
     np.testing.assert_allclose(new, old, atol=1e-4)
+
+
+@pytest.mark.parametrize("released", range(2, FORMAT_VERSION + 1), indirect=True)
+def test_an_image_keeps_its_spectra_and_can_be_computed_again(released):
+    assert run("verify", released / "Images") == 0
+    batch(released / "Images/spectra.zarr", released / "Again")
+    with np.load(released / "values.npz") as values:
+        np.testing.assert_array_equal(open_image(released / "Images").absorbance, values["image"])
+        again = open_image(released / "Again").absorbance
+        np.testing.assert_allclose(again, values["image"], atol=1e-4)

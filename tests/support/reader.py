@@ -61,5 +61,6 @@ def follow(page):
 if __name__ == "__main__":
     # Installing and testing are done for real elsewhere. Here their commands need only be right.
     os.environ.update(PIP_DRY_RUN="1", PYTEST_ADDOPTS="--collect-only -qq -n0", BROWSER="true")
+    os.environ.update(PIP_NO_BUILD_ISOLATION="0")  # a dry run installs no tool for building
     sys.path[0] = ""
     follow(Path(sys.argv[1]))

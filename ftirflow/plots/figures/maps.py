@@ -24,6 +24,7 @@ def heat_map(
 
     The axes may be uneven and in any order. `labels` name x, y and the values.
 
+    >>> from ftirflow.plots import heat_map
     >>> heat_map([0, 1, 5], [10, 20], [[1, 0, -1], [2, 0, -2]], ("delay", "probe", "signal"))
     :QuadMesh   [delay,probe]   (signal)
     """
@@ -48,6 +49,7 @@ def contour_lines(
 
     They are evenly spaced about zero, and none is at zero, where it would trace the noise.
 
+    >>> from ftirflow.plots import contour_lines
     >>> positive, negative = contour_lines([0, 1, 5], [10, 20], [[1, 0, -1], [2, 0, -2]], levels=4)
     >>> len(positive.split()), len(negative.split())
     (2, 2)
@@ -73,6 +75,7 @@ def contour_map(
 ) -> hv.Overlay:
     """Draw a heat map of values (y, x) under its contours.
 
+    >>> from ftirflow.plots import contour_map
     >>> figure = contour_map([0, 1, 5], [10, 20], [[1, 0, -1], [2, 0, -2]])
     >>> [type(layer).__name__ for layer in figure]
     ['QuadMesh', 'Path', 'Path']
@@ -85,6 +88,7 @@ def live_map(
 ) -> tuple[hv.DynamicMap, Callable[[ArrayLike], None]]:
     """Return a `contour_map`, and a function that redraws it from new values (y, x).
 
+    >>> from ftirflow.plots import live_map
     >>> figure, redraw = live_map([0, 1], [10, 20], [[0, 0], [0, 1]])
     >>> redraw([[0, 0], [0, 5]])
     >>> float(figure[()].range("value")[1])
