@@ -102,7 +102,7 @@ def who_works(run, tasks=8, seconds=0.05):
 @pytest.mark.parametrize(
     ("fault", "reason"),
     [
-        ({"blind_to": "/data/"}, "cannot see /"),
+        ({"blind_to": "/data/plate"}, "cannot see /"),
         ({"blind_to": "spectra.zarr"}, "cannot see this run's store"),
         ({"read_only": "spectra.zarr"}, "cannot write to"),
         ({"lacks": "ftirflow"}, "does not have ftirflow installed"),
@@ -194,7 +194,7 @@ def test_with_only_unfit_workers_no_result_is_replaced(
 ):
     out = shutil.copytree(undisturbed / "out", tmp_path / "out")
     for address in (cluster.good, cluster.odd):
-        suffer(cluster.client, address, blind_to="/data/")
+        suffer(cluster.client, address, blind_to="/data/plate")
     with dask.config.set({"ftirflow.unfit-wait": "3s"}):
         assert batch(undisturbed / "data", out, "--overwrite", "--scheduler", cluster.file) == 2
     assert "Waiting for a fit worker: all that have joined are unfit." in said

@@ -120,7 +120,7 @@ def _cell(name: str, value: Any) -> str:
 
 
 def _remark(row: Mapping[Any, Any], is_edited: bool) -> str:
-    """Return the one thing that matters most."""
+    """Return the one thing that matters most, and what was assumed, which may explain it."""
     vendor, lacking = markup.vendor_name(row), value_text(row["edits_left_out"])
     remarks = (
         value_text(row["error"]).removeprefix(f"{row['path']}: "),
@@ -128,6 +128,7 @@ def _remark(row: Mapping[Any, Any], is_edited: bool) -> str:
         lacking and f"without {vendor}'s {lacking}",
         # Unexplained, a large difference from the stored result would pass for an error of ours.
         f"the stored result was post-processed in {vendor}" if is_edited else "",
-        *(row[name] for name in ("note", "warnings", "assumed")),
+        *(row[name] for name in ("note", "warnings")),
     )
-    return next(filter(markup.is_given, remarks), "")
+    first = next(filter(markup.is_given, remarks), "")
+    return "; ".join(filter(markup.is_given, (first, row["assumed"])))
