@@ -13,7 +13,7 @@ from ftirflow.errors import StoreError
 from ftirflow.store import publish
 from ftirflow.store.beside import delete_beside
 from ftirflow.store.checks import damage
-from ftirflow.store.checks.mending import mend
+from ftirflow.store.checks.mending import mend, unused_chunks
 from ftirflow.store.data import keys
 from ftirflow.store.data.chunks import Chunk, DamagedChunkError
 from ftirflow.store.ledger.commits import COMMITS, release_memory
@@ -86,6 +86,8 @@ class Writer:
         self.damaged = None if is_new else mend(store)
         # After a run that was cut short, a group's labels may be only partly on the disk.
         self._distrusts_labels = self.damaged is not None or not store.is_finished
+        if not (is_new or self._distrusts_labels):  # a run may have died before its first commit
+            self._distrusts_labels = any(damage.spoilt_leftovers(store, unused_chunks(store)))
 
     def begin(self) -> None:
         """Call before the first write, once the run is sure to go ahead: it clears old results."""
@@ -132,9 +134,9 @@ class Writer:
 
     def _set_aside_leftovers(self) -> None:
         """Move unused shards that are cut short or altered out of plain Zarr readers' way."""
-        doubtful = keys.with_a_manifest(self.location)
-        if not self._distrusts_labels:  # then only a worker that died can have left one
-            doubtful -= keys.with_a_receipt(self.location)
+        doubtful = unused_chunks(self.store)  # of a worker or a run that died
+        if self._distrusts_labels:
+            doubtful = keys.with_a_manifest(self.location)
         for key in damage.spoilt_leftovers(self.store, doubtful):
             self.location.put(f"{_SET_ASIDE}/{key}", self.location.read(key))
             self.location.delete(key)

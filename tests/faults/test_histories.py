@@ -176,7 +176,11 @@ class History:
                     np.testing.assert_allclose(values, self.contents[good[path]][2], atol=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("FTIRFLOW_HISTORIES", "4"))))
+# The last three have a killed run's leftovers, a repacked file that has gone bad, and a power cut
+# after the ledger is rebuilt.
+@pytest.mark.parametrize(
+    "seed", sorted({*range(int(os.environ.get("FTIRFLOW_HISTORIES", "4"))), 12, 19, 21})
+)
 def test_a_random_history(seed, contents, faults, tmp_path, monkeypatch):
     run_tasks_inline(monkeypatch)
     monkeypatch.setattr("ftirflow.store.data.chunks.MOST_ROWS", 4)

@@ -1,6 +1,8 @@
 """Work that a store does on its own rows: computing lost spectra again, and repacking."""
 
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import pyarrow.compute as pc
 
@@ -33,7 +35,8 @@ def recompute_damaged(run: Run, processing: Processing) -> None:
     text = TextOptions(**run.writer.store.settings.get("text") or {})
     work = ByName(WORKER_MODULE, "process_archived", (processing, text, run.location))
     tasks = tasks_of(carried_over(rows), by_chunk.values())
-    run.execute("recompute-spectra", work, tasks, rows_of=list)
+    with _keeping_setbacks(run):
+        run.execute("recompute-spectra", work, tasks, rows_of=list)
 
 
 def expect_additions(run: Run, many_small: bool) -> None:
@@ -64,8 +67,19 @@ def repack(run: Run, for_good: bool = False) -> None:
         tasks[-1].append(own)
     work = ByName(WORKER_MODULE, "repack_rows", (loose,))
     done = run.done.copy()
-    run.execute("repack-chunks", work, tasks_of(rows, tasks), rows_of=None, progress=False)
+    with _keeping_setbacks(run):
+        run.execute("repack-chunks", work, tasks_of(rows, tasks), rows_of=None, progress=False)
     run.done = done
+
+
+@contextmanager
+def _keeping_setbacks(run: Run) -> Iterator[None]:
+    """A good copy's new row would hide that its source has gone bad, so that is said again."""
+    before = run.ledger.versions.setbacks
+    yield
+    still = run.ledger.versions.setbacks["source"].combine_chunks()
+    if (hidden := before.filter(pc.invert(pc.is_in(before["source"], still)))).num_rows:
+        run.ledger.commit(hidden)
 
 
 def _new_generation() -> str:

@@ -3,7 +3,7 @@
 It also brings a store of format 1 up to date, as one that has lost its tags and receipts.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -55,8 +55,9 @@ def mend(store: Store) -> set[str] | None:
             receipts.write(location, key, receipt._replace(columns={"commit": []}))
     used = chunks_of(ledger.versions.kept)
     tags = _tags(store, {key for key in used if key == keys.untagged(key)})
+    location.sync(_files_of(store, unused_chunks(store)))
     if rebuilt or taken or tags:
-        location.sync(_files_of(store, taken))
+        location.sync(_files_of(store, used if rebuilt or taken else ()))
         ledger.last += 1
         ledger.merge(lambda table: _with_tags(table, tags))
         used, suspects = ({tags.get(key, key) for key in some} for some in (used, suspects))
@@ -110,9 +111,15 @@ def _with_tags(table: pa.Table, tags: dict[str, str]) -> pa.Table:
     return table
 
 
-def _files_of(store: Store, taken: list[str]) -> Iterator[str]:
+def unused_chunks(store: Store) -> set[str]:
+    """Return the chunks that no row points at, such as those of a run that was killed."""
+    used = set(map(keys.untagged, chunks_of(store.ledger.versions.kept)))
+    return keys.with_a_manifest(store.location) - used
+
+
+def _files_of(store: Store, chunks: Iterable[str]) -> Iterator[str]:
     """A killed run's chunks may still be only in memory."""
-    for key in chunks_of(store.ledger.rows) if taken else ():
+    for key in chunks:
         with suppress(DamagedChunkError):
             chunk = Chunk(store.location, key)
             yield from (keys.manifest(key), keys.receipt(key), *map(chunk.shard_key, chunk.fields))
