@@ -45,11 +45,13 @@ def cluster(two_workers, monkeypatch):
     monkeypatch.setattr(roster, "_RECHECK_SECONDS", 0.2)
     monkeypatch.setattr(roster, "_GATHERING_SECONDS", 60)
     file, client = two_workers
-    wait_until(lambda: len(addresses(client)) == 2)
-    yield SimpleNamespace(file=file, client=client, **addresses(client))
-    for address in addresses(client).values():
+    # The scheduler lists a killed worker for a moment, and a restarted one only after a while.
+    wait_until(lambda: addresses(client).keys() == {"good", "odd"})
+    workers = addresses(client)
+    for address in workers.values():
         suffer(client, address)
         set_status(client, address, "running")
+    return SimpleNamespace(file=file, client=client, **workers)
 
 
 @pytest.fixture
