@@ -21,7 +21,8 @@ from ftirflow.fourier.kernels.axes import axis_of, resample
 from ftirflow.fourier.kernels.nonlinearity import sweep_coefficients
 from ftirflow.fourier.methods.headers import of_reference, read_settings
 from ftirflow.fourier.methods.options import NONLINEARITY_MODES, Options
-from ftirflow.fourier.stacks.spectra import compute_spectra, separate_channels
+from ftirflow.fourier.stacks.channels import separate_channels
+from ftirflow.fourier.stacks.spectra import compute_spectra
 from ftirflow.ingest.formats.registry import read_file
 from ftirflow.measurement import Measurement, Spectrum
 from ftirflow.simulate.spectrometer import SOIL, Spectrometer

@@ -7,7 +7,7 @@ a stack of one. No row's values ever depend on the other rows of its stack.
 from bisect import bisect_left
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import xxhash
@@ -52,6 +52,13 @@ class Stack:
         """Return the stack of the members whose rows lie in a range, if there are any."""
         indices = range(bisect_left(self.rows, start), bisect_left(self.rows, stop))
         return self.part(indices) if indices else None
+
+
+class Failure(NamedTuple):
+    """Why a stack of one has no spectrum."""
+
+    source: Stack
+    error: Exception
 
 
 @dataclass(slots=True)

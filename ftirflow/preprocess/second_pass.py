@@ -30,13 +30,13 @@ def read_again(array: xr.DataArray, after: Any) -> xr.DataArray:
     # What an earlier pass has learnt is small, and is not worked out again.
     learnt = {task.args[1].key for task in graph.values() if getattr(task, "func", 0) is _waited}
     blocks, token = list(flatten(data.__dask_keys__())), tokenize(data.name, gate)[:12]
-    copies, todo = {}, blocks.copy()
-    while todo:
-        key = todo.pop()
+    copies, waiting = {}, blocks.copy()
+    while waiting:
+        key = waiting.pop()
         if key not in copies and key not in learnt and isinstance(graph.get(key), Task | Alias):
             is_block = isinstance(key, tuple)
             copies[key] = (f"{key[0]}-{token}", *key[1:]) if is_block else f"{key}-{token}"
-            todo += graph[key].dependencies
+            waiting += graph[key].dependencies
     if not all(key in copies for key in blocks):  # they are in memory already
         return array
     tasks: Any = {}

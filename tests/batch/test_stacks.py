@@ -23,7 +23,8 @@ from ftirflow.simulate.opus_file import opus_bytes
 from ftirflow.simulate.samples import SMALL
 from ftirflow.stack import stacks_of
 from ftirflow.store.data import schema
-from ftirflow.store.data.chunks import read_records, write_records
+from ftirflow.store.data.chunk_writing import write_records
+from ftirflow.store.data.chunks import read_records
 from ftirflow.store.location import locate
 from ftirflow.store.media import uncached
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from ftirflow.store.data import shards
+from ftirflow.store.data.chunk_writing import write_records
 from ftirflow.store.data.chunks import (
     Chunk,
     DamagedChunkError,
@@ -17,7 +18,6 @@ from ftirflow.store.data.chunks import (
     Field,
     capacity_for,
     read_records,
-    write_records,
 )
 from ftirflow.store.location import locate
 from ftirflow.store.root import to_json

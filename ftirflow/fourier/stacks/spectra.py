@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ftirflow.errors import InputError
-from ftirflow.fourier.kernels.axes import Axis, axis_of, resample, values_of
+from ftirflow.fourier.kernels.axes import Axis, axis_of, values_of
 from ftirflow.fourier.kernels.nonlinearity import applied_mode
 from ftirflow.fourier.kernels.settings import Settings
 from ftirflow.fourier.methods.headers import (
@@ -26,17 +26,14 @@ from ftirflow.fourier.methods.headers import (
 from ftirflow.fourier.methods.options import Options
 from ftirflow.fourier.methods.opus import stray_light
 from ftirflow.fourier.methods.opus.history import STRAY_LIGHT_STEPS
-from ftirflow.fourier.methods.opus.stray_light import CALIBRATION
 from ftirflow.fourier.methods.stored_blocks import (
-    DERIVED_KINDS,
-    PLAIN_KINDS,
     REFERENCE_BEAM,
     SAMPLE_BEAM,
-    SECOND_CHANNEL,
     stored_result,
 )
 from ftirflow.fourier.stacks import metrics
 from ftirflow.fourier.stacks.beams import Beam, Job, Plan, series_beams
+from ftirflow.fourier.stacks.channels import has_second_channel, join_channels, separate_channels
 from ftirflow.fourier.stacks.references import (
     Reference,
     ReferenceBeams,
@@ -52,20 +49,12 @@ from ftirflow.fourier.stacks.references import (
 from ftirflow.fourier.stacks.remarks import add_note, against_final, overrides, reference_notes
 from ftirflow.fourier.stacks.stored import absorbances, stored_spectra
 from ftirflow.measurement import Block, Measurement, Spectrum
-from ftirflow.stack import Spectra, Stack, columns_of, grouped, stacked, stacks_of
+from ftirflow.stack import Failure, Spectra, Stack, columns_of, grouped, stacked, stacks_of
 
 _NO_BACKGROUND = "not recomputed, as the file lacks its background: give --reference"
-_DETECTOR_KINDS = ("interferogram", "single_beam", *PLAIN_KINDS, *DERIVED_KINDS)
 _FACTS = ("instrument", "detector", "beam_splitter", "acquisition_mode", "laser")
 _SHARED_KEYS = (*SHARED_KEYS, STRAY_LIGHT_STEPS, *stating(**dict.fromkeys(_FACTS)))
 _ALL_KEYS = tuple(dict.fromkeys((*_SHARED_KEYS, *KEYS)))
-
-
-class Failure(NamedTuple):
-    """Why a stack of one has no spectrum."""
-
-    source: Stack
-    error: Exception
 
 
 class _Task(NamedTuple):
@@ -107,7 +96,7 @@ def compute_stacks(
     firsts, seconds = [], {}
     for stack in stacks:
         members = [completed(member, recomputes) for member in stack.members]
-        if _has_second_channel(stack.first):
+        if has_second_channel(stack.first):
             members, others = map(list, zip(*map(separate_channels, members), strict=True))
             seconds.update({row: one for row, one in zip(stack.rows, others, strict=True) if one})
         firsts.append(Stack(members, stack.rows))
@@ -118,7 +107,7 @@ def compute_stacks(
             if second := seconds.get(outcome.source.rows[0]):
                 stack = Stack([second], outcome.source.rows)
                 [other] = _compute(_alike(stack, options, given_second, {}), options)
-                outcomes[index] = _join_channels(outcome, other)
+                outcomes[index] = join_channels(outcome, other)
     return outcomes
 
 
@@ -353,49 +342,3 @@ def _uneven_correction(nonlinearity: str, reference: Beam | None) -> str | None:
     if corrected != ("nonlinearity" not in reference.diagnostics):
         return f"nonlinearity was found in the {'sample' if corrected else 'reference'} only"
     return None
-
-
-def _has_second_channel(measurement: Measurement) -> bool:
-    return SECOND_CHANNEL in " ".join(measurement.blocks)
-
-
-def separate_channels(measurement: Measurement) -> tuple[Measurement, Measurement | None]:
-    """Return each channel under the plain block names."""
-    if not _has_second_channel(measurement):
-        return measurement, None
-    blocks = measurement.blocks.items()
-    first = {
-        name: block for name, block in blocks if SECOND_CHANNEL not in name or name in CALIBRATION
-    }
-    second = {
-        name.replace(SECOND_CHANNEL, ""): block for name, block in blocks if name not in first
-    }
-    # Reports and camera frames use the channel's bits too, with other meanings.
-    if not any(block.kind in _DETECTOR_KINDS for block in second.values()):
-        return replace(measurement, blocks=first), None
-    # Both channels share the mirror, and so the bursts; the nonlinearity is the first detector's.
-    linear = stating(corrects_nonlinearity=0)
-    own = measurement.reference_parameters
-    return replace(measurement, blocks=first), replace(
-        measurement,
-        blocks=second,
-        parameters=measurement.parameters | linear,
-        reference_parameters=own and own | linear,
-    )
-
-
-def _join_channels(first: Spectra | Failure, second: Spectra | Failure) -> Spectra | Failure:
-    """Add the second channel's variables on the first's axis. Its failure is only a note."""
-    if isinstance(second, Failure):
-        if isinstance(first, Spectra):
-            add_note(first.metrics, [f"channel 2 was left out: {second.error}"])
-        return first
-    if isinstance(first, Failure):
-        if getattr(first.error, "cause", "") != "no data":
-            return first
-        first = replace(second, source=first.source, variables={})
-    for name, values in second.variables.items():
-        first.variables[name + SECOND_CHANNEL] = resample(
-            values, second.wavenumber, first.wavenumber
-        )
-    return first

@@ -10,7 +10,8 @@ from ftirflow.errors import FtirflowError, InputError
 from ftirflow.pipelines.batch.describing import axis_name
 from ftirflow.preprocess.recipe import PartialSum, Recipe
 from ftirflow.store.data import schema
-from ftirflow.store.data.chunks import MOST_ROWS, capacity_for, read_records, write_records
+from ftirflow.store.data.chunk_writing import write_records
+from ftirflow.store.data.chunks import MOST_ROWS, capacity_for, read_records
 from ftirflow.store.ledger.rows import OK, mark_failed
 from ftirflow.store.location import Location
 

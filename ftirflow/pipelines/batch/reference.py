@@ -14,7 +14,8 @@ from ftirflow.pipelines.batch.inputs import Archive, Files
 from ftirflow.pipelines.batch.request import Request
 from ftirflow.pipelines.runs.run import Run
 from ftirflow.store.data import schema
-from ftirflow.store.data.chunks import Chunk, write_records
+from ftirflow.store.data.chunk_writing import write_records
+from ftirflow.store.data.chunks import Chunk
 from ftirflow.store.ledger.rows import AUXILIARY, BASE_COLUMNS, new_row
 
 _NAME = "//reference"  # no input's path has two slashes in a row

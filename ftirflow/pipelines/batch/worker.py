@@ -8,7 +8,7 @@ from typing import Any
 from ftirflow._version import __version__
 from ftirflow.errors import InputError
 from ftirflow.fourier.methods.options import Options
-from ftirflow.fourier.stacks.spectra import Failure, compute_stacks
+from ftirflow.fourier.stacks.spectra import compute_stacks
 from ftirflow.ingest.formats.interface import InputFile
 from ftirflow.ingest.formats.registry import load
 from ftirflow.ingest.sources.content import NotDataError, read_ahead
@@ -19,16 +19,10 @@ from ftirflow.pipelines.batch.describing import describe_measurement, describe_s
 from ftirflow.pipelines.batch.request import Processing
 from ftirflow.pipelines.runs.tasks import cut_into_tasks
 from ftirflow.quality.measures import interferogram_quality, spectrum_quality
-from ftirflow.stack import Columns, Spectra, Stack, by_row, columns_of, stacks_of
+from ftirflow.stack import Columns, Failure, Spectra, Stack, by_row, columns_of, stacks_of
 from ftirflow.store.data import schema
-from ftirflow.store.data.chunks import (
-    Chunk,
-    DamagedChunkError,
-    capacity_for,
-    read_for_copying,
-    write_records,
-    write_stacks,
-)
+from ftirflow.store.data.chunk_writing import copy_chunk, write_records, write_stacks
+from ftirflow.store.data.chunks import Chunk, DamagedChunkError, capacity_for, read_for_copying
 from ftirflow.store.ledger.rows import OK, SKIPPED, fail, fill, joined, mark_failed, new_row
 from ftirflow.store.location import Location
 
@@ -93,7 +87,7 @@ def process_archived(
             try:
                 chunk = chunk or Chunk(source, key)
                 measurements = schema.read_measurements(chunk, rows[schema.RAW.slot_column])
-                new_key = key if is_own else chunk.copy_to(bulk)
+                new_key = key if is_own else copy_chunk(chunk, bulk)
             except DamagedChunkError as error:
                 if is_own:  # the rows must stay as they are
                     raise

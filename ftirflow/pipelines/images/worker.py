@@ -30,7 +30,8 @@ from ftirflow.results.images.archive import ArchivedCube, Description, Row, part
 from ftirflow.results.images.computing import Route, Spectra, named_faults
 from ftirflow.results.images.values import Held, Physical
 from ftirflow.store.data import images, schema
-from ftirflow.store.data.chunks import Chunk, DamagedChunkError, Family, Record, write_records
+from ftirflow.store.data.chunk_writing import copy_chunk, write_records
+from ftirflow.store.data.chunks import Chunk, DamagedChunkError, Family, Record
 from ftirflow.store.ledger.rows import IMAGE, OK, PART, mark_failed, new_row
 from ftirflow.store.location import Location
 
@@ -110,7 +111,7 @@ def _archive(
     if known.get("source_hash") == content:  # it was only touched
         return known | row
     if isinstance(cube, ArchivedCube):
-        place = cube.chunk().copy_to(store), 0
+        place = copy_chunk(cube.chunk(), store), 0
         return row | dict(zip(_columns(images.RAW_TILES), place, strict=True))
     places = _places(layout, task.tile)
     if role == INTERFEROGRAM:

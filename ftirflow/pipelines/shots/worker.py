@@ -14,7 +14,8 @@ from ftirflow.pipelines.shots.cells import Cell
 from ftirflow.pipelines.shots.request import TASK_BYTES, capacity_for
 from ftirflow.results.shots.source import PartReader
 from ftirflow.store.data import shots
-from ftirflow.store.data.chunks import Record, read_records, write_records
+from ftirflow.store.data.chunk_writing import write_records
+from ftirflow.store.data.chunks import Record, read_records
 from ftirflow.store.ledger.rows import OK, mark_failed, new_row
 from ftirflow.store.location import Location
 from ftirflow.ultrafast.options import Processing

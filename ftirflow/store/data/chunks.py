@@ -1,19 +1,14 @@
-"""Writing and reading chunks: up to a hundred records of one layout, a shard for each field.
-
-Records of one layout share a Zarr group. A writer first claims the group's next free chunk
-number by creating that chunk's manifest, which only one can do, and it never replaces a file.
+"""Reading chunks: up to a hundred records of one layout, a shard for each field.
 
 A row points at `family/layout/number@tag`. The tag is the hash of the manifest, and the manifest
 has the checksum of every value. So a row can only ever be given the bytes that were written for it.
 """
 
 import math
-import uuid
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,16 +16,12 @@ import orjson
 import xxhash
 
 from ftirflow.errors import StoreError
-from ftirflow.stack import Columns, grouped
 from ftirflow.store.data import keys, pieces, shards
 from ftirflow.store.ledger import receipts
-from ftirflow.store.ledger.rows import fill
 from ftirflow.store.location import Location
-from ftirflow.store.root import read_attributes
 
 MOST_ROWS = 100
 _MOST_BYTES = 48 * 2**20
-_LOOSE_CAPACITIES = (1, 10)
 _UNREADABLE = (shards.DamagedBytes, orjson.JSONDecodeError, LookupError, TypeError)
 
 
@@ -84,42 +75,13 @@ def capacity_for(row_bytes: int) -> int:
     return rows
 
 
-def write_records(
-    location: Location,
-    family: Family,
-    records: Sequence[Record],
-    rows: Sequence[dict[str, Any]],
-    capacity: int = MOST_ROWS,
-) -> None:
-    """Write records, and note in each one's ledger row where it went.
-
-    `capacity` is how many records a full task brings. Readers see none until its row is committed.
-    """
-    stacks = [
-        Records([row], record, {name: [field.values] for name, field in record.items()})
-        for row, (record, _) in enumerate(zip(records, rows, strict=True))
-    ]
-    for key, positions in _write_chunks(location, family, stacks, capacity):
-        for slot, row in enumerate(positions):
-            rows[row].update({family.chunk_column: key, family.slot_column: slot})
-
-
-def write_stacks(
-    location: Location, family: Family, stacks: Sequence[Records], rows: Columns, capacity: int
-) -> None:
-    """Do `write_records` for stacks of records, and ledger rows that are held by column."""
-    for key, positions in _write_chunks(location, family, stacks, capacity):
-        slots = list(range(len(positions)))
-        fill(rows, positions, {family.chunk_column: [key] * len(slots), family.slot_column: slots})
-
-
 class Chunk:
     """One written chunk, by the key that a row has."""
 
     def __init__(self, location: Location, key: str) -> None:
         self.location, self.key = location, key
         self.group, self.number = keys.split(key)
-        with self._reporting_damage():
+        with self.reporting_damage():
             try:
                 self._adopt(location.read(keys.manifest(key)))
             except (FileNotFoundError, *_UNREADABLE):
@@ -135,7 +97,7 @@ class Chunk:
         self.capacity: int = self.layout["capacity"]
         self.fields: dict[str, dict[str, Any]] = self.layout["fields"]
         is_own = self.key in (self.tagged_key, keys.untagged(self.key))  # format 1 has no tags
-        if not (is_own and _layout_name(self.layout) in self.group):
+        if not (is_own and layout_name(self.layout) in self.group):
             raise shards.DamagedBytes
 
     def shard_key(self, name: str) -> str:
@@ -156,7 +118,7 @@ class Chunk:
         entries = self.capacity
         if "piece" in field:
             entries = math.prod(pieces.counts(field["shape"], field["piece"]))
-        with self._reporting_damage():
+        with self.reporting_damage():
             size, checksums = shards.index_size(entries), self._checksums(name)
             index = shards.decode_index(
                 self.location.read(key, self.shards[name]["size"] - size, size)
@@ -188,27 +150,13 @@ class Chunk:
 
     def only_row(self, name: str) -> bytes:
         """Return, as it is encoded, the one value that all records have in this field."""
-        with self._reporting_damage():
+        with self.reporting_damage():
             shard = _whole_shard(self.location, self.shard_key(name), self.shards[name]["digest"])
         return shard[: -shards.index_size(self.capacity)]
 
-    def copy_to(self, location: Location) -> str:
-        """Put the whole chunk in another store, and return its key there."""
-
-        def copy(key: str) -> None:
-            for name, field in self.fields.items():
-                target = keys.shard(key, name, field["shape"])
-                location.copy(target, self.location, self.shard_key(name))
-
-        group = self.group
-        if keys.is_loose(self.key):
-            group = keys.group(self.group.partition("/")[0], _layout_name(self.layout))
-        with self._reporting_damage():
-            return _fill_a_free_chunk(location, group, self.layout, self.shards, copy)
-
     def check(self) -> None:
         """Read every byte, and raise DamagedChunkError unless all are as they were written."""
-        with self._reporting_damage():
+        with self.reporting_damage():
             for name, written in self.shards.items():
                 _whole_shard(self.location, self.shard_key(name), written["digest"])
 
@@ -219,7 +167,7 @@ class Chunk:
         return _checksums_in(self.location, self.shard_key(name), written["digest"], self.capacity)
 
     @contextmanager
-    def _reporting_damage(self) -> Iterator[None]:
+    def reporting_damage(self) -> Iterator[None]:
         try:
             yield
         except FileNotFoundError as error:
@@ -301,123 +249,5 @@ def _checksums_in(location: Location, key: str, digest: str, capacity: int) -> b
     return shards.checksums_in(_whole_shard(location, key, digest), capacity)
 
 
-def _size(field: Field) -> int:
-    return len(field.values) if isinstance(field.values, bytes) else field.values.nbytes
-
-
-def _layout_key(record: Record) -> tuple[Any, ...]:
-    return tuple(
-        [
-            name if type(values) is bytes else (name, values.shape, values.dtype, dims, units)  # type: ignore[union-attr]
-            for name, (values, dims, units, _, _, _) in record.items()
-        ]
-    )
-
-
-def _describe(field: Field) -> dict[str, Any]:
-    values = field.values
-    text = isinstance(values, bytes)
-    return {
-        "type": shards.TEXT if isinstance(values, bytes) else values.dtype.name,
-        "shape": [] if text else list(np.shape(values)),
-        "dims": list(field.dims),
-        "units": field.units,
-        "axis_of": field.axis_of,
-        **({"packed": True} if field.packed else {}),
-        **({"piece": list(field.piece)} if field.piece else {}),
-    }
-
-
-def _encode(field: Field, rows: list[Any], capacity: int) -> shards.Shard:
-    if field.piece:
-        (only,) = rows
-        rows = pieces.cut(only, field.piece)
-        capacity = len(rows)
-    return shards.encode(rows, capacity, field.packed)
-
-
-def _layout_name(layout: Mapping[str, Any]) -> str:
+def layout_name(layout: Mapping[str, Any]) -> str:
     return xxhash.xxh3_64_hexdigest(orjson.dumps(layout, option=orjson.OPT_SORT_KEYS))
-
-
-def _write_chunks(
-    location: Location, family: Family, stacks: Sequence[Records], capacity: int
-) -> Iterator[tuple[str, Sequence[int]]]:
-    """Yield each chunk's key and rows. Stacks of one layout share chunks, in the rows' order."""
-    for alike in grouped(_layout_key(stack.first) for stack in stacks):
-        rows, first, values = _merged([stacks[index] for index in alike])
-        room = capacity
-        if len(rows) > capacity:
-            room = capacity_for(sum(map(_size, first.values())))
-        for start in range(0, len(rows), room):
-            part = slice(start, start + room)
-            some = Records(rows[part], first, {name: values[name][part] for name in first})
-            yield _write_chunk(location, family, some, room), some.rows
-
-
-def _merged(stacks: list[Records]) -> Records:
-    if len(stacks) == 1:
-        return stacks[0]
-    rows = [row for stack in stacks for row in stack.rows]
-    in_order = itemgetter(*sorted(range(len(rows)), key=rows.__getitem__))
-    values = {
-        name: list(in_order([value for stack in stacks for value in stack.values[name]]))
-        for name in stacks[0].first
-    }
-    return Records(in_order(rows), stacks[0].first, values)
-
-
-def _write_chunk(location: Location, family: Family, records: Records, capacity: int) -> str:
-    generation, count = "", len(records.rows)
-    if 2 * count <= capacity:
-        generation = (read_attributes(location) or {}).get("generation", "")
-    if generation:
-        capacity = min(room for room in (*_LOOSE_CAPACITIES, capacity) if room >= count)
-    fields = {name: _describe(field) for name, field in records.first.items()}
-    layout = {"row_dim": family.row_dim, "capacity": capacity, "fields": fields}
-    encoded = {
-        name: _encode(field, records.values[name], capacity)
-        for name, field in records.first.items()
-    }
-    written = {
-        name: {
-            "size": shard.size,
-            "digest": shard.digest,
-            "only_row": shard.only_row,
-            "checksums": shard.checksums.hex(),
-        }
-        for name, shard in encoded.items()
-    }
-
-    def write(key: str) -> None:
-        for name, shard in encoded.items():
-            location.write(keys.shard(key, name, fields[name]["shape"]), shard.pieces)
-
-    group = keys.group(family.name, _layout_name(layout), generation)
-    return _fill_a_free_chunk(location, group, layout, written, write)
-
-
-def _fill_a_free_chunk(
-    location: Location, group: str, layout: Any, written: Any, fill: Callable[[str], None]
-) -> str:
-    """Claim the lowest free number and fill it. Claims have no gaps, so bisection finds it."""
-
-    def taken(number: int) -> bool:
-        return location.exists(keys.manifest(f"{group}/{number}"))
-
-    low, free = 0, 0
-    while taken(free):
-        low, free = free + 1, 2 * free + 1
-    while low < free:
-        middle = (low + free) // 2
-        low, free = (middle + 1, free) if taken(middle) else (low, middle)
-    # The claim makes two writers' manifests differ even where their data do not.
-    manifest = orjson.dumps({"layout": layout, "shards": written, "claim": uuid.uuid4().hex})
-    while True:
-        key, free = f"{group}/{free}", free + 1
-        # The number of a chunk that has lost its manifest shows by its other files.
-        with suppress(FileExistsError):
-            if not location.exists(keys.receipt(key)):
-                location.write(keys.manifest(key), [manifest])
-                fill(key)
-                return keys.tagged(key, manifest)
