@@ -27,8 +27,15 @@ def cpu_seconds(work):
     return min(times)
 
 
+def is_readable(source):
+    try:
+        return bool(read_measurements(source) and brukeropus.read_opus(source.location))
+    except Exception:  # brukeropus raises whatever it meets
+        return False
+
+
 def compare_readers(folder):
-    sources = find_sources(folder)
+    sources = list(filter(is_readable, find_sources(folder)))
     readers = {
         "the bytes alone": lambda source: Path(source.location).read_bytes(),
         "ftirflow, with the content hash": read_measurements,

@@ -26,6 +26,8 @@ _RANGES = (
     _Range(False, (2250, 2420), 200),
 )
 _QUIET = (2500, 2750)  # air has no lines here, so this shows the noise
+_CLEAR = (2500, 3000)  # air is all but clear here, and few samples are
+_LEAST_BAND = 0.012  # absorbance: twice the most in the ratios of one laboratory's backgrounds
 _MARGIN = 60  # cm-1 beyond a range, over which the envelope settles
 _TAPER = 30  # cm-1 at each end of a range, over which the correction fades out
 _LINE_SPACINGS = (15, 8)  # cm-1: of water's strong lines, and stricter for a beam with little air
@@ -79,6 +81,20 @@ def shows_lines(air: np.ndarray, axis: np.ndarray) -> bool:
         return False
     _, water, co2 = compensate(np.zeros((1, axis.size)), axis, air, is_ratio=True)
     return bool(np.isfinite([water, co2]).any())
+
+
+def sample_band(absorbance: np.ndarray, axis: np.ndarray) -> float:
+    """Return the height of a band that lies where air has none, or 0 if the lines outdo it."""
+    is_known = np.isfinite(absorbance)
+    clear, *lined = (
+        within(axis, limits) & is_known for limits in (_CLEAR, *(each.limits for each in _RANGES))
+    )
+    if clear.sum() < _FEWEST_POINTS:
+        return 0.0
+    x, y = axis[clear], absorbance[clear]
+    height = float(np.abs(y - np.polynomial.Polynomial.fit(x, y, 1)(x)).max())
+    lines = [_roughness(absorbance[at], axis[at]) for at in lined if at.sum() >= _FEWEST_POINTS]
+    return height if height > max([_LEAST_BAND, *lines]) else 0.0
 
 
 def compensate(

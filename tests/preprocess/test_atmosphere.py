@@ -8,6 +8,7 @@ from support.inline import run_tasks_inline
 
 from ftirflow import FtirflowError
 from ftirflow.pipelines.cli import main
+from ftirflow.preprocess.atmosphere import air_of, sample_band
 from ftirflow.simulate.spectrometer import atmosphere
 
 AXIS = np.arange(4000.0, 599, -1)
@@ -82,6 +83,9 @@ def test_a_batch_records_a_given_vapour_or_says_that_it_needs_one(
     assert main([*again, "B", "--resume"]) == 2  # it would mix the two kinds of spectra
     assert main([*again, "C", "--vapour", "flat.csv"]) == 2
     assert "shows no lines" in capsys.readouterr().err
+    labelled(0.3 * WATER + bands((2920, 0.1, 40))).to_series().to_csv("oil.csv")
+    assert main([*again, "C", "--vapour", "oil.csv"]) == 2
+    assert "where air has none" in capsys.readouterr().err
 
 
 def lines_score(spectra):
@@ -116,6 +120,9 @@ def test_the_soils(real_data, tmp_path, make_store, monkeypatch):
     swapped = (-np.log10(beams / other)).rename("absorbance")
     difference = swapped.ftir.compensate_atmosphere(background=other) - result
     assert np.median(deviation(difference, 3500, 3950, 2)) < 1.6
+    # No soil passes for vapour, and every ratio of two backgrounds does.
+    assert all(sample_band(soil, soils.wavenumber.values) for soil in result.values)
+    assert not any(sample_band(air, soils.wavenumber.values) for air in air_of(own.values / dry))
 
 
 def test_other_instruments(real_data, tmp_path, make_store, monkeypatch):

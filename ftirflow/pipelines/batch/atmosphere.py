@@ -13,7 +13,14 @@ from ftirflow.errors import FtirflowError
 from ftirflow.fourier.methods.options import Options
 from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import Spectrum
-from ftirflow.preprocess.atmosphere import air_of, compensate, near_lines, shows_lines, vapour_on
+from ftirflow.preprocess.atmosphere import (
+    air_of,
+    compensate,
+    near_lines,
+    sample_band,
+    shows_lines,
+    vapour_on,
+)
 
 OWN = "background"
 _BY_OPUS = "atmospheric compensation"  # as the column `opus_edits` names it
@@ -51,6 +58,12 @@ def setting_for(vapour: str | None, options: Options, text: TextOptions) -> Any:
     if not shows_lines(air, axis):
         raise FtirflowError(
             f"--vapour {vapour} shows no lines of water vapour or CO2 between 1250 and 4000 cm-1. "
+            "Measure the empty beam with room air in it."
+        )
+    if kind == "absorbance" and (band := sample_band(air, axis)):
+        raise FtirflowError(
+            f"--vapour {vapour} has a band of {band:.2g} absorbance between 2500 and 3000 cm-1, "
+            "where air has none. A sample's bands would be subtracted as if they were vapour. "
             "Measure the empty beam with room air in it."
         )
     digest = xxhash.xxh3_64_hexdigest(axis.tobytes() + air.tobytes())
