@@ -77,6 +77,14 @@ def test_a_calibration_writes_its_errors_and_folds(lab):
     assert errors.rmse["salt"] == pytest.approx(np.sqrt(np.mean(misses**2)))
 
 
+def test_paths_choose_the_files_of_a_calibration_and_a_prediction(lab, tmp_path, no_figures):
+    model, out = tmp_path / "model", tmp_path / "predictions.csv"
+    assert run(*calibrating(lab, model), "--target", "fat", "--paths", "*/s[01]?.jdx") == 0
+    assert list(open_model(model).samples) == [f"s{row:02}" for row in range(20)]
+    assert run("predict", lab / "results", "--model", model, "--out", out, "--paths", "b/s2*") == 0
+    assert pd.read_csv(out)["paths"].tolist() == [f"b/s{row}.jdx" for row in range(20, 30)]
+
+
 def test_groups_a_recipe_and_odd_files(lab, tmp_path, capsys, no_figures):
     write_jcamp(tmp_path / "data/s00.jdx", SPECTRA[0, 5:], AXIS[5:])
     write_jcamp(tmp_path / "data/s01.jdx", SPECTRA[1, :40], AXIS[:40])

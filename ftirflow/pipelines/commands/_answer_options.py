@@ -12,4 +12,7 @@ def add_results_argument(parser: argparse.ArgumentParser) -> None:
         choices=("final", "raw"),
         help="for a folder of files: which stored result to take, as in `batch`",
     )
+    parser.add_argument(
+        "--paths", nargs="+", metavar="PATTERN", help="only these inputs, folders or patterns"
+    )
     parser.add_argument("--overwrite", action="store_true", help="replace files that exist")

@@ -81,7 +81,8 @@ def run(arguments: argparse.Namespace) -> int:
         options | {"progress": lambda name: print(f"Calibrating {name}", flush=True)},
     )
     with spectra_in([arguments.results], arguments.stored) as store:
-        model, notes = job.fit_model(store, store.samples(**sample_options(arguments)), request)
+        samples = store.samples(**sample_options(arguments), paths=arguments.paths)
+        model, notes = job.fit_model(store, samples, request)
     job.write_outputs(model, notes, out)
     print(*(f"  {note}" for note in notes), *job.summary(model), sep="\n")
     print(f"The model is in {out}. Open its page in a browser: {out / job.PAGE}")

@@ -36,6 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ftirflow.results.answers.predicting import predict_samples
     from ftirflow.results.export.staging import staged
     from ftirflow.results.models import open_model
+    from ftirflow.results.spectra.patterns import matching_rows
 
     model = open_model(arguments.model)
     out = table_or_maps(arguments.out, arguments.results, "predictions.csv", arguments.overwrite)
@@ -44,10 +45,10 @@ def run(arguments: argparse.Namespace) -> int:
         spectra_in([arguments.results], arguments.stored, lean=True) as store,
         connect(cluster, 1) if cluster.scheduler else nullcontext() as client,
     ):
-        maps, is_complete = Maps(store, None, out, arguments.overwrite), True
-        failed = failures(store.catalog)
+        maps, is_complete = Maps(store, arguments.paths, out, arguments.overwrite), True
+        failed = failures(matching_rows(store.catalog, arguments.paths))
         if table := maps.table:
-            samples = store.samples(**sample_options(arguments))
+            samples = store.samples(**sample_options(arguments), paths=arguments.paths)
             found = predict_samples(samples, model, arguments.workers, client)
             with staged(table.parent) as folder:
                 write_table(folder / table.name, [found.table])

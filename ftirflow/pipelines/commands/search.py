@@ -26,9 +26,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the column of the library's catalog that names each substance, such as sample_name "
         "(default: the file's name without its extension)",
     )
-    parser.add_argument(
-        "--paths", nargs="+", metavar="PATTERN", help="only these inputs, folders or patterns"
-    )
     add_results_argument(parser)
 
 

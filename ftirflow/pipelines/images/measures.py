@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ftirflow.errors import unknown_choice
+from ftirflow.errors import FtirflowError, unknown_choice
 from ftirflow.results.export.formats import ENVI_HEADER
 
 if TYPE_CHECKING:
@@ -58,6 +58,8 @@ def processed(
     """Return what `measure` makes of the spectra after the job's steps, or else those spectra."""
     from ftirflow.pipelines.everyday.typed_steps import as_typed, plan
 
+    if "band" in image.dims:
+        raise FtirflowError("its bands are only numbered. Add `wavelength` to its header.")
     spectra, notes = variable_of(image, job.variable, job.grid), list[str]()
     if job.steps:
         recipe, name, notes = plan(job.steps, job.store, str(spectra.name), spectra.units)

@@ -79,7 +79,7 @@ def predict_samples(
     _sort_by_sample(table)
     lines = _summary(table, model)
     for text, count in sum(warnings, Counter()).most_common(_MOST_WARNINGS):
-        lines.append(f"Warning, for {count:,} files: {text}.")
+        lines.append(f"Warning, for {count:,} file{'s' * (count > 1)}: {text}.")
     if flagged := int(files["flagged"][has_kind].sum()):
         lines.append(f"{flagged:,} flagged files take part. --skip-flagged leaves them out.")
     lines += [*_checks(table, model, samples), *samples.notes_on_files, *notes[0]]
