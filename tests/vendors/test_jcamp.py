@@ -234,3 +234,10 @@ def test_real_twins(real_data):
 )
 def test_the_kind_that_a_unit_names(label, kind):
     assert kind_named(label) == kind
+
+
+def test_an_absorptivity_is_taken_as_absorbance_and_that_is_said():
+    unit = "(micromol/mol)-1m-1 (base 10)"
+    (measurement,) = read_jcamp_bytes(jcamp_file("1000 0.001 0.002", 2, YUNITS=unit))
+    assert measurement.blocks["stored_absorbance"].scaled().tolist() == [0.001, 0.002]
+    assert measurement.extras["assumed"] == [f"values in {unit} taken as absorbance (--text-kind)"]

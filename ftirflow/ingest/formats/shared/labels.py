@@ -10,6 +10,8 @@ _X_UNITS = {
     "um": re.compile("MICRO[MN]|\\b[U\u039c]M\\b"),
     "nm": re.compile(r"NANOM|\bNM\b"),
 }
+# An absorbance for a unit of amount and of path, as in NIST's quantitative infrared database.
+_ABSORPTIVITY = re.compile(r"MOL.*M\W?-1.*BASE 10|ABSORPTIVITY", re.IGNORECASE)
 _KINDS = {  # the first that matches
     "interferogram": re.compile(r"INTERFEROGRAM"),
     "log_reflectance": re.compile(r"LOG.{0,6}1 ?/ ?R|^- ?LOG\W?(?:10)?\W{0,2}R"),
@@ -34,7 +36,7 @@ def x_units_named(label: str) -> str | None:
 
 def kind_named(label: str) -> str | None:
     """Return the kind of values that the label names, if any."""
-    return _first_match(_KINDS, label)
+    return "absorbance" if _ABSORPTIVITY.search(label[:200]) else _first_match(_KINDS, label)
 
 
 def _first_match(patterns: dict[str, re.Pattern[str]], label: str) -> str | None:
@@ -46,8 +48,8 @@ def settle_units(block: Block, label: str) -> list[str]:
     """Give a block the unit that its label states or its values show; return what was assumed."""
     if block.kind in RATIOS and ("%" in label or "PERCENT" in label.upper()):
         block.units = "%"
-    if block.kind == "intensity":
-        return [f"values in {label[:40] or 'no stated unit'} taken as intensity (--text-kind)"]
+    if block.kind == "intensity" or _ABSORPTIVITY.search(label[:200]):
+        return [f"values in {label[:40] or 'no stated unit'} taken as {block.kind} (--text-kind)"]
     return settle_percent(block)
 
 
