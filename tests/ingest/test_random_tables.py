@@ -51,6 +51,7 @@ NAMES = [
     ["5% T-butanol", "Film 200 nm", "Müller 3", "a b", "Reflection coat", "x7"],
 ]
 TITLES = ["Resolution|4", "Sample name|ABS", "Mode|Transmission", "Laser|633 nm", "Run 3", ""]
+TITLES += ["Laser wavelength (nm)|632.8", "X (um)|1200", "Thickness|25|um", "X: 40 um", "Points|70"]
 
 
 def spectra(chance, count, dark):

@@ -248,3 +248,41 @@ def test_headings_of_soil_libraries(read, label, block, unit, first):
 def test_headings_that_are_worded_like_settings(read):
     [one] = read("x_Axis:Wavenumber (cm-1)\ty_Axis:%Reflectance\n" + lines(X, Y, separator="\t"))
     assert one.blocks["stored_reflectance"].units == "%"
+
+
+@pytest.mark.parametrize("after", ["", "\n", "Operator,me\n\n", "x,y\n"])
+@pytest.mark.parametrize(
+    "setting",
+    [
+        "Laser wavelength (nm),632.8",
+        "Laser wavelength (nm): 632.8",
+        "Excitation wavelength: 600.5 nm",
+        "Thickness,25,µm",
+        "X: 1200 um",
+        "Data points,69",
+        "Temperature (°C),25",
+        "Time,12:30",
+        "Background: single beam",
+    ],
+)
+def test_a_setting_says_nothing_of_the_axis_or_the_values(read, setting, after):
+    [measurement] = read(f"Instrument,Z\n{setting}\n{after}{lines(X, Y)}")
+    block = measurement.blocks["stored_absorbance"]
+    assert (block.x_units, block.first, block.last) == ("cm-1", 4000.5, 600.5)
+
+
+def test_the_stage_of_a_microscope_is_not_its_axis(read):
+    settings = "#AxisUnit[0]=\tCnt\n#AxisUnit[1]=\t1/cm\n#X (µm)=\t0\n#Y (µm)=\t0\n#Site=\tC\n"
+    [measurement] = read(settings + lines(X / 5, Y, separator="\t"), "a.txt")
+    assert measurement.blocks["stored_absorbance"].x_units == "cm-1"
+    with pytest.raises(InputError, match="--x-units"):
+        read("Units: um\n" + lines(X, Y))
+
+
+@pytest.mark.parametrize(
+    "top",
+    ["Wavelength in nm,1\n", "Scanned,4000.5,600.5,nm\n\nx,y\n", "Spectral units,nm\nx,y\n"],
+)
+def test_a_heading_or_a_range_still_gives_the_unit(read, top):
+    [measurement] = read(top + lines(X, Y))
+    assert measurement.blocks["stored_absorbance"].x_units == "nm"

@@ -24,11 +24,13 @@ from ftirflow.ingest.text.numerals import (
 )
 from ftirflow.ingest.text.options import TextOptions
 from ftirflow.ingest.text.tables import Table
+from ftirflow.ingest.text.times import is_clock
 
 LONGEST_MICRONS = 60  # an axis that ends below this cannot be in cm-1 or nm
 
 # Fewer points than these, with nothing that names the axis, are taken for notes.
 _FEWEST_ROWS, _FEWEST_COLUMNS, _FEWEST_COUNTED = 16, 5, 64
+_SURELY_SPECTRAL = 200, 1500  # no column of times or temperatures starts between these and goes on
 _FIRST_COLUMNS = 8  # where an axis is looked for
 _MUTE = ("", "x", "v1", "x1", "0", "#x")  # what programs call a column that has no name
 
@@ -104,11 +106,14 @@ def with_true_header(table: Table, assumed: list[str]) -> Table:
     """Mend what the shape of the lines alone cannot tell: which of them names the columns."""
     if len(pair := list(filter(None, table.header))) == 2:
         (key, value), line = pair, "\t".join(pair)
-        valued = is_number(value) and not is_number(key) and not headings.axis_named(key)
+        valued = (is_number(value) or is_clock(value)) and not is_number(key)
+        valued = valued and not _heads_first_column(key, table)
         keyed = is_setting(line) and (len(table.above) > 1 or not headings.names_samples(key))
         keyed = keyed and not headings.is_only_axis(key)  # "x_Axis:Wavenumber" heads its column
         if (valued and key == table.header[0]) or keyed or key.endswith(":"):
             table = replace(table, header=[], notes=[*table.notes, line], above=[])
+    above = [row for row in table.above if row == table.header or not _is_amount(row)]
+    table = replace(table, above=above)
     if len(table) > 3 and table.width > 1:
         start = _or_nan([table.loose_row(row)[0] for row in range(min(9, len(table)))], Notation())
         corner = table.loose_row(0)[0]
@@ -125,6 +130,26 @@ def with_true_header(table: Table, assumed: list[str]) -> Table:
             rest = table.header[1:] if table.width > 2 else [""]  # or else it was a setting
             table = replace(table, header=[lone, *rest])
     return table
+
+
+def _heads_first_column(key: str, table: Table) -> bool:
+    """Tell the heading of a column, before a number, from a setting such as "Points,851"."""
+    if not (named := headings.axis_named(key)):
+        return False
+    if headings.is_spectral(key):
+        return headings.is_bare_axis(key)  # and not "Laser wavelength"
+    x = rough_numbers(table, 0)
+    if named == headings.POINT:
+        return is_count(x)
+    low, high = _SURELY_SPECTRAL
+    return not (len(x) >= _FEWEST_COUNTED and low <= x.min() < high < x.max() < 10 * high)
+
+
+def _is_amount(row: list[str]) -> bool:
+    """Say whether a row is a setting with one number, in a unit that an axis could have."""
+    cells = list(filter(None, row[:5]))
+    has_one = len(cells) < 4 and sum(map(headings.gives_amount, cells)) == 1
+    return has_one and any(map(headings.is_spectral, cells))
 
 
 def heading_of(table: Table, column: int) -> str:

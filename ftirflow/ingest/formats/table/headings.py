@@ -52,6 +52,11 @@ _OTHER_QUANTITIES = _words(
     r"|depth|minutes?|h(?:ours?)?|^t|2.?theta|時間|时间"
 )
 _MULTIPLE = re.compile(r"[(\[/].*?(?:\b10 ?(?:\^|\*\*|-)|[x\u00d7*] ?10|\b1e[-+]?\d)|\u00d7 ?10")
+# A number that fills a cell, alone or with a length, a frequency or an energy.
+_AMOUNT = re.compile(
+    r'(?:^|[,;:=|\t)\]]|  )[ "]*[-+]?\d+\.?\d*(?:e[-+]?\d+)? ?(?:[nu]m|microns?|[tg]hz|m?ev)?'
+    r'[ "]*(?:$|[,;|\t])'
+)
 
 
 class Trust(IntEnum):
@@ -190,10 +195,27 @@ def is_only_axis(heading: str) -> bool:
     quantity = _first_match(_AXIS_QUANTITIES, text)
     with_unit = quantity == FREQUENCY and _first_match(_AXIS_UNITS, text)
     if quantity in ("cm-1", WAVELENGTH) or with_unit or _PATH_DIFFERENCE.search(text):
-        return not re.search(r"\d\d ?(?:cm|nm)", text)
+        return not re.search(r"\d[\d.,]*\d ?(?:cm|nm)", text)
+    return is_bare_axis(heading)
+
+
+def is_bare_axis(heading: str) -> bool:
+    """Say whether a heading has no word but an axis's, as "Laser wavelength (nm)" has."""
+    text = plain(heading)
     for pattern in (*_AXIS_UNITS.values(), *_AXIS_QUANTITIES.values()):
         text = pattern.sub("", text)
-    return is_spectral(heading) and bool(re.fullmatch(r"\W*x?[\W_]*(?:(?<=\S).\d{1,3})?", text))
+    return is_spectral(heading) and bool(
+        re.fullmatch(r"\W*(?:x|in)?[\W_]*(?:(?<=\S).\d{1,3})?", text)
+    )
+
+
+def names_wavelength(heading: str) -> bool:
+    return bool(_AXIS_QUANTITIES[WAVELENGTH].search(plain(heading)))
+
+
+def gives_amount(line: str) -> bool:
+    """Say whether a line is one such as "Thickness,25,um", whose unit is that of its own number."""
+    return bool(_AMOUNT.search(plain(line)))
 
 
 @lru_cache(maxsize=1024)

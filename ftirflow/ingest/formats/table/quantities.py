@@ -5,7 +5,6 @@ plausible, the table is refused, and the message names the option that settles i
 """
 
 import math
-import re
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -17,7 +16,7 @@ from ftirflow.ingest.formats.table import headings
 from ftirflow.ingest.formats.table.axes import LONGEST_MICRONS, is_count, is_even
 from ftirflow.ingest.formats.table.curves import Axis, Curve
 from ftirflow.ingest.formats.table.headings import Trust, Values
-from ftirflow.ingest.formats.table.statements import RATIOS, Statements
+from ftirflow.ingest.formats.table.statements import RATIOS, Statements, span_of
 from ftirflow.ingest.text.options import X_UNITS, TextOptions
 from ftirflow.measurement import Block
 
@@ -34,6 +33,7 @@ _CONVERSIONS = {
 _SCALES = {"mOD": (1e-3, "mOD"), "ln": (1 / math.log(10), "a natural logarithm")}
 _EVEN_WITHIN = 1e-3  # of a step: exports round the axis
 _HIGHEST_ABSORBANCE = 10  # OPUS clips at 6
+_FURTHEST_MICRONS = 1000  # the end of the far infrared
 _CURVES_JUDGED = 200
 
 
@@ -66,7 +66,8 @@ def folding_limit(axis: Axis) -> float | None:
 
 def _x_unit(axis: Axis, stated: Statements, options: TextOptions, assumed: list[str]) -> str:
     x = axis.x
-    said = [headings.axis_named(text) for text in (axis.heading, stated.x, _span_of(x, stated))]
+    texts = axis.heading, stated.x, span_of((x[0], x[-1]), stated)
+    said = list(map(headings.axis_named, texts))
     explicit = (*X_UNITS, headings.POINT, headings.PATH_DIFFERENCE, headings.UNCLEAR)
     named = next((each for each in said if each in explicit), said[0] or said[1])
     counted = named == headings.POINT or (is_count(x) and not named)
@@ -83,7 +84,13 @@ def _x_unit(axis: Axis, stated: Statements, options: TextOptions, assumed: list[
         if named in X_UNITS and named != options.x_units:
             assumed.append(f"axis taken as {options.x_units} by --x-units, not the file's {named}")
         return options.x_units
+    is_wavelength = any(map(headings.names_wavelength, texts))
+    if named == "um" and x.max() > _FURTHEST_MICRONS and not is_wavelength:
+        named = headings.UNCLEAR  # more likely the unit of a stage or a thickness
     if named in X_UNITS:
+        is_loose = said.index(named) == 1 and not stated.is_keyed
+        if is_loose and named != (_likely_x_unit(x, "") or "um"):
+            assumed.append(f"axis taken as {named}, by a title line (--x-units)")
         return named
     if not (unit := _likely_x_unit(x, named)):
         raise InputError(
@@ -92,13 +99,6 @@ def _x_unit(axis: Axis, stated: Statements, options: TextOptions, assumed: list[
         )
     assumed.append(f"axis taken as {unit} (--x-units)")
     return unit
-
-
-def _span_of(x: np.ndarray, stated: Statements) -> str:
-    """Return the line that gives a range, if it is this axis's."""
-    numbers = [float(number) for number in re.findall(r"\d+\.?\d*", stated.span)]
-    fits = any(math.isclose(n, end, rel_tol=0.01) for n in numbers for end in (x[0], x[-1]))
-    return stated.span if fits else ""
 
 
 def _likely_x_unit(x: np.ndarray, named: str) -> str:
