@@ -124,13 +124,13 @@ def _round(
     reasons = [too_short.get(axis, f"it is {UNUSABLE}") for axis in files["axis"][unused["path"]]]
     # pandas 2 warns if an empty part has another type than the rest.
     noted = pd.concat([warnings.astype("string"), flags.astype("string")]).rename("note")
-    with_notes = (
-        unused.assign(note=unused["path"] + " is left out: " + pd.array(reasons, "string")),
-        used.join(noted, on="path", how="inner"),
-    )
     remarks = pd.concat(
-        each[["row", "note"]].astype({"row": int, "note": "string"}) for each in with_notes
-    ).drop_duplicates()
+        [
+            unused.assign(note=unused["path"] + " is left out: " + pd.array(reasons, "string")),
+            used.join(noted, on="path", how="inner"),
+        ],
+        ignore_index=True,
+    ).drop_duplicates(["row", "note"])
     table["note"] = _joined(remarks["note"], remarks["row"], "; ")
     table = table.join(labels.filter(["scan", "time_s"]))
     return _Round(table, Counter(warnings), unused["path"].unique().tolist(), replicates.notes)
