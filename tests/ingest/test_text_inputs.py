@@ -286,3 +286,36 @@ def test_the_stage_of_a_microscope_is_not_its_axis(read):
 def test_a_heading_or_a_range_still_gives_the_unit(read, top):
     [measurement] = read(top + lines(X, Y))
     assert measurement.blocks["stored_absorbance"].x_units == "nm"
+
+
+@pytest.mark.parametrize(
+    ("top", "foot"),
+    [
+        ("", "\nsample1,\nOperator Name  :\n<Current Wavelength> , 225.0\n<SBW (nm)> ,2\n"),
+        (">>>>>Begin Spectral Data<<<<<\n", ">>>>>End Spectral Data<<<<<\n"),
+        ("Model:,G1,,,Coefficients:,-5.08,0.04,-8e-05,1\n***Scan Data***,,,\nx,y\n", ""),
+    ],
+    ids=["keys in brackets", "framed marks", "more numbers than a row"],
+)
+def test_what_instruments_write_round_the_data(read, top, foot):
+    [measurement] = read(top + lines(X, Y) + foot)
+    assert measurement.blocks["stored_absorbance"].values.tolist() == Y.tolist()
+
+
+def test_a_result_beside_its_signals_is_one_sample(read):
+    top = "Wavelength (nm),Absorbance (AU),Reference Signal (unitless),Sample Signal (unitless)\n"
+    [measurement] = read(top + lines(X, Y, 1e5 + Y, 1e5 * 10**-Y))
+    assert [*measurement.blocks] == ["stored_absorbance", "stored_intensity", "stored_intensity_2"]
+    assert measurement.blocks["stored_absorbance"].values.tolist() == Y.tolist()
+
+
+def test_an_axis_after_many_columns_of_settings(read):
+    top = ",".join([*"bcefghijk", "wavenumber", "absorbance"]) + "\n"
+    [measurement] = read(top + lines(*[np.full(X.size, 7)] * 9, X, Y))
+    assert measurement.blocks["stored_absorbance"].values.tolist() == Y.tolist()
+
+
+def test_a_huge_value_marks_a_deleted_point(read):
+    [measurement] = read(lines(X, [-1.23e34, *Y[1:]]))
+    np.testing.assert_equal(measurement.blocks["stored_absorbance"].values, [np.nan, *Y[1:]])
+    assert "points marked as invalid taken as missing" in measurement.extras["assumed"]

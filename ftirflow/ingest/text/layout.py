@@ -28,6 +28,8 @@ _UNIT = re.compile(
     r"|[(\[].*[)\]]|1/cm|cm\W{0,2}[1¹]|[nuµμ]?m|[mµμunpf]?s|sec|min|h|a\.?u\.?|%|-", re.IGNORECASE
 )
 _HOLDS_NUMBER = re.compile(r"[^\w]*\d.*|[^\W\d]+\.? [-+]?\d+(?:[.,]\d+)?\W*")
+_WORD = re.compile(r"[\s<>\[({*]*[^\W\d_]")  # also in brackets or a frame
+_FEWEST_BARE_ROWS = 16
 
 
 class Layout(NamedTuple):
@@ -56,8 +58,11 @@ class _Shape:
         sample = sample_of(lines)
         rows = [split_cells(line, separator) for line in sample]
         counts = [sum(map(is_number, row)) for row in rows]
-        # Titles may outnumber the rows of a short table, but they hold fewer numbers.
-        rich = [row for row, n in zip(rows, counts, strict=True) if 2 * n > max(counts)] or rows
+        # Titles may outnumber the rows of a short table, but they hold fewer numbers. Above a long
+        # table of bare numbers, they may hold more.
+        bare = [n for row, n in zip(rows, counts, strict=True) if n == _filled(row) > 1]
+        most = max(bare if len(bare) >= max(_FEWEST_BARE_ROWS, len(rows) / 2) else counts)
+        rich = [row for row, n in zip(rows, counts, strict=True) if 2 * n > most] or rows
         self.cells = Counter(map(len, rich)).most_common(1)[0][0]
         rich = [row for row in rich if len(row) == self.cells]
         self.numeric = [
@@ -103,7 +108,7 @@ class _Shape:
     def is_labelled(self, cells: list[str]) -> bool:
         """Say whether a row begins with a word."""
         first = next((cell for cell in cells if not is_missing(cell)), "")
-        return first.strip()[:1].isalpha() and not is_number(first)
+        return bool(_WORD.match(first)) and not is_number(first)
 
     def is_remark(self, line: str, last: bool) -> bool:
         """Say whether a line among the data is a comment, or after them a footer."""
@@ -114,7 +119,7 @@ class _Shape:
         if text.startswith(_COMMENT_MARKS) and not text.startswith(self.separator):
             return bool(self.numeric) or len(cells) != self.cells
         lone_text = _filled(cells) == 1 or self.separator == SPACES
-        worded = lone_text and text[:1].isalpha() and not is_missing(cells[0])
+        worded = lone_text and bool(_WORD.match(text)) and not is_missing(cells[0])
         return last and worded and self.extent > 1 and (0 in self.numeric or len(cells) == 1)
 
 

@@ -7,7 +7,20 @@ from ftirflow.ingest.sources.content import NotDataError
 from ftirflow.ingest.text.options import TextOptions
 from ftirflow.measurement import Measurement
 
-_SUFFIXES = ("dpt", "csv", "tsv", "tab", "txt", "dat", "prn", "asc", "xy", "xlsx")
+_SUFFIXES = (
+    "dpt",
+    "csv",
+    "tsv",
+    "tab",
+    "txt",
+    "dat",
+    "prn",
+    "asc",
+    "xy",
+    "xlsx",
+    "sed",
+    "spectrum",
+)
 
 
 def read(source: InputFile) -> list[Measurement]:

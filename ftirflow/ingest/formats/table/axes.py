@@ -31,7 +31,7 @@ LONGEST_MICRONS = 60  # an axis that ends below this cannot be in cm-1 or nm
 # Fewer points than these, with nothing that names the axis, are taken for notes.
 _FEWEST_ROWS, _FEWEST_COLUMNS, _FEWEST_COUNTED = 16, 5, 64
 _SURELY_SPECTRAL = 200, 1500  # no column of times or temperatures starts between these and goes on
-_FIRST_COLUMNS = 8  # where an axis is looked for
+_FIRST_COLUMNS = 24  # where an axis is looked for
 _MUTE = ("", "x", "v1", "x1", "0", "#x")  # what programs call a column that has no name
 
 

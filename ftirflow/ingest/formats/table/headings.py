@@ -131,6 +131,7 @@ _REFERENCE = _words(r"ref(?:erence|erenz)?|background|bg|rifg|igrf|scrf")
 _FILLERS = _words(
     rf"{_REFERENCE.pattern}|sample|probe|intensity|spectr(?:um|a)|signal|data|values?|units?|in|y"
     r"|a\.? ?u|arb(?:itrary)?|counts|od|delta|δ|per ?cent|prozent|pct|fraction(?:al)?|to"
+    r"|unitless|dark"
 )
 _IDENTIFIER = re.compile(r"path|file(?:.?name)?|(?:sample|spectrum)?.?(?:name|id)?|probe|label|row")
 _LABEL = re.compile(

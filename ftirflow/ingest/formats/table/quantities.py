@@ -108,8 +108,8 @@ def _likely_x_unit(x: np.ndarray, named: str) -> str:
         return "" if mislabelled or high < 0.1 else "um" if high <= LONGEST_MICRONS else "nm"
     if named == headings.UNCLEAR or high <= (400 if named else LONGEST_MICRONS):
         return ""
-    # Dispersive NIR instruments scan upwards, in round steps, to 2500 nm.
-    near_infrared = 340 <= x[0] <= 1400 and 2480 <= x[-1] <= 2520 and (2 * x % 1 == 0).all()
+    # NIR instruments list their points upwards, in round steps, to 2500 or 2550 nm.
+    near_infrared = 310 <= x[0] <= 1400 and 2480 <= x[-1] <= 2560 and (2 * x % 1 == 0).all()
     return "nm" if near_infrared and not named else "cm-1"
 
 

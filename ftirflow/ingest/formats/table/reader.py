@@ -30,6 +30,7 @@ from ftirflow.measurement import Block, Measurement
 _MOST_NOTES = 200
 _NOT_NUMERIC = re.compile(r"[^\d\s.,;|eE+\"-]")
 _JASCO_INVALID = -1.17549e-38  # the least float32 that is normal, negated
+_LEAST_MARK = 1e30  # other programs mark a deleted point so, as the USGS does with -1.23e34
 _STRAY_STEPS = 1.5
 
 
@@ -115,6 +116,11 @@ def _read(
         limit = quantities.folding_limit(curves[0].axis)
         parameters |= ({"hfl": limit} if limit else {}) | options.parameters()
     if not isinstance(axis, AxisRow) and (together := _as_one_measurement(curves, blocks)):
+        if "stored_intensity" in together and "assumed" in extras:  # which is not the result
+            extras["assumed"] = [
+                remark.replace("values taken as intensity", "raw signals taken as intensity")
+                for remark in extras["assumed"]
+            ]
         return [Measurement(together, parameters, acquired=when, extras=extras)]
     members = unique([curve.name or str(number) for number, curve in enumerate(curves, 1)])
     return [
@@ -146,7 +152,9 @@ def _blocks(
     shared = {id(curve.axis): curve.axis for curve in curves}
     axes = {key: quantities.axis_block(a, stated, options, assumed) for key, a in shared.items()}
     for curve in curves:
-        if (invalid := np.abs(curve.values / _JASCO_INVALID - 1) < 1e-5).any():
+        invalid = np.abs(curve.values / _JASCO_INVALID - 1) < 1e-5
+        invalid |= np.isfinite(curve.values) & (np.abs(curve.values) > _LEAST_MARK)
+        if invalid.any():
             curve.values[invalid] = np.nan
             assumed.append("points marked as invalid taken as missing")
     if any(axis.x_units == "point" for axis in axes.values()):
@@ -188,4 +196,7 @@ def _as_one_measurement(curves: list[Curve], blocks: list[Block]) -> dict[str, B
         _block_name(block.kind, "reference" if headings.names_reference(curve.name) else "sample")
         for block, curve in zip(blocks, curves, strict=True)
     ]
+    results = [block for block in blocks if block.kind != "intensity"]
+    if len(results) == 1:  # beside the signals that it was made from
+        names = [name.replace(" (", "_").rstrip(")") for name in unique(names)]
     return dict(zip(names, blocks, strict=True)) if len(set(names)) == len(names) else None
