@@ -18,6 +18,7 @@ from ftirflow.results.export.staging import staged
 from ftirflow.results.export.workbook import MAX_POINTS, write_workbook
 from ftirflow.results.series.opening import open_series
 from ftirflow.results.series.scans import LeftOutWarning
+from ftirflow.results.series.timing import BY_NAME, GAPS_KEPT
 
 OUTPUTS = ("kinetics.png", "kinetics.pdf", "kinetics.xlsx")
 
@@ -42,6 +43,11 @@ def measure_band(
             raise FtirflowError("\n".join([str(error), *reasons[:5]])) from None
     left_out = [str(each.message) for each in caught if each.category is LeftOutWarning]
     notes = [*trace.attrs["notes"], *labelled.saturation_notes(spectra, peaks)]
+    is_short = left_out or any(note.startswith("Skipped") for note in notes)
+    if is_short and BY_NAME in notes and not any(note.startswith(GAPS_KEPT) for note in notes):
+        notes.append(
+            "If an unused file was a scan between the others, the later times are too early."
+        )
     if spectra.name != "absorbance":
         notes.append(f"The spectra are {str(spectra.name).replace('_', ' ')}, not absorbance.")
     if subtract is not None:

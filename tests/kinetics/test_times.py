@@ -173,3 +173,25 @@ def test_numbers_after_a_blank_line_are_data_only_if_they_come_later(tmp_path, l
     trace = read_trace(tmp_path / "a.csv")
     assert trace.size == points
     assert note in trace.notes[0]
+
+
+def test_a_missing_or_unreadable_scan_keeps_its_place_in_time(tmp_path):
+    scans(tmp_path, [f"run2_s{number}.csv" for number in (7, 8, 9, 11, 12, 14)])
+    (tmp_path / "run2_s10.csv").touch()
+    series = open_series(tmp_path, scan_interval=10)
+    check(series, [0, 10, 20, 40, 50, 70], "s")
+    assert any(note.endswith("left empty: 2, from 10.") for note in series.attrs["notes"])
+
+
+def test_numbers_that_do_not_count_and_a_copy_are_only_put_in_order(tmp_path):
+    scans(tmp_path, ["s0.csv", "s5.csv", "s10.csv", "s30.csv"])
+    check(open_series(tmp_path, scan_interval=1), [0, 1, 2, 3], "s")
+    scans(tmp_path, ["s5 - Copy.csv"])
+    assert "(s5 - Copy.csv)" in " ".join(open_series(tmp_path).attrs["notes"])
+
+
+def test_a_time_in_two_parts_is_read_whole_or_warned_of(tmp_path):
+    scans(tmp_path, ["t_0h.csv", "t_1h30.csv", "t_2h.csv"])
+    check(open_series(tmp_path, time_pattern="{}"), [0, 5400, 7200], "s")
+    scans(tmp_path, ["t_2_5h.csv"])
+    assert "(t_2_5h.csv)" in " ".join(open_series(tmp_path, time_pattern="{}").attrs["notes"])

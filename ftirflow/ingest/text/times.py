@@ -32,6 +32,7 @@ NUMBER = r"\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
 # A capital letter is no unit: "2H" and "3D" are wells.
 _UNIT = "|".join(w if len(w) > 2 else f"(?-i:{w})" for w in SPELLINGS if w != SCAN_UNITS)
 _AMOUNT = re.compile(rf"((?:(?<![^\s=])-)?(?<![\d.,]){NUMBER})[ _-]?({_UNIT})(?![^\W\d_])", re.I)
+_BARE_MINUTES = re.compile(r"(?<=\dh)[0-5]\d(?![ _-]?[^\W_]|[.,]\d)")  # as in 1h30
 
 _SECONDS = r"(?P<seconds>[0-5]\d(?:[.,]\d+)?)"
 # Excel shows a duration past 24 hours as a day of January 1900.
@@ -72,7 +73,7 @@ def suggests_time(heading: str) -> bool:
 
 def amount_in(text: str) -> tuple[float, str] | None:
     """Return the number and unit of the one time in a text such as `t = 15 min` or `1h30min`."""
-    found = list(_AMOUNT.finditer(text[:200]))
+    found = list(_AMOUNT.finditer(_BARE_MINUTES.sub(r"\g<0>min", text[:200])))
     parts = [(float(each[1].replace(",", ".")), SPELLINGS[each[2].lower()]) for each in found]
     if len(parts) == 2 and found[1].start() - found[0].end() < 2 and parts[0][1] != parts[1][1]:
         return sum(number * SECONDS[unit] for number, unit in parts), "s"

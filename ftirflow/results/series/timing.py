@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
@@ -12,9 +13,13 @@ import numpy as np
 from ftirflow.errors import FtirflowError
 from ftirflow.ingest.text import times as written
 from ftirflow.ingest.text.times import SCAN_UNITS, SECONDS
+from ftirflow.results.samples.names import listed as some_of
 from ftirflow.results.series.scans import leave_out
 
 _PLACEHOLDER = re.compile(r"\{(\w*)\}")
+_SPLIT_NUMBER = re.compile(rf"\d[_-]\d+[ _-]?(?:{'|'.join(written.SPELLINGS)})(?![a-z])")
+BY_NAME = "The scans are in order of their names."
+GAPS_KEPT = "Numbers that are missing among the names, and whose time is left empty"
 
 
 class Clock(NamedTuple):
@@ -64,7 +69,7 @@ def across_inputs(
     notes: list[str] = []
     listed = list(range(len(paths))) if in_order else _by_name(paths)
     if clock.pattern:
-        units, times = _from_names(paths, clock.pattern)
+        units, times = _from_names(paths, clock.pattern, notes)
     else:
         units, times = _from_columns({index: columns[index] for index in listed}, paths, notes)
     if not times:
@@ -79,8 +84,11 @@ def across_inputs(
                 "The names seem to hold times. To use them, give --time-pattern with the text "
                 'round the number and its unit in braces, as in "t_{min}min".'
             )
-        ordered = [] if in_order else ["The scans are in order of their names."]
-        return Timing(listed, numbers, units, [*ordered, *notes])
+        if in_order:
+            return Timing(listed, numbers, units, notes)
+        if (counts := _counts_in([paths[index] for index in listed], notes)) is not None:
+            numbers = counts * (interval or 1.0)
+        return Timing(listed, numbers, units, [BY_NAME, *notes])
     for index in listed:
         if index not in times:
             leave_out(paths[index], "it has no time, and the other scans have.")
@@ -89,6 +97,30 @@ def across_inputs(
     if repeats := len(times) - len(set(times.values())):
         notes.append(f"{repeats} of the scans have the time of another. Are some of them copies?")
     return Timing(order, np.array([times[index] for index in order], float), units, notes)
+
+
+def _counts_in(paths: Sequence[str], notes: list[str]) -> np.ndarray | None:
+    """Return each scan's place, if the names count the scans: a missing one took its time too."""
+    forms = [re.sub(r"\d+", "0", path.casefold()) for path in paths]
+    ((usual, count),) = Counter(forms).most_common(1)
+    if count < len(paths):
+        if count >= 0.75 * len(paths):
+            others = [path for path, form in zip(paths, forms, strict=True) if form != usual]
+            notes.append(
+                f"Warning: named unlike the rest, yet counted as scans: {some_of(others)}. "
+                "A copy makes all later scans too late."
+            )
+        return None
+    numbers = zip(*(map(int, re.findall(r"\d{1,18}", path)) for path in paths), strict=False)
+    varying = [np.array(each) for each in numbers if len(set(each)) > 1]
+    if len(varying) != 1 or (steps := np.diff(varying[0])).min() < 1 or (steps == 1).mean() <= 0.5:
+        return None
+    if (missing := int((steps - 1).sum())) > len(paths) / 2:
+        notes.append("Warning: the numbers in the names leap, but the scans are spaced evenly.")
+        return None
+    if missing:
+        notes.append(f"{GAPS_KEPT}: {missing}, from {varying[0][np.argmax(steps > 1)] + 1}.")
+    return varying[0] - varying[0][0]
 
 
 def _in_one_unit(amounts: Mapping[int, tuple[float, str]]) -> tuple[str, dict[int, float]]:
@@ -105,7 +137,9 @@ def _name(path: str) -> str:
     return path.rpartition("/")[2]
 
 
-def _from_names(paths: Sequence[str], pattern: str) -> tuple[str, dict[int, float]]:
+def _from_names(
+    paths: Sequence[str], pattern: str, notes: list[str]
+) -> tuple[str, dict[int, float]]:
     """Read each time where the pattern has its unit in braces; `{}` takes the name's own unit."""
     parts = _PLACEHOLDER.split(pattern)
     unit = written.SPELLINGS.get(parts[1].lower(), "") if len(parts) == 3 else ""
@@ -127,6 +161,12 @@ def _from_names(paths: Sequence[str], pattern: str) -> tuple[str, dict[int, floa
         raise FtirflowError(
             f"the time pattern {pattern!r} does not find different times in names such as "
             f"{_name(paths[0])!r}. Write the text round the number, and its unit in braces."
+        )
+    split = [paths[index] for index in amounts if _SPLIT_NUMBER.search(_name(paths[index]))]
+    if 0 < len(split) < len(amounts):
+        notes.append(
+            f"Warning: only the digits next to the unit were read in {some_of(split)}. "
+            "Write a fraction as 2.5 or 2p5."
         )
     return _in_one_unit(amounts)
 
