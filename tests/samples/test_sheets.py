@@ -219,3 +219,43 @@ def test_the_pattern_that_is_advised_works(joined, name):
 
 def test_an_export_beside_its_file_is_pointed_out(joined):
     assert "only exports" in repr(joined("id,C\nA,1\n", ["A.spa", "A.CSV"]))
+
+
+@pytest.mark.parametrize(
+    ("text", "paths", "words"),
+    [
+        ("id,C,,id,C\nA,1,,B,2\nZ,3,,C,4\n", FILES, "side by side"),
+        ("id,C,N\nA,1,5\n\nid,N,C\nB,6,2\n", FILES, "line 4 has headings again"),
+        ("No,Sample,C\n1,S-3,7.5\n2,S-2,8.5\n3,S-1,9.5\n", ["01.0", "02.0", "03.0"], "counts its"),
+    ],
+)
+def test_a_sheet_that_would_give_a_sample_anothers_value_is_refused(joined, text, paths, words):
+    with pytest.raises(FtirflowError, match=words):
+        joined(text, paths)
+
+
+def test_a_running_number_is_the_key_if_it_is_named_or_agrees(joined):
+    paths, expected = ["01.0", "02.0", "03.0"], {"01": 7.5, "02": 8.5, "03": 9.5}
+    text = "No,Sample,C\n1,S-{},7.5\n2,S-2,8.5\n3,S-{},9.5\n"
+    assert values(joined(text.format(3, 1), paths, key="No")) == expected
+    assert values(joined(text.format(1, 3), paths)) == expected
+
+
+def test_replicates_that_find_no_row_get_a_pattern_that_works(joined):
+    paths = [f"all.csv#00{sample}.{replicate}" for sample in (1, 2) for replicate in range(3)]
+    text = "id,C\n001,7.5\n002,8.5\n"
+    pattern = joined(text, paths).notes[-1].split('"')[1]
+    assert joined(text, paths, pattern=pattern).table["replicates"].tolist() == [3, 3]
+
+
+def test_the_cell_that_keeps_a_column_from_being_numbers_is_named(joined):
+    with pytest.raises(FtirflowError, match="'4,391' is ambiguous"):
+        joined('id,C\nA,6.924\nB,"4,391"\nC,1.5\n').numbers("C")
+
+
+def test_one_content_under_two_samples_is_warned_of():
+    def notes(*hashes):
+        return group_samples(store_of(FILES, source_hash=hashes)).notes
+
+    assert notes("a", "a", "b", "c") == []
+    assert "such as A.1 and C.0" in notes("a", "b", "c", "b")[0]

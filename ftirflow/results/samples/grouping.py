@@ -12,8 +12,8 @@ import pandas as pd
 from ftirflow.errors import FtirflowError, unknown_choice
 from ftirflow.ingest.sources.finding import PathLike
 from ftirflow.ingest.text.numerals import find_notation
-from ftirflow.results.samples.joining import Joined, join
-from ftirflow.results.samples.matching import NO_ROW, Match, Names, find_match
+from ftirflow.results.samples.joining import KEPT_AS_TEXT, Joined, join
+from ftirflow.results.samples.matching import NO_ROW, Match, Names, find_match, pattern_for_the_rest
 from ftirflow.results.samples.names import WAYS, listed, loosely, names_by_pattern, names_of
 from ftirflow.results.samples.sheets import read_grids, typed
 from ftirflow.results.spectra.catalog import COLUMNS
@@ -119,6 +119,9 @@ class Samples:
                 numbers, _ = typed(cells, find_notation(cells, ""))
                 values = pd.Series(numbers, values.index, name=name)
         if not pd.api.types.is_numeric_dtype(values):
+            for note in self.notes_on_files:
+                if note.startswith(f"The column {name.removeprefix('sheet_')} {KEPT_AS_TEXT}"):
+                    raise FtirflowError(f"t{note[1:]} Correct that cell.")
             examples = ", ".join(map(str, values.dropna().unique()[:3]))
             raise FtirflowError(
                 f"the column {name} holds text, such as {examples}. Write plain numbers in it, "
@@ -206,13 +209,17 @@ def group_samples(
     columns = (*added.columns[1:], *(name for name in of_tables if files[name].notna().any()))
     if way == "name" and not column and not by:
         notes += _folder_notes(files)
-    notes += _copy_notes(files)
+    notes += [*_copy_notes(files), *_twin_notes(files)]
 
     without_row: list[str] = []
     if match and joined:
         has_row = pd.Series(match.rows != NO_ROW, rows.index)[chosen]
         without_row = sorted(set(files["sample"]) - set(files["sample"][has_row]))
         notes = [*_sheet_notes(match, joined, files["sample"].nunique(), without_row), *notes]
+        if without_row and not pattern and (usual := pattern_for_the_rest(match, rows["path"])):
+            notes.append(
+                f'If the files with no row are replicates, add --sample-pattern "{usual}".'
+            )
     is_skipped = files["flagged"] & skip_flagged
     files, skipped = files[~is_skipped], files[is_skipped]
     notes += _skipping_notes(files, skipped)
@@ -291,7 +298,7 @@ def _folder_notes(files: pd.DataFrame) -> list[str]:
     return [
         f"Names that occur in several folders, each taken as one sample: {listed(shared)}. "
         "If they are different samples, add --sample-by path. If they are replicates, "
-        "--sample-by name also flags those that disagree."
+        "--sample-by name also flags a scan that is unlike most of its sample's."
     ]
 
 
@@ -305,6 +312,22 @@ def _copy_notes(files: pd.DataFrame) -> list[str]:
     return [
         f"Samples with both a table and an instrument's file, taken as replicates: {listed(shared)}"
         ". If the tables are only exports, choose the others with --paths."
+    ]
+
+
+def _twin_notes(files: pd.DataFrame) -> list[str]:
+    """A file that was renamed or copied may stand for two samples."""
+    twins = files.loc[
+        files["source_hash"].duplicated(keep=False), ["source", "source_hash", "sample"]
+    ]
+    twins = twins.drop_duplicates("source").drop_duplicates(["source_hash", "sample"])
+    twins = twins[twins["source_hash"].duplicated(keep=False) & twins["source_hash"].notna()]
+    if twins.empty:
+        return []
+    first = twins["source"][twins["source_hash"] == twins["source_hash"].iloc[0]]
+    return [
+        f"Warning: {len(twins):,} files have the very content of another sample's, such as "
+        f"{' and '.join(first[:2])}. If one was renamed or copied, choose the others with --paths."
     ]
 
 

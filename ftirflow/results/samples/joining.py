@@ -8,8 +8,10 @@ import pandas as pd
 
 from ftirflow.ingest.text.numerals import is_number
 from ftirflow.results.samples.matching import NO_ROW, Match
-from ftirflow.results.samples.names import listed
+from ftirflow.results.samples.names import listed, loosely
 from ftirflow.results.samples.sheets import as_text, notation_of, typed
+
+KEPT_AS_TEXT = "is kept as text, because"
 
 
 class Joined(NamedTuple):
@@ -30,6 +32,7 @@ def join(match: Match, taken: Collection[str]) -> Joined:
         used, of_file = used[1:], of_file - 1
     rows = used.tolist()
     grid.check_widths(header, rows)
+    _refuse_other_blocks(match, rows)
     _refuse_repeats(match)
 
     body = range(header + 1, len(grid.rows))
@@ -56,7 +59,7 @@ def join(match: Match, taken: Collection[str]) -> Joined:
             values, odd = typed(cells, notation)
         except ValueError as error:
             values, odd = as_text(cells), []
-            notes.append(f"The column {heading} is kept as text, because {error}.")
+            notes.append(f"The column {heading} {KEPT_AS_TEXT} {error}.")
         if (name := add(heading, values)) != heading:
             renamed.append(f"{heading} as {name}")
         if odd:
@@ -78,6 +81,28 @@ def join(match: Match, taken: Collection[str]) -> Joined:
         notes.append(f"Of the workbook, {grid.remark}. Choose with --sample-worksheet.")
     values_of_files = pd.DataFrame(columns).reindex(of_file).reset_index(drop=True)
     return Joined(values_of_files, texts, of_file, key, _unused(match, header, rows), notes)
+
+
+def _refuse_other_blocks(match: Match, used: list[int]) -> None:
+    """A second block of rows, beside or below the first, would be read under its headings."""
+    grid, key, header = match.grid, match.key, match.header
+    top = list(map(loosely, grid.rows[header]))
+    if not (own := top[key]):
+        return
+    for twin in (at for at, heading in enumerate(top) if heading == own and at != key):
+        if any(grid.rows[at][twin] not in ("", grid.rows[at][key]) for at in used):
+            raise grid.error(
+                f"two columns are headed {grid.rows[header][key]}, and they name different "
+                "samples. If it has blocks side by side, put one below the other."
+            )
+    for at in range(header + 1, used[-1]):
+        row = grid.rows[at]
+        is_heading = row[key] == grid.rows[header][key] and not any(map(is_number, row))
+        if is_heading and any(loosely(a) not in ("", b) for a, b in zip(row, top, strict=True)):
+            raise grid.error(
+                f"line {grid.lines[at]} has headings again, but other ones than line "
+                f"{grid.lines[header]}. Give all rows the same columns, in the same order."
+            )
 
 
 def _refuse_repeats(match: Match) -> None:

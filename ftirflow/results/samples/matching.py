@@ -1,5 +1,6 @@
 """Finding which column of a sheet names the files, and so which row belongs to each file."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import cache
@@ -14,6 +15,7 @@ from ftirflow.results.samples.names import loosely, names_by_pattern
 from ftirflow.results.samples.sheets import TITLE_ROWS, Grid
 
 NO_ROW = -1
+_NUMBERED = re.compile(r"\D+(\d+)")
 _ROWS_TRIED = 2000  # enough to see that a column holds no names
 # For names such as soil7_rep2, soil7-2 and soil7b, and OPUS's exports such as soil7.0.dpt.
 _REPLICATE_PATTERNS = (
@@ -96,6 +98,7 @@ def find_match(
                 if key is None:
                     _refuse_sideways(grid, best.names, len(np.unique(best.rows)))
                     _refuse_doubt(best, matches)
+                    _refuse_running_number(best)
                 return best
     if not seen:
         raise grid.error("it is empty. Check that it is the right file.")
@@ -184,6 +187,36 @@ def _refuse_doubt(best: Match, matches: Sequence[Match]) -> None:
             f"only {len(found)} of its numbers are also names of files, which may be chance. "
             "Name the column of sample names with --sample-key."
         )
+
+
+def _refuse_running_number(best: Match) -> None:
+    """The file 007 may be the row numbered 7, or the one that another column calls S-007."""
+    grid, used = best.grid, np.unique(best.rows[best.rows != NO_ROW])[:_ROWS_TRIED].tolist()
+    cells = [grid.rows[at][best.key] for at in used]
+    if len(used) < 3 or not all(cell.isdecimal() and len(cell) < 9 for cell in cells):
+        return
+    if len({int(cell) - at for cell, at in zip(cells, used, strict=True)}) > 1:
+        return
+    for column, heading in enumerate(headings := grid.headings(best.header)):
+        codes = (_NUMBERED.fullmatch(grid.rows[at][column]) for at in used)
+        names = [best.names.meant_by(code[1]) if code else None for code in codes]
+        is_a_key = len({*names} - {None}) >= 0.9 * len(used)
+        if is_a_key and any(
+            a and a != best.names.meant_by(b) for a, b in zip(names, cells, strict=True)
+        ):
+            raise grid.error(
+                f"{headings[best.key]} counts its rows, and {heading} numbers the samples in "
+                f"another order. If the files are named by the count, add --sample-key "
+                f'"{headings[best.key]}". Otherwise write the files\' names in {heading}.'
+            )
+
+
+def pattern_for_the_rest(match: Match, paths: Sequence[str]) -> str | None:
+    """Return a pattern by which the files that have no row would find one, if they are many."""
+    rest = [path for path, row in zip(paths, match.rows, strict=True) if row == NO_ROW]
+    if 3 * len(rest) < len(paths):
+        return None
+    return _suggested_pattern(rest, set(match.grid.column(match.key)))
 
 
 def _no_match(

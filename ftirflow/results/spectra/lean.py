@@ -17,7 +17,7 @@ from ftirflow.store.ledger.rows import IMAGE
 from ftirflow.store.root import Store
 
 _REPEATING = ("status", "kind", "variables", "axis")
-_LISTED = ("path", "source", "error", "sample_name", "scans", *_REPEATING)
+_LISTED = ("path", "source", "source_hash", "error", "sample_name", "scans", *_REPEATING)
 _TO_FLAG = ("group", "version", "acquired", FINGERPRINT, *(rule.column for rule in RULES))
 _TO_READ = ("points", "origin", "preprocessed_axis", IMAGE, OWN_COLUMNS)
 
@@ -29,7 +29,7 @@ class LeanStore(SpectraStore):
         columns = {*_LISTED, *_TO_FLAG, *_TO_READ, *also}
         super().__init__(replace(store, columns=columns))
         self._store = store  # which lets go of the ledger
-        self._rows = self._rows.drop_columns(["source_hash", "commit"])
+        self._rows = self._rows.drop_columns(["commit"])
 
     def _catalog(self, samples: Sequence[str] | None = None) -> pd.DataFrame:
         wanted = (*_LISTED, "flagged", "flag_reasons")
