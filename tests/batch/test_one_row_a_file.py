@@ -102,3 +102,12 @@ def test_a_zip_alone_and_then_in_its_folder(project, tmp_path):
     for data in ("zips/day.zip", "zips"):
         assert batch(tmp_path / data, project / "Results", "--resume") == 0
     assert len(paths(project)) == 6
+
+
+def test_a_renamed_file_is_reported_but_a_copy_is_not(project, tmp_path, capsys):
+    data = tmp_path / "project/Data"
+    assert batch(data, tmp_path / "out") == 0
+    (data / "one/a.0").rename(data / "one/new.0")
+    shutil.copy(data / "two/b.0", data / "two/copy.0")
+    assert batch(data, tmp_path / "out", "--resume") == 0
+    assert "1 file renamed, such as one/a.0 to one/new.0." in capsys.readouterr().out

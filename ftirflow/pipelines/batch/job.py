@@ -28,7 +28,7 @@ from ftirflow.pipelines.batch.request import (
 )
 from ftirflow.pipelines.batch.rules import options_for
 from ftirflow.pipelines.batch.summary import summarise
-from ftirflow.pipelines.runs.resuming import report_setbacks
+from ftirflow.pipelines.runs.resuming import report_renamed, report_setbacks
 from ftirflow.pipelines.runs.run import Run, RunOptions, open_run
 from ftirflow.pipelines.runs.summary import count_values, plural
 from ftirflow.store import beside
@@ -215,6 +215,8 @@ class _Job:
                 f"  {plural(replaced, 'file')} changed after being archived. "
                 "For the earlier contents, use ftirflow.open_store(..., earlier=True)."
             )
+        if self.done_now < ledger.rows.num_rows:
+            report_renamed(ledger.rows)
         return max(status, report_setbacks(ledger))
 
     def _image_stage(self) -> "ImageStage":

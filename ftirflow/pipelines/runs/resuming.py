@@ -19,6 +19,7 @@ from ftirflow.store.root import Store
 from ftirflow.store.writing import Writer
 
 _EXAMPLES = 2
+_MOST_TWINS = 5000  # whose files are looked for
 
 
 class Known(NamedTuple):
@@ -118,6 +119,24 @@ def report_setbacks(ledger: Ledger) -> int:
     print(f"  {count} gone bad since the last run. The store keeps and shows the good copy:")
     print(*(f"    {error}" for error in rows["error"][:_EXAMPLES].to_pylist()), sep="\n")
     return SOME_FAILED
+
+
+def report_renamed(rows: pa.Table) -> None:
+    """Say which files are gone, while their content has come back under another name."""
+    rows = rows.select(["source", "source_location", "source_hash", "status"])
+    rows = rows.filter(pc.equal(rows["status"], OK))
+    counts = pc.value_counts(rows["source_hash"])
+    twice = counts.field("values").filter(pc.equal(counts.field("counts"), 2))
+    twins: dict[str, dict[str, bool]] = {}
+    for row in rows.filter(pc.is_in(rows["source_hash"], twice[-_MOST_TWINS:])).to_pylist():
+        is_there = Path(row["source_location"]).exists()
+        twins.setdefault(row["source_hash"], {})[row["source"]] = is_there
+    pairs = [sorted(own, key=own.__getitem__) for own in twins.values() if len({*own.values()}) > 1]
+    if pairs:
+        print(
+            f"  {plural(len(pairs), 'file')} renamed, such as {' to '.join(pairs[0])}. Both names "
+            "keep a row: to lose the old one, run batch on the folder with a new --out."
+        )
 
 
 def _restamped(rows: pa.Table, sources: dict[str, AnyInput]) -> pa.Table:
