@@ -207,7 +207,17 @@ def column_names(targets: Iterable[str]) -> list[str]:
     columns = [name + end for name in names for end in ("", "_low", "_high")]
     columns.append(UNLIKE)
     columns += [name + end for name in names for end in ("_impossible", "_unlike", "_t2", "_q")]
-    taken = {"sample", "replicates", "paths", "note", "scan", "time_s", "wavenumber", ""}
+    taken = {
+        "sample",
+        "replicates",
+        "paths",
+        "note",
+        "scan",
+        "time_s",
+        "checksum",
+        "wavenumber",
+        "",
+    }
     for column in columns:
         if column in taken:
             raise FtirflowError(f"predictions would have two columns {column!r}. Rename a target.")

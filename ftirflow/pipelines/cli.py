@@ -6,8 +6,10 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib import import_module
+from itertools import chain
+from pathlib import Path
 
 from ftirflow._version import __version__
 from ftirflow.errors import FtirflowError
@@ -91,6 +93,7 @@ def main(argv: Sequence[str] | None = None, own_process: bool = False) -> int:
     try:
         arguments = argparse.Namespace(own_process=own_process)
         _parser(words[0]).parse_args(list(map(_with_home, words)), arguments)
+        _refuse_to_replace_input(vars(arguments))
         return arguments.run_command(arguments)
     except FtirflowError as error:
         print(f"ftirflow: {error}", file=sys.stderr)
@@ -100,6 +103,21 @@ def main(argv: Sequence[str] | None = None, own_process: bool = False) -> int:
     except KeyboardInterrupt as advice:
         return _interrupted(str(advice))
     return COULD_NOT_RUN
+
+
+def _refuse_to_replace_input(given: Mapping[str, object]) -> None:
+    """--overwrite is for earlier results, and not for a file that the command is to read."""
+
+    def words(value: object) -> Iterator[str]:
+        if isinstance(value, list | tuple):
+            yield from chain.from_iterable(map(words, value))
+        elif isinstance(value, str):
+            yield value
+
+    if isinstance(out := given.get("out"), str) and Path(out).is_file():
+        others = words([value for name, value in given.items() if name != "out"])
+        if any(os.path.isfile(word) and Path(out).samefile(word) for word in others):  # noqa: PTH113
+            raise FtirflowError(f"{out} is also an input, and would be lost. Choose another name.")
 
 
 def _interrupted(advice: str = "") -> int:

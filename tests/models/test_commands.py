@@ -339,3 +339,23 @@ def test_a_library_may_be_results_and_files_together(lab, tmp_path, capsys):
     said, matches = capsys.readouterr().out, pd.read_csv(tmp_path / "hits.csv")["match"]
     assert matches.tolist() == [(lab / "results/b/s03.jdx").as_posix(), "short.csv"]
     assert "against 61 references" in said and "comes easily: 1 (other.csv)" in said
+
+
+def test_predictions_of_changed_files_are_not_shown(lab, tmp_path):
+    data, results = tmp_path / "data", tmp_path / "results"
+    for name, spectrum in zip("uv", SPECTRA[30:], strict=False):
+        write(data / f"{name}.csv", spectrum)
+    assert run("batch", "--data", data, "--out", results) == 0
+    assert run("predict", results, "--model", lab / "model") == 0
+    write(data / "v.csv", SPECTRA[35].round(5))
+    assert run("batch", "--data", data, "--out", results, "--resume") == 0
+    with pytest.warns(UserWarning, match="1 predictions of files that have changed"):
+        assert list(predictions.read_predictions(open_store(results), results).index) == ["u.csv"]
+
+
+def test_an_output_never_replaces_an_input(lab, tmp_path, capsys):
+    (sheet := tmp_path / "sheet.csv").write_bytes(before := (lab / "sheet.csv").read_bytes())
+    words = ["predict", lab / "results", "--model", lab / "model", "--samples", sheet]
+    assert run(*words, "--out", f"{tmp_path}/./sheet.csv", "--overwrite") == 2
+    assert "is also an input" in capsys.readouterr().err
+    assert sheet.read_bytes() == before

@@ -22,6 +22,7 @@ from ftirflow.preprocess.steps import (
     Trim,
 )
 from ftirflow.preprocess.steps.sampling import require_plain_absorbance, source_of
+from ftirflow.results.images.opening import image_paths
 from ftirflow.results.spectra.reader import MissingPathError, SpectraStore
 
 Typed = Sequence[tuple[str, Any]]  # options with their values, in order
@@ -97,6 +98,10 @@ def _grouped(typed: Typed) -> list[tuple[str, Any, dict[str, Any]]]:
 
 def _other_spectrum(name: str, store: SpectraStore, variable: str) -> tuple[Any, Any, str]:
     """Return the values and axis of one of the results, or else of a file, and say which."""
+    if name.partition("#")[0] in image_paths(store):
+        raise FtirflowError(
+            f"--subtract {name} is an image, or part of one. Give a file with one spectrum."
+        )
     try:
         found = list(store.blocks(variable, [name]))
         where = "as the results hold it"

@@ -24,6 +24,7 @@ from ftirflow.results.spectra.reader import SpectraStore
 from ftirflow.store.ledger.commits import release_memory
 
 PATH_SEPARATOR = "|"  # no file's name on Windows holds it
+CHECKSUM = "checksum"
 _MOST_WARNINGS = 10
 # Reading takes some kilobytes of bookkeeping a file, so samples are taken in rounds.
 _SAMPLES_A_ROUND = 20_000
@@ -133,7 +134,14 @@ def _round(
     ).drop_duplicates(["row", "note"])
     table["note"] = _joined(remarks["note"], remarks["row"], "; ")
     table = table.join(labels.filter(["scan", "time_s"]))
+    table[CHECKSUM] = checksums(files["source_hash"][used["path"]], used["row"])
     return _Round(table, Counter(warnings), unused["path"].unique().tolist(), replicates.notes)
+
+
+def checksums(hashes: pd.Series, rows: pd.Series) -> pd.Series:
+    """Return a mark of the content of each row's files. Its letter keeps Excel from rounding it."""
+    numbers = pd.Series([int(text[:8] or "0", 16) for text in hashes.tolist()], dtype=np.int64)
+    return (numbers.groupby(rows.to_numpy()).sum() % 2**32).map("x{:08x}".format).astype("string")
 
 
 def _short_axes(store: SpectraStore, model: Model, examples: pd.Series) -> dict[str, str]:

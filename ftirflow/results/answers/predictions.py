@@ -6,6 +6,7 @@ prediction. A series has no single value, and is left out.
 
 import io
 import os
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,7 +15,7 @@ import pandas as pd
 
 from ftirflow.errors import FtirflowError
 from ftirflow.models.model import UNLIKE
-from ftirflow.results.answers.predicting import PATH_SEPARATOR, predict_samples
+from ftirflow.results.answers.predicting import CHECKSUM, PATH_SEPARATOR, checksums, predict_samples
 from ftirflow.results.models import open_model
 from ftirflow.results.samples.sheets import notation_of, read_grids, typed
 from ftirflow.results.spectra.reader import SpectraStore
@@ -61,11 +62,27 @@ def read_prediction_table(store: SpectraStore, path: str | os.PathLike[str]) -> 
         ) from None
     # `cells.keep_text` puts an apostrophe before what a spreadsheet would run.
     table["paths"] = table["paths"].str.replace(r"^'(\s*[=+\-@])", r"\1", regex=True)
+    if CHECKSUM in table and (is_stale := _is_stale(table, store.catalog)).any():
+        warnings.warn(
+            f"{path} has {is_stale.sum():,} predictions of files that have changed since. They "
+            "are not shown. Run `ftirflow predict` again.",
+            stacklevel=2,
+        )
+        table = table[~is_stale]
     found = _by_path(table, _targets(header))
     found = found[found.index.isin(store.catalog["path"])]
     if found.empty:
         raise FtirflowError(f"{path} predicts no input of these results. Give another table.")
     return found
+
+
+def _is_stale(table: pd.DataFrame, catalog: pd.DataFrame) -> pd.Series:
+    """Say of each row whether the results now hold other contents under its paths."""
+    paths = table["paths"].dropna().str.split(PATH_SEPARATOR).explode()
+    hashes = catalog.set_index("path")["source_hash"].reindex(paths).set_axis(paths.index)
+    hashes = hashes[hashes.notna().groupby(level=0).transform("all")]
+    now = checksums(hashes, hashes.index.to_series()).reindex(table.index)
+    return (now != table[CHECKSUM].astype("string")).fillna(False).astype(bool)
 
 
 def _as_written(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, list[str]]:
@@ -74,6 +91,7 @@ def _as_written(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, list[str]]:
         header = list(pd.read_csv(io.BytesIO(file.readline(_HEADER_BYTES))))
     types = dict.fromkeys(_targets(header), "float") | {UNLIKE: "bool", "paths": "str"}
     types |= {"scan": "float"} if "scan" in header else {}
+    types |= {CHECKSUM: "str"} if CHECKSUM in header else {}
     blanks = {name: [""] for name in types}
     options = {"dtype": types, "na_values": blanks, "keep_default_na": False}
     return pd.read_csv(path, usecols=list(types), **options), header
@@ -92,6 +110,8 @@ def _as_saved_again(path: str | os.PathLike[str]) -> tuple[pd.DataFrame, list[st
         notation = notation_of(grid, body, key)
         table = pd.DataFrame({"paths": pd.Series(cells["paths"], dtype="str")})
         table[UNLIKE] = np.array([_TRUTHS[cell.casefold()] for cell in cells[UNLIKE]], bool)
+        if CHECKSUM in cells:
+            table[CHECKSUM] = cells[CHECKSUM]
         for name in [*_targets(header), *{"scan"} & set(header)]:
             table[name] = typed(cells[name], notation)[0].astype(float)
         return table, header
