@@ -319,3 +319,16 @@ def test_a_huge_value_marks_a_deleted_point(read):
     [measurement] = read(lines(X, [-1.23e34, *Y[1:]]))
     np.testing.assert_equal(measurement.blocks["stored_absorbance"].values, [np.nan, *Y[1:]])
     assert "points marked as invalid taken as missing" in measurement.extras["assumed"]
+
+
+def test_rows_above_the_header_describe_the_samples(read):
+    top = "Sample Number:,1,1,2\nSugar,0.5,0.5,2.5\nWavenumbers,Greece,Greece,Spain\n"
+    found = read(top + lines(X, Y, Y, Y))
+    assert [each.member for each in found] == ["Greece", "Greece (2)", "Spain"]
+    assert found[2].extras["columns"] == {"Sample Number": 2, "Sugar": 2.5}
+
+
+def test_an_axis_that_a_spreadsheet_has_rounded_fails(read):
+    x = np.arange(600, 1500, 0.48)
+    with pytest.raises(InputError, match="rounded"):
+        read(lines([f"{each:.2E}" for each in x], np.sin(x), separator=";"))

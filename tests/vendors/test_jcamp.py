@@ -130,7 +130,7 @@ def test_compound_file_leaves_out_a_peak_table_and_says_so():
     last = jcamp_file("1000 3 4 5", 3)
     first, second = read_jcamp_bytes(data + last + b"##END=")
     assert (first.member, second.member) == ("1 film", "2 film")
-    assert first.extras["warnings"] == ["1 of its 3 blocks left out: peak table"]
+    assert first.extras["assumed"] == ["1 of its 3 blocks left out: peak table"]
     assert refusal(data).cause == "truncated file"
 
 
@@ -241,3 +241,8 @@ def test_an_absorptivity_is_taken_as_absorbance_and_that_is_said():
     (measurement,) = read_jcamp_bytes(jcamp_file("1000 0.001 0.002", 2, YUNITS=unit))
     assert measurement.blocks["stored_absorbance"].scaled().tolist() == [0.001, 0.002]
     assert measurement.extras["assumed"] == [f"values in {unit} taken as absorbance (--text-kind)"]
+
+
+def test_the_spectral_resolution_outranks_the_spacing():
+    labels = {"RESOLUTION": "0.9645", "SPECTRAL RESOLUTION": "4 cm-1"}
+    assert read_jcamp_bytes(jcamp_file("1000 1 2", 2, **labels))[0].parameters["res"] == 4

@@ -64,7 +64,7 @@ def read_jcamp_bytes(data: bytes) -> list[Measurement]:
     if refusals:
         causes = ", ".join(sorted({error.cause for error in refusals}))
         remark = f"{len(refusals)} of its {len(sections)} blocks left out: {causes}"
-        measurements[0].extras.setdefault("warnings", []).append(remark)
+        measurements[0].extras.setdefault("assumed", []).append(remark)
     return name_members(measurements, names)
 
 
@@ -87,7 +87,9 @@ def _measurement(section: Section, most: int) -> Measurement:
         snm=header.get("TITLE"),
         ins=header.get("SPECTROMETERDATASYSTEM"),
         dtc=header.get("DETECTOR"),
-        res=number_in(header.get("RESOLUTION", "")),
+        # Where both are given, as by PNNL, RESOLUTION is the spacing of the points.
+        res=number_in(header.get("SPECTRALRESOLUTION", "").removesuffix("cm-1"))
+        or number_in(header.get("RESOLUTION", "")),
     )
     seconds = number_in(header.get("$TIMEINSECONDS", ""))
     extras = stated(

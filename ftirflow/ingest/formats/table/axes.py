@@ -49,8 +49,10 @@ class _AxisColumn(NamedTuple):
 
 
 def is_count(x: np.ndarray) -> bool:
-    """Say whether an axis only counts points: 0, 1, 2, ... or 1, 2, 3, ..., bar a few."""
-    return len(x) > 2 and bool(x[0] in (0, 1) or x[1] in (1, 2)) and _share(np.diff(x) == 1) > 0.9
+    """Say whether an axis only counts points: from 0, 1 or 2 in steps of 1, bar a few."""
+    return (
+        len(x) > 2 and bool(x[0] in (0, 1, 2) or x[1] in (1, 2)) and _share(np.diff(x) == 1) > 0.9
+    )
 
 
 def is_even(x: np.ndarray, within: float) -> bool:
@@ -183,6 +185,7 @@ def find_axis(
     if named or (layout and _runs_one_way(x)):
         return column
     if not _runs_one_way(x):
+        _refuse_rounded(x)
         raise _no_axis("neither its first column nor its header is an axis")
     if _labels_rows(heading) or headings.axis_named(stated.x) == headings.OTHER:
         if x[0] > x[-1] > 100 and len(x) >= _FEWEST_ROWS and table.width > 2:
@@ -197,6 +200,18 @@ def find_axis(
     if column:
         assumed.append(f"column {column + 1} taken as the axis")
     return column
+
+
+def _refuse_rounded(x: np.ndarray) -> None:
+    """Excel saves 600.48 as it shows it, and that may be 6.00E+02."""
+    distinct, steps = np.unique(x), np.diff(x)
+    is_sorted = (steps >= 0).all() or (steps <= 0).all()
+    if is_sorted and _FEWEST_COUNTED <= distinct.size < x.size and distinct[0] >= 100:
+        raise InputError(
+            f"its axis has only {distinct.size} different values in {x.size} rows, as if it had "
+            "been rounded by a spreadsheet. Export it again, with all digits.",
+            "bad axis",
+        )
 
 
 def _labels_rows(heading: str) -> bool:
@@ -371,7 +386,7 @@ def check_axis(x: np.ndarray, place: str, positions: Sequence[int]) -> None:
         faults = steps != 1
         problem, cure = "the point numbers jump", "Export the interferogram again."
     else:
-        faults = steps <= 0 if _share(steps > 0) >= 0.5 else steps >= 0
+        faults = steps <= 0 if _share(steps > 0) >= _share(steps < 0) else steps >= 0
         problem = "the axis repeats or turns back"
         cure = "Sort the points, and give each spectrum a column or a file of its own."
     if faults.any():

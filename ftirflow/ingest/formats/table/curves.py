@@ -132,6 +132,7 @@ def column_curves(table: Table, axis: int | None, assumed: list[str]) -> list[Cu
     groups = _by_axis(table, axis, numbers)
     names, said = _headings_over(table, groups)
     curves, when = [], times.of_columns(table.above or [table.header], axis)
+    facts = _facts_over(table, axis, groups)
     for own, members in groups.items():
         # Spectra that stand side by side may differ in length.
         filled = np.flatnonzero(np.isfinite([numbers[c] for c in (own, *members)]).any(axis=0))
@@ -139,9 +140,22 @@ def column_curves(table: Table, axis: int | None, assumed: list[str]) -> list[Cu
         shared = Axis(numbers[own][:end], heading_of(table, own))
         check_axis(shared.x, "line", table.lines)
         curves += [
-            Curve(shared, numbers[c][:end], names[c], said[c], when.get(c, {})) for c in members
+            Curve(shared, numbers[c][:end], names[c], said[c], facts[c] | when.get(c, {}))
+            for c in members
         ]
     return curves
+
+
+def _facts_over(table: Table, axis: int, groups: dict[int, list[int]]) -> dict[int, dict[str, Any]]:
+    """Return what rows such as "Batch,1,1,2" above the header say of each column."""
+    facts: dict[int, dict[str, Any]] = {c: {} for members in groups.values() for c in members}
+    for row in table.above if len(groups) == 1 and len(facts) > 2 else ():
+        label, cells = row[axis].rstrip(": "), [row[column] for column in facts]
+        is_heading = row == table.header or headings.axis_named(label) or times.is_time(label)
+        if label and not is_heading and all(cells) and len(set(cells)) > 1:
+            for own, value in zip(facts.values(), _cell_values(cells, table.notation), strict=True):
+                own[label] = value
+    return facts
 
 
 def _by_axis(table: Table, first: int, numbers: dict[int, np.ndarray]) -> dict[int, list[int]]:

@@ -42,7 +42,7 @@ _AXIS_QUANTITIES = {
         r"wave[ _.-]?lengths?|wl|lambda|λ|wellenlae?nge|longueur d.onde|golflengte"
         r"|(?:longitud|comprimento|lunghezza) de?.onda|длина волны|波長|波长|파장"
     ),
-    FREQUENCY: _words(r"freq(?:uency|uenz|uence|uenza)?|frecuencia|energy|energie"),
+    FREQUENCY: _words(r"freq(?:uency|uenz|uence|uenza)?|frecuencia|energy|energie|^nu"),
     POINT: _words(r"(?:data ?)?points?|pnt|index|punkte?"),
 }
 _PATH_DIFFERENCE = _words(r"opd|retardation|path[ _-]?difference")
