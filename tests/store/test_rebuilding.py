@@ -227,3 +227,13 @@ def test_the_store_of_a_mixed_folder_is_not_much_larger_than_it(real_data, tmp_p
         for folder in (tmp_path, real_data / "opus")
     ]
     assert sizes[0] <= 1.5 * sizes[1]
+
+
+def test_spectra_keep_their_rows_without_the_raw_data_and_the_ledger(out, truth):
+    for name in ("raw", "ledger"):
+        remove(out / "spectra.zarr" / name)
+    assert run("verify", "--repair", out) == 1
+    ours, expected = (open_store(each).spectra().absorbance for each in (out, truth))
+    assert ours.path.values.tolist() == expected.path.values.tolist()
+    np.testing.assert_array_equal(ours, expected)
+    assert len(plain_rows(out / "spectra.zarr")) == 7

@@ -1,7 +1,8 @@
 """Each chunk's receipt: all that is needed to rebuild the ledger and the root from the data.
 
 It lies in the chunk's group and is written after all shards of its task. It has the chunk's
-manifest, the store's attributes, and the ledger rows of the inputs whose first record is there.
+manifest, the store's attributes, and the ledger rows of the inputs whose first record of that
+family is there. So the spectra keep their rows even if the raw data and the ledger are both lost.
 """
 
 from collections.abc import Mapping, Sequence
@@ -49,14 +50,17 @@ def write_for_task(
     members: dict[str, list[int]] = {
         key: [] for key in chunks if not location.exists(keys.receipt(key))
     }
-    homes: dict[str, str] = {}  # an input's rows stay together, so that all or none are rebuilt
     for name in pointers:
+        homes: dict[str, str] = {}  # an input's rows stay together, so that all or none are rebuilt
         for source, key in zip(columns["source"], columns[name], strict=True):
             if key in members:
                 homes.setdefault(source, key)
-    for first in list(members)[:1]:
         for index, source in enumerate(columns["source"]):
-            members[homes.get(source, first)].append(index)
+            if source in homes:
+                members[homes[source]].append(index)
+    housed = {index for own in members.values() for index in own}
+    for first in list(members)[:1]:
+        members[first] = sorted({*members[first], *(set(range(len(columns["source"]))) - housed)})
     for key, own in members.items():
         some = columns
         if len(own) < len(columns["source"]):
