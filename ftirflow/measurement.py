@@ -15,9 +15,21 @@ from typing import Any
 
 import numpy as np
 
+from ftirflow.errors import InputError
+
 RAW = "raw"
 POST_PROCESSED = "post-processed"
 UNKNOWN = "unknown"
+
+
+def full_scale(ratio: Any) -> Any:
+    """Return 100 for a labelled ratio in percent, and else 1; by row, where its files differ."""
+    units = ratio.attrs.get("units")
+    if units == "mixed":
+        if (own := ratio.coords.get(f"{ratio.name}_units")) is None:
+            raise InputError("some rows are in percent and some are not. Convert them first.")
+        return (1 + 99 * (own.variable == "%")).astype(ratio.dtype)
+    return 100 if units == "%" else 1
 
 
 @dataclass(slots=True)

@@ -12,15 +12,17 @@ from ftirflow.models.comparable import FAMILIES
 from ftirflow.models.library import Library
 from ftirflow.models.model import Model
 from ftirflow.preprocess import parameters as check
+from ftirflow.preprocess.arrays import describe_axis
 from ftirflow.preprocess.labelled import axis_of, whole_spectra
 from ftirflow.preprocess.second_pass import read_again
-from ftirflow.preprocess.step import DIM
+from ftirflow.preprocess.step import DIM, require_wavenumbers
 
 __all__ = ["pca", "predict", "search"]
 
 MAX_PCA_POINTS = 10_000  # or spectra, whichever are fewer
 _KINDS = (*FAMILIES, "preprocessed", "sample_single_beam", "reference_single_beam", "intensity")
 _MERGED_AT_ONCE = 4
+_SAME_AXIS = 1e-3  # two lasers differ by less
 
 
 def predict(spectra: xr.DataArray | xr.Dataset, model: Any, *, dim: str = DIM) -> xr.Dataset:
@@ -44,8 +46,12 @@ def predict(spectra: xr.DataArray | xr.Dataset, model: Any, *, dim: str = DIM) -
         raise FtirflowError(f"{model!r} is no model. Open its folder with ftirflow.open_model.")
     if not isinstance(model, Model):
         array = _one_array(spectra, "absorbance", dim)
-        return _each_spectrum(array, lambda rows: {"prediction": _regress(model, rows)}, dim)
+        order = _order_for(model, axis_of(array, dim))
+        return _each_spectrum(
+            array, lambda rows: {"prediction": _regress(model, rows[:, order])}, dim
+        )
     array, axis = _one_array(spectra, model.kind, dim), axis_of(spectra, dim)
+    require_wavenumbers(array, dim, "the spectra for predict")
     if (kind := _kind_of(array, model.kind)) != model.kind:
         raise InputError(f"the model takes untreated {model.kind}, not {kind}.", "other kind")
     return _each_spectrum(array, lambda rows: model.predict(rows, axis), dim)
@@ -75,6 +81,7 @@ def search(
     """
     known = library if isinstance(library, Library) else _as_library(library, dim)
     array, axis = _one_array(spectra, kind or known.family, dim), axis_of(spectra, dim)
+    require_wavenumbers(array, dim, "the spectra for search")
     own_kind = kind or _kind_of(array, known.family)
     names, labels = (np.array([*each, ""], object) for each in (known.names, known.labels))
 
@@ -179,8 +186,26 @@ def _as_library(spectra: xr.DataArray | xr.Dataset, dim: str) -> Library:
     array = _one_array(spectra, "absorbance", dim).transpose(..., dim)
     if array.ndim != 2:
         raise FtirflowError(f"a library has two dimensions: its references, and {dim}.")
+    require_wavenumbers(array, dim, "a library")
     names = array["path" if "path" in array.coords else array.dims[0]].values.tolist()
     return Library(array.values, axis_of(array, dim), names, kind=_kind_of(array, "absorbance"))
+
+
+def _order_for(regressor: Any, axis: np.ndarray) -> slice:
+    """Return the order of the points that a pipeline was fitted on, if a step of it knows that."""
+    for _, step in getattr(regressor, "steps", ()):
+        has_axis = getattr(step, "_has_axis", False)
+        known = step.wavenumbers_ if has_axis else getattr(step, "_column_axis", None)
+        if known is not None and known.size == axis.size:
+            for order in (slice(None), slice(None, None, -1)):
+                if np.allclose(axis[order], known, rtol=_SAME_AXIS):
+                    return order
+            raise InputError(
+                f"the pipeline was fitted on {describe_axis(known)}, and the spectra have "
+                f"{describe_axis(axis)}. Resample them first.",
+                "bad axis",
+            )
+    return slice(None)
 
 
 def _regress(regressor: Any, rows: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from ftirflow.errors import FtirflowError, InputError
 from ftirflow.models.candidates import describe_recipe
 from ftirflow.models.local import LocalPls
 from ftirflow.models.pls import Pls
-from ftirflow.preprocess.arrays import as_floats, checked_axis, is_informative
+from ftirflow.preprocess.arrays import as_floats, checked_axis, gaps, is_informative
 from ftirflow.preprocess.recipe import Recipe
 from ftirflow.preprocess.resampling import resample, unmeasured
 
@@ -195,9 +195,10 @@ def shortfall(axis: np.ndarray, needed: np.ndarray) -> str:
     """Say how an axis falls short of a model's, or return "" if it does not."""
     if not unmeasured(axis, needed, hold_edges=True).any():
         return ""
+    holes = "".join(f", without {low:g} to {high:g}" for low, high in gaps(axis)[:3])
     return (
         f"the model needs {needed.min():g} to {needed.max():g} cm-1, but the range measured is "
-        f"{axis.min():g} to {axis.max():g}"
+        f"{axis.min():g} to {axis.max():g}{holes}"
     )
 
 

@@ -16,7 +16,7 @@ from ftirflow.preprocess import atmosphere, peaks
 from ftirflow.preprocess.arrays import as_floats, checked_axis, is_informative
 from ftirflow.preprocess.recipe import Recipe
 from ftirflow.preprocess.second_pass import read_again
-from ftirflow.preprocess.step import DIM, STEPS, Spectra, Step
+from ftirflow.preprocess.step import DIM, STEPS, Spectra, Step, require_wavenumbers
 from ftirflow.preprocess.steps import *  # noqa: F403
 from ftirflow.preprocess.steps.scaling import Msc
 from ftirflow.preprocess.steps.subtraction import SubtractSpectrum, given_spectrum
@@ -83,7 +83,7 @@ def find_peaks(
     array([50., 20., nan])
     """
     axis = axis_of(one_variable(spectra), dim)
-    dips = spectra.name in peaks.WITH_DIPS if dips is None else dips
+    dips = str(spectra.name).removeprefix("stored_") in peaks.WITH_DIPS if dips is None else dips
     options: dict[str, Any] = {"prominence": prominence, "limit": limit, "dips": dips}
     peaks.find_peaks(np.empty((0, axis.size)), axis, **options)  # refuse now, not later
     if limit is None:
@@ -129,6 +129,7 @@ def subtraction_factor(
 
 def compensate_with_beams(array: xr.DataArray, beams: xr.DataArray, dim: str) -> xr.DataArray:
     """Remove the air's lines as one background shows them, or each spectrum's own."""
+    require_wavenumbers(array, dim, "the spectra for compensate_atmosphere")
     axis, own = axis_of(array, dim), axis_of(one_variable(beams), dim)
     beams = beams.squeeze([name for name in beams.dims if beams.sizes[name] == 1], drop=True)
     if any(array.sizes.get(name) != size for name, size in beams.sizes.items() if name != dim):
@@ -196,6 +197,11 @@ def axis_units(spectra: xr.DataArray | xr.Dataset, dim: str) -> str:
 def axis_of(spectra: xr.DataArray | xr.Dataset, dim: str) -> np.ndarray:
     """Return the checked coordinate along `dim`."""
     if dim not in spectra.dims or dim not in spectra.coords:
+        if any(name in spectra.coords and spectra[name].ndim > 1 for name in (dim, DIM)):
+            raise FtirflowError(
+                "these spectra each have their own axis. Run `ftirflow batch` on the files, and "
+                "put them on one with open_store(...).spectra(wavenumber=...)."
+            )
         raise FtirflowError(
             f"the spectra have no {dim!r} coordinate; their dimensions are "
             f"{', '.join(map(str, spectra.dims))}. Assign the coordinate, or name another by dim=."
@@ -237,6 +243,8 @@ def on_absorbance(
 
 def apply_step(array: xr.DataArray, step: Step, dim: str) -> xr.DataArray:
     axis = axis_of(array, dim)
+    if step.needs_wavenumbers:
+        require_wavenumbers(array, dim, f"the spectra for {step.name}")
     recipe = Recipe((step,))
     new_axis = recipe.axis_after(axis)
     inputs = [whole_spectra(array, dim)]

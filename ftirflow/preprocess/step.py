@@ -28,6 +28,24 @@ STEPS: dict[str, type["Step"]] = {}
 TRANSFORMERS: dict[str, type["Transformer"]] = {}
 
 
+def require_wavenumbers(spectra: Any, dim: object, what: str) -> None:
+    """Refuse labelled spectra whose axis is a wavelength."""
+    if dim == "wavelength" or spectra[dim].attrs.get("units") in ("nm", "um"):
+        raise FtirflowError(
+            f"{what} must be on wavenumbers, not wavelengths. Run `ftirflow batch` on the files: "
+            "its results are in cm-1."
+        )
+
+
+def axis_of_given(spectrum: Any, dim: str) -> Any:
+    """Return a given spectrum's coordinate, or None if it is to be taken point by point."""
+    if dim in getattr(spectrum, "coords", ()):
+        return spectrum[dim]
+    for own in getattr(spectrum, "dims", ()):
+        require_wavenumbers(spectrum, own, "the given spectrum")
+    return None
+
+
 def parameter(default: Any, check: Check) -> Any:
     """Declare a field of a step. One whose default is None may stay None."""
     return field(default=default, metadata={"check": check})
@@ -47,6 +65,7 @@ class Step:
     mixes_neighbours: ClassVar[bool] = False
     # A step that has a meaning for absorbance alone leaves a Dataset's other variables as they are.
     for_absorbance: ClassVar[bool] = False
+    needs_wavenumbers: ClassVar[bool] = False  # and would be wrong on wavelengths
 
     def __init_subclass__(cls) -> None:
         dataclass(cls, frozen=True)

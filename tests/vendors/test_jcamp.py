@@ -246,3 +246,8 @@ def test_an_absorptivity_is_taken_as_absorbance_and_that_is_said():
 def test_the_spectral_resolution_outranks_the_spacing():
     labels = {"RESOLUTION": "0.9645", "SPECTRAL RESOLUTION": "4 cm-1"}
     assert read_jcamp_bytes(jcamp_file("1000 1 2", 2, **labels))[0].parameters["res"] == 4
+
+
+def test_our_own_transmittance_is_a_fraction_however_high():
+    data = jcamp_file("1000 2.2 2.3", 2, YUNITS="TRANSMITTANCE", ORIGIN="ftirflow 0.2.0")
+    assert only_block(read_jcamp_bytes(data)).units == "1"

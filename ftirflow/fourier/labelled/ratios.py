@@ -16,6 +16,7 @@ from ftirflow.fourier.methods.options import Options
 from ftirflow.fourier.methods.opus.history import STRAY_LIGHT_STEPS
 from ftirflow.fourier.methods.opus.stray_light import CALIBRATION, corrected_ratio, is_sound
 from ftirflow.fourier.methods.stored_blocks import REFERENCE_BEAM
+from ftirflow.measurement import full_scale
 
 # The variables of a store say what they are only by their names.
 _KIND_OF_NAME: dict[Any, str] = {
@@ -133,7 +134,7 @@ def absorbance(
     ):
         cure = " Give the reference too." if kind == "single_beam" else ""
         raise FtirflowError(f"the array's kind is {kind}, not a transmittance.{cure}")
-    fraction = array.variable / (100 if array.attrs.get("units") == "%" else 1)
+    fraction = array.variable / full_scale(array)
     values = xr.apply_ufunc(
         ratio.absorbance, fraction, dask="parallelized", output_dtypes=[fraction.dtype]
     )

@@ -52,6 +52,9 @@ def choose_reference(request: Request, inputs: Files | Archive) -> GivenReferenc
     if request.reference:
         return _read(request.reference, request)
     if isinstance(inputs, Archive) and (row := _reference_row(inputs.store.ledger.rows)):
+        if request.options.method == "stored":
+            print("The reference that the earlier store was given is not used by --method stored.")
+            return None
         print(f"Using the reference that the earlier store was given: {row['source_location']}")
         chunk = Chunk(inputs.store.location, row[schema.RAW.chunk_column])
         (measurement,) = schema.read_measurements(chunk, [row[schema.RAW.slot_column]])

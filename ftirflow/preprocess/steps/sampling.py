@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ftirflow.errors import FtirflowError
+from ftirflow.measurement import full_scale
 from ftirflow.preprocess import parameters as check
 from ftirflow.preprocess.arrays import on_finite_rows
 from ftirflow.preprocess.step import DIM, Spectra, Step, Transformer, parameter
@@ -77,6 +78,8 @@ def kubelka_munk(spectra: Spectra, source: str | None = None, *, dim: str = DIM)
     given: Any = spectra
     if hasattr(given, "data_vars"):
         return given.assign(kubelka_munk=KubelkaMunk().on(given, dim)["absorbance"])
+    if source is None and given.attrs.get("units") == "mixed":
+        given = given.copy(data=(given.variable / full_scale(given)).data)
     step = KubelkaMunk(source or source_of(given.name, given.attrs.get("units", "1")))
     result = step.on(given, dim).rename("kubelka_munk")
     return result.assign_attrs(long_name="Kubelka-Munk") if "long_name" in result.attrs else result
@@ -96,6 +99,7 @@ class KubelkaMunkTransformer(Transformer, step=KubelkaMunk):
 class CorrectAtr(Step):
     name = "correct_atr"
     short_name = "atr"
+    needs_wavenumbers = True
     for_absorbance = True
     reference_wavenumber: float = parameter(1000.0, check.number)
     offset: float | None = parameter(None, check.number)

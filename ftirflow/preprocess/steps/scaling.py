@@ -16,7 +16,7 @@ from ftirflow.preprocess.arrays import (
     on_finite_rows,
     polynomials,
 )
-from ftirflow.preprocess.step import DIM, Spectra, Step, Transformer, parameter
+from ftirflow.preprocess.step import DIM, Spectra, Step, Transformer, axis_of_given, parameter
 
 
 class Snv(Step):
@@ -120,7 +120,7 @@ def msc(spectra: Spectra, reference: ArrayLike | None = None, *, dim: str = DIM)
     array([1., 2., 4.])
     """
     given: Any = reference
-    return Msc(given, getattr(given, "coords", {}).get(dim)).on(spectra, dim)
+    return Msc(given, axis_of_given(given, dim)).on(spectra, dim)
 
 
 class MSCTransformer(Transformer, step=Msc):
@@ -207,7 +207,7 @@ def emsc(
     array([1., 3., 1., 1.])
     """
     given: Any = reference
-    own = getattr(given, "coords", {}).get(dim)
+    own = axis_of_given(given, dim)
     return Emsc(given, own, degree=degree, weights=weights).on(spectra, dim)  # type: ignore[arg-type]
 
 

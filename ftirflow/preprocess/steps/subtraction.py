@@ -18,7 +18,7 @@ from ftirflow.preprocess.arrays import (
     pieces,
     within,
 )
-from ftirflow.preprocess.step import DIM, Spectra, Step, Transformer, parameter
+from ftirflow.preprocess.step import DIM, Spectra, Step, Transformer, axis_of_given, parameter
 from ftirflow.preprocess.steps.sampling import require_absorbance
 
 _SLOPE_SPAN = 8.0  # cm-1: less than a liquid's band, and enough to rise above the noise
@@ -29,7 +29,7 @@ def given_spectrum(spectrum: Any, dim: str = DIM) -> tuple[Any, Any]:
     """Return one spectrum's values, and its axis if it has one, without the points that are NaN."""
     if hasattr(spectrum, "data_vars"):
         raise FtirflowError("give the other spectrum as one variable, such as its .absorbance.")
-    if not hasattr(spectrum, "coords") or dim not in spectrum.coords:
+    if axis_of_given(spectrum, dim) is None:
         return spectrum, None
     if spectrum.size != spectrum[dim].size:
         raise FtirflowError(
@@ -203,6 +203,7 @@ class SpectrumSubtractor(Transformer, step=SubtractSpectrum):
 class CompensateAtmosphere(Step):
     name = "compensate_atmosphere"
     bare_list = "vapour"
+    needs_wavenumbers = True
     for_absorbance = True
     vapour: tuple[float, ...] | None = parameter(None, check.numbers)
     vapour_wavenumbers: tuple[float, ...] | None = parameter(None, check.numbers)

@@ -11,6 +11,7 @@ from ftirflow.ingest.formats.jcamp.tables import Ordinates, read_ordinates, read
 from ftirflow.ingest.formats.shared.labels import kind_named, settle_units, x_units_named
 from ftirflow.ingest.formats.shared.records import (
     MOST_POINTS,
+    RATIOS,
     block_name,
     check_count,
     corrupt,
@@ -81,7 +82,8 @@ def _measurement(section: Section, most: int) -> Measurement:
     assumed: list[str] = []
     kind, role = _kind(header, technique)
     block = _block(header, form, table, kind, most, warnings, assumed)
-    assumed += settle_units(block, header.get("YUNITS", ""))
+    if not (kind in RATIOS and header.get("ORIGIN", "").startswith("ftirflow")):  # a fraction
+        assumed += settle_units(block, header.get("YUNITS", ""))
     _check_first_y(header, block, warnings)
     parameters = stated(
         snm=header.get("TITLE"),
