@@ -359,3 +359,24 @@ def test_an_output_never_replaces_an_input(lab, tmp_path, capsys):
     assert run(*words, "--out", f"{tmp_path}/./sheet.csv", "--overwrite") == 2
     assert "is also an input" in capsys.readouterr().err
     assert sheet.read_bytes() == before
+
+
+def test_a_processed_table_keeps_its_scans_flags_and_steps(lab, tmp_path, capsys):
+    write_reaction(tmp_path / "run.0", SMALL, scans=3, rate=0.2)
+    table, out = tmp_path / "cut.csv", tmp_path / "out.csv"
+    assert run("process", tmp_path / "run.0", "--trim", 900, 1500, "--out", table) == 0
+    pd.read_csv(table).assign(flagged=[False, True, False]).to_csv(table, index=False)
+    run("predict", table, "--model", lab / "model", "--out", out, "--skip-flagged")
+    assert pd.read_csv(out)["sample"].tolist() == ["run.0 scan 0", "run.0 scan 2"]
+    assert "were processed (trim 900 1500)" in capsys.readouterr().out
+
+
+def test_a_given_sheet_outranks_the_tables_own_column(lab, tmp_path, capsys):
+    exact = open_model(lab / "model").predict(SPECTRA[30:33], AXIS)["fat"]
+    labels = pd.DataFrame({"id": list("uvw"), "fat": exact})
+    wide = labels.join(pd.DataFrame(SPECTRA[30:33], columns=AXIS))
+    wide.to_csv(tmp_path / "wide.csv", index=False)
+    labels.assign(fat=exact - 10).to_csv(tmp_path / "sheet.csv", index=False)
+    words = ["--samples", tmp_path / "sheet.csv", "--out", tmp_path / "out.csv"]
+    assert run("predict", tmp_path / "wide.csv", "--model", lab / "model", *words) == 0
+    assert "of 3 new samples: RMSE 10.0" in capsys.readouterr().out

@@ -59,7 +59,9 @@ def spectra_in(
         store = open_store(folder)
         catalog = store.catalog
         if not (catalog["status"] == "OK").any():
-            raise FtirflowError(" ".join(["no file gave a spectrum.", *failures(catalog)]))
+            said = " ".join(["no file gave a spectrum.", *failures(catalog)])
+            cure = " Such options are those of `ftirflow batch`: run it first." * (" --" in said)
+            raise FtirflowError(said + cure)
         for column in ("assumed", "warnings"):
             for remark, count in catalog[column].value_counts().head(_REMARKS_SHOWN).items():
                 if remark:

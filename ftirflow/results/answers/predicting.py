@@ -81,6 +81,11 @@ def predict_samples(
     lines = _summary(table, model)
     for text, count in sum(warnings, Counter()).most_common(_MOST_WARNINGS):
         lines.append(f"Warning, for {count:,} file{'s' * (count > 1)}: {text}.")
+    if len(steps := files.get("table_steps", pd.Series()).dropna().unique()):
+        lines.append(
+            f"Warning: the table's spectra were processed ({steps[0]}). The model is right for "
+            "them only if its calibration spectra were too."
+        )
     if flagged := int(files["flagged"][has_kind].sum()):
         lines.append(f"{flagged:,} flagged files take part. --skip-flagged leaves them out.")
     lines += [*_checks(table, model, samples), *samples.notes_on_files, *notes[0]]
@@ -233,7 +238,9 @@ def _checks(table: pd.DataFrame, model: Model, samples: Samples) -> list[str]:
     for name, target in model.targets.items():
         is_new = is_whole & ~table["sample"].isin(_fitted_on(model, [name]))
         with suppress(FtirflowError):  # the sheet has no such numbers
-            known = samples.numbers(name).reindex(table["sample"]).to_numpy()
+            # Where a table of spectra has the column too, the sheet that was given wins.
+            column = f"sheet_{name}" if f"sheet_{name}" in samples.columns else name
+            known = samples.numbers(column).reindex(table["sample"]).to_numpy()
             errors = (table[name] - known)[is_new].dropna()
             if len(errors):
                 lines.append(

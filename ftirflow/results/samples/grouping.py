@@ -209,6 +209,9 @@ def group_samples(
     columns = (*added.columns[1:], *(name for name in of_tables if files[name].notna().any()))
     if way == "name" and not column and not by:
         notes += _folder_notes(files)
+        own_samples = files.get("table_sample", files["sample"])
+        if not pattern and 0 < own_samples.nunique() < files["sample"].nunique():
+            notes.append("The table's column sample is not used. Add --sample-column sample.")
     notes += [*_copy_notes(files), *_twin_notes(files)]
 
     without_row: list[str] = []
@@ -220,7 +223,10 @@ def group_samples(
             notes.append(
                 f'If the files with no row are replicates, add --sample-pattern "{usual}".'
             )
-    is_skipped = files["flagged"] & skip_flagged
+    is_flagged = files["flagged"]
+    if "table_flagged" in files:  # an export of ours, read back
+        is_flagged = is_flagged | (files["table_flagged"].astype(str).str.lower() == "true")
+    is_skipped = is_flagged & skip_flagged
     files, skipped = files[~is_skipped], files[is_skipped]
     notes += _skipping_notes(files, skipped)
     without_spectra = joined.without_spectra if joined else []

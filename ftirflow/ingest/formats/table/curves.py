@@ -24,6 +24,7 @@ from ftirflow.ingest.text.tables import Table
 MAX_SPECTRA = 1_000_000
 
 _KIND_COLUMNS = ("variable", "kind", "unit", "units")  # our own export has the first
+_OWN_SERIES = {"path", "variable", "scan", "time_s"}  # columns of our own export
 _QUASAR_FLAGS = re.compile(r"^[mci]?[CDST]?#(?=.)")
 
 
@@ -54,6 +55,9 @@ def row_curves(table: Table, along: AxisRow) -> list[Curve]:
     others = [column for column in range(table.width) if column not in along.columns]
     texts = table.text_columns(others)
     names, columns = _describe(table, others, texts, len(table))
+    if set(table.header) >= _OWN_SERIES:  # or its scans would pass for replicates
+        scans = (own["scan"] for own in columns)
+        names = [a if b is None else f"{a} scan {b}" for a, b in zip(names, scans, strict=True)]
     corners = [row[along.columns[0] - 1] for row in table.above] if along.columns[0] else []
     if along.columns[0] > 1 and table.is_numeric(along.columns[0] - 1):
         corners = []  # it heads a column of its own, such as a laser's wavelength
