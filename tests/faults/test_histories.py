@@ -3,6 +3,7 @@
 FTIRFLOW_HISTORIES=150 runs that many, and `-s` prints how many faults they met.
 """
 
+import copy
 import os
 import random
 import re
@@ -55,6 +56,7 @@ class History:
         self.sources = {}  # the hash of each file in the folder; None if it is bad
         self.versions = {}  # the hashes that each name has had, since the one that was shown
         self.shown = set()  # the names that the store has had a good row of
+        self.owed = set()  # those that the next run must show again, with or without their sources
         self.forgiven = set()  # those whose only raw copy was destroyed
         self.is_harmed, self.is_done, self.clock = False, False, 0
 
@@ -103,8 +105,13 @@ class History:
             batch(self.data, self.out, "--resume")
         was_killed, self.disk.changes_left, self.is_done = self.disk.changes_left < 0, None, False
         self.faults["kill"] += was_killed
+        before = copy.deepcopy((self.shown, self.versions))
         self.check()
         if was_killed and self.rng.random() < 0.6:
+            # A commit can be seen just before its name is synced. Its data is, so it comes back.
+            if self.disk.has_unsynced_names(self.out / "spectra.zarr/ledger/commits"):
+                self.owed |= self.shown - before[0]
+                self.shown, self.versions = before
             self.disk.cut_power(self.rng)
             self.faults["power cut in a run"] += 1
 
@@ -120,7 +127,7 @@ class History:
         before = file.read_bytes()
         self.disk.harm(file, {"empty": b"", "zero": bytes(len(before))}.get(how))
         self.faults[f"{how} a file"] += 1
-        self.is_harmed = True
+        self.is_harmed, self.owed = True, set()
         is_data = DATA_FILE.search(file.as_posix())
         if is_data and is_data[1] == "raw":
             chunk = "raw/{}/{}@".format(
@@ -164,7 +171,7 @@ class History:
         present = {name: content for name, content in self.sources.items() if content}
         self.forgiven -= set(present)
         good = self.check()
-        assert present.items() <= good.items()
+        assert present.items() <= good.items() and self.owed <= set(good)
         rows = table(self.out / "batch_metrics.csv")
         assert {row["path"]: row["source_hash"] for row in rows if row["status"] == "OK"} == good
         if not self.forgiven:

@@ -57,6 +57,10 @@ class Disk:
             names[file.name] = content
             self._contents.add((str(file), content))
 
+    def has_unsynced_names(self, folder):
+        names = {file.name for file in folder.glob("*") if file.suffix != ".partial"}
+        return not names <= self._names.get(str(folder), {}).keys()
+
     def cut_power(self, rng, folder=None):
         """Undo any of the changes that were not synced."""
         folder = folder or Path(self.folder)

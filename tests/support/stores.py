@@ -37,7 +37,7 @@ def plain_rows(store, family="spectra", variable="absorbance"):
     tree = xr.open_datatree(store, engine="zarr", consolidated=False)
     rows = {}
     for group in tree[family].children.values() if family in tree.children else ():
-        if variable in group:
+        if variable in group and group[variable].size:
             for path, values in zip(group["path"].values, group[variable].values, strict=True):
                 if path:
                     assert path not in rows
