@@ -45,7 +45,9 @@ def compare_on_folder(scratch, scans, workers):
     theirs = timed(sys.executable, __file__, "--baseline", run.folder)[0]
     print(f"  np.load and group-by {theirs:7.1f} s", flush=True)
     words = ["shots", run.folder, "--out", scratch / "out", "--workers", workers]
-    for name, more in {"ftirflow shots": [], "--resume, all done": ["--resume"]}.items():
+    # The first run may find that the system has dropped the files from its cache.
+    runs = {"ftirflow shots": [], "once more": ["--overwrite"], "--resume, all done": ["--resume"]}
+    for name, more in runs.items():
         seconds, client, worker = ftirflow(*words, *more)
         memory = f"client {client:.0f} MB, largest worker {worker:.0f} MB"
         print(f"  {name:<20} {seconds:7.1f} s  {theirs / seconds:5.1f} x faster  {memory}")
